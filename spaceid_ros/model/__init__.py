@@ -1,0 +1,1 @@
+"""The robot, its inertial parameters and its momentum."""

@@ -1,0 +1,102 @@
+"""The ten inertial parameters of a rigid body, in two forms.
+
+*Values* are as in URDF: mass, centre of mass c, and `ixx, ixy, ixz, iyy, iyz, izz` about c.
+*Linear* parameters π are mass, first moment m c, and the same six terms about the frame's origin.
+Momentum is linear in π.
+"""
+
+import numpy as np
+
+from spaceid_ros.model.spatial import EYE, Array
+
+_UPPER = np.triu_indices(3)
+_SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
+
+
+def tensor(six: Array) -> Array:
+    """The symmetric matrix of `xx, xy, xz, yy, yz, zz`."""
+    return six[..., _SYMMETRIC]
+
+
+def six_terms(matrix: Array) -> Array:
+    return matrix[..., _UPPER[0], _UPPER[1]]
+
+
+def _parallel_axis(a: Array, b: Array) -> Array:
+    """The six terms of (a·b) 1 − (a bᵀ + b aᵀ) / 2."""
+    outer = a[..., :, None] * b[..., None, :]
+    return six_terms((a * b).sum(-1)[..., None, None] * EYE - (outer + outer.swapaxes(-1, -2)) / 2)
+
+
+def to_linear(values: Array) -> Array:
+    mass, centre = values[..., :1], values[..., 1:4]
+    return np.concatenate([mass, mass * centre, values[..., 4:] + mass * _parallel_axis(centre, centre)], axis=-1)
+
+
+def to_values(linear: Array) -> Array:
+    mass = linear[..., :1]
+    centre = linear[..., 1:4] / np.where(mass > 0, mass, 1.0)
+    return np.concatenate([mass, centre, linear[..., 4:] - mass * _parallel_axis(centre, centre)], axis=-1)
+
+
+def values_jacobian(linear: Array) -> Array:
+    """∂ values / ∂ π, 10 × 10."""
+    mass, centre = linear[0], linear[1:4] / linear[0]
+    jacobian = np.eye(10)
+    jacobian[1:4, 0], jacobian[1:4, 1:4] = -centre / mass, EYE / mass
+    jacobian[4:, 0] = _parallel_axis(centre, centre)
+    jacobian[4:, 1:4] = -2 * _parallel_axis(EYE, centre).T
+    return jacobian
+
+
+def pseudo_inertia(linear: Array) -> Array:
+    """J = ∫ [x; 1] [x; 1]ᵀ dm, which is positive semi-definite exactly when the body can exist."""
+    inertia = tensor(linear[..., 4:])
+    moments = np.empty((*linear.shape[:-1], 4, 4))
+    moments[..., :3, :3] = np.einsum("...ii->...", inertia)[..., None, None] / 2 * EYE - inertia
+    moments[..., :3, 3] = moments[..., 3, :3] = linear[..., 1:4]
+    moments[..., 3, 3] = linear[..., 0]
+    return moments
+
+
+def from_pseudo_inertia(moments: Array) -> Array:
+    second = moments[..., :3, :3]
+    inertia = np.einsum("...ii->...", second)[..., None, None] * EYE - second
+    return np.concatenate([moments[..., 3, 3:], moments[..., :3, 3], six_terms(inertia)], axis=-1)
+
+
+def moved(linear: Array, transform_body_to_frame: Array) -> Array:
+    """The same body's π in another frame."""
+    return from_pseudo_inertia(transform_body_to_frame @ pseudo_inertia(linear) @ transform_body_to_frame.T)
+
+
+PSEUDO_INERTIA_BASIS = pseudo_inertia(np.eye(10))
+
+
+def sizes(values: Array) -> Array:
+    """What each value's error is measured against: mass, radius of gyration, largest moment."""
+    largest = max(float(np.linalg.eigvalsh(tensor(values[4:]))[2]), 0.0)
+    radius = np.sqrt(largest / values[0]) if values[0] > 0 else 0.0
+    return np.array([values[0], *[radius] * 3, *[largest] * 6])
+
+
+def linear_sizes(linear: Array) -> Array:
+    """The order of magnitude of each entry of π."""
+    moment = (linear[4] + linear[7] + linear[9]) / 2
+    return np.array([linear[0], *[np.sqrt(linear[0] * moment)] * 3, *[moment] * 6])
+
+
+def is_physical(values: Array) -> bool:
+    """Positive mass, and principal moments that obey the triangle inequality."""
+    if not np.isfinite(values).all():
+        return False
+    small, middle, large = np.linalg.eigvalsh(tensor(values[4:]))
+    return bool(values[0] > 0 and small >= -1e-12 * large and small + middle >= large * (1 - 1e-9))
+
+
+def made_solid(values: Array, thinnest: float) -> Array:
+    """The nearest body whose second moment along every axis is at least `thinnest` times the largest."""
+    inertia = tensor(values[4:])
+    spread, axes = np.linalg.eigh(np.trace(inertia) / 2 * EYE - inertia)
+    second = axes * np.maximum(spread, thinnest * abs(spread).max()) @ axes.T
+    return np.r_[values[:4], six_terms(np.trace(second) * EYE - second)]

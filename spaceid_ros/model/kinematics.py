@@ -1,0 +1,67 @@
+"""Where each link is and how it moves against the base, for many instants at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spaceid_ros.model.robot import Link, Robot
+from spaceid_ros.model.spatial import Array, skew, transposed
+
+
+class FrameMotion(NamedTuple):
+    """A frame's pose and velocity relative to the base, in the base link's axes; one row per instant."""
+
+    rotation: Array
+    position: Array
+    angular_velocity: Array
+    linear_velocity: Array
+
+
+class Kinematics:
+    """Forward kinematics of joint `positions` and `velocities`, each (instants, joints)."""
+
+    def __init__(self, robot: Robot, positions: Array, velocities: Array) -> None:
+        self.robot, self.positions, self.velocities = robot, positions, velocities
+        self._placements: dict[str, Array] = {}
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def placement(self, name: str) -> Array:
+        """The link-to-base transform T stacked on its rate Ṫ: (instants, 8, 4)."""
+        if name not in self._placements:
+            for link in reversed(self.robot.ancestry(name)):
+                if link.name not in self._placements:
+                    self._placements[link.name] = self._place(link)
+        return self._placements[name]
+
+    def frame(self, name: str, transform_frame_to_link: Array | None = None, rows: Array | None = None) -> FrameMotion:
+        """The motion of a link, or of a frame fixed to it, at all instants or at `rows`."""
+        placement = self.placement(name) if rows is None else self.placement(name)[rows]
+        if transform_frame_to_link is not None:
+            placement = placement @ transform_frame_to_link
+        rotation = placement[:, :3, :3]
+        spin = placement[:, 4:7, :3] @ transposed(rotation)
+        return FrameMotion(rotation, placement[:, :3, 3], spin[:, [2, 0, 1], [1, 2, 0]], placement[:, 4:7, 3])
+
+    def _place(self, link: Link) -> Array:
+        if link.parent is None:
+            return np.broadcast_to(np.vstack([link.transform_to_parent, np.zeros((4, 4))]), (len(self), 8, 4))
+        origin = _times(self._placements[link.parent], link.transform_to_parent)
+        if (joint := link.joint) is None:
+            return origin
+        column = self.robot.joint_index[joint.leader]
+        position = joint.multiplier * self.positions[:, column, None, None] + joint.offset
+        screw = np.zeros((4, 4))
+        if joint.kind == "prismatic":
+            screw[:3, 3] = joint.axis
+            placement = origin + position * _times(origin, screw)
+        else:
+            screw[:3, :3] = skew(joint.axis)
+            placement = origin @ (np.eye(4) + np.sin(position) * screw + (1 - np.cos(position)) * (screw @ screw))
+        placement[:, 4:] += joint.multiplier * self.velocities[:, column, None, None] * (placement[:, :4] @ screw)
+        return placement
+
+
+def _times(placements: Array, constant: Array) -> Array:
+    return (placements.reshape(-1, 4) @ constant).reshape(placements.shape)

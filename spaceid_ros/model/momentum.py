@@ -1,0 +1,127 @@
+"""The momentum model: the robot's momentum is linear in every body's inertial parameters π.
+
+At each instant, sixteen *terms* hold all that the base's motion depends on: the whole robot's π, and the linear and
+angular momentum that joint motion alone gives it, all in the base frame and about its origin.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from spaceid_ros.model import inertial
+from spaceid_ros.model.kinematics import Kinematics
+from spaceid_ros.model.spatial import EYE, Array, apply, cross, skew, transposed
+
+_TENSOR_BASIS = inertial.tensor(np.eye(6))
+
+
+def _terms_of_moments(moments: Array) -> Array:
+    """The terms of [T; Ṫ] J Tᵀ = ∫ [x; ẋ] xᵀ dm, with x in homogeneous coordinates."""
+    pose, rate = moments[..., :4, :], moments[..., 4:7, :]
+    angular = rate[..., [2, 0, 1], [1, 2, 0]] - rate[..., [1, 2, 0], [2, 0, 1]]
+    return np.concatenate([inertial.from_pseudo_inertia(pose), rate[..., 3], angular], axis=-1)
+
+
+_TERMS_OF_MOMENTS = _terms_of_moments(np.eye(32).reshape(32, 8, 4))
+_BASIS_ROWS = inertial.PSEUDO_INERTIA_BASIS.transpose(1, 0, 2).reshape(4, 40)
+
+
+def momentum_basis(kinematics: Kinematics, unknown: Sequence[str]) -> Array:
+    """B, (instants, 16, 10 n + 1), with terms = B [π of the n unknown links; 1]."""
+    count = len(kinematics)
+    basis = np.empty((count, 16, 10 * len(unknown) + 1))
+    known = np.zeros((count, 8, 4))
+    for name, link in kinematics.robot.links.items():
+        if name not in unknown and link.linear.any():
+            placement = kinematics.placement(name)
+            known += placement @ inertial.pseudo_inertia(link.linear) @ transposed(placement[:, :4])
+    basis[:, :, -1] = known.reshape(count, 32) @ _TERMS_OF_MOMENTS
+    for index, name in enumerate(unknown):
+        placement = kinematics.placement(name)
+        weighted = (placement.reshape(-1, 4) @ _BASIS_ROWS).reshape(count, 80, 4)
+        moments = (weighted @ transposed(placement[:, :4])).reshape(count, 8, 10, 4).swapaxes(1, 2)
+        terms = moments.reshape(-1, 32) @ _TERMS_OF_MOMENTS
+        basis[:, :, 10 * index : 10 * index + 10] = transposed(terms.reshape(count, 10, 16))
+    return basis
+
+
+def terms_of(basis: Array, linear: Array) -> Array:
+    """The sixteen terms, given the unknown links' π as one vector or as one per instant."""
+    return apply(basis[..., :-1], linear) + basis[..., -1]
+
+
+def momentum_regressor(basis: Array, angular_velocity: Array, linear_velocity: Array) -> Array:
+    """Y, (instants, 6, 10 n + 1), with [P; L] = Y [π; 1] in the base frame and about its origin."""
+    rows = np.zeros((len(basis), 6, 16))
+    rows[:, :3, 0], rows[:, :3, 1:4] = linear_velocity, skew(angular_velocity)
+    rows[:, 3:, 1:4], rows[:, 3:, 4:10] = -skew(linear_velocity), _times_tensor(angular_velocity)
+    rows[:, :, 10:] = np.eye(6)
+    return rows @ basis
+
+
+def _times_tensor(vector: Array) -> Array:
+    """The 3 × 6 matrix that takes an inertia's six terms to I v."""
+    return (vector @ _TENSOR_BASIS.transpose(2, 1, 0).reshape(3, 18)).reshape(-1, 3, 6)
+
+
+class Centroidal:
+    """The robot about its centre of mass, in base axes: Rᵀ L = I_locked ω + L_joints.
+
+    On a table (`planar`), the base turns about its z axis only and keeps its height.
+    """
+
+    def __init__(self, terms: Array, planar: bool = False) -> None:
+        values = inertial.to_values(terms[:, :10])
+        self.planar = planar
+        self.mass, self.centre = values[:, 0], values[:, 1:4]
+        self.locked_inertia = inertial.tensor(values[:, 4:])
+        self.centre_velocity = terms[:, 10:13] / terms[:, :1]
+        self.joint_momentum = terms[:, 13:] - cross(self.centre, terms[:, 10:13])
+        self.free_axes = np.array([1.0, 1.0, 0.0 if planar else 1.0])
+
+    @cached_property
+    def _adjugate(self) -> Array:
+        return cross(self.locked_inertia[:, [1, 2, 0]], self.locked_inertia[:, [2, 0, 1]])
+
+    @cached_property
+    def _determinant(self) -> Array:
+        return (self._adjugate[:, 0] * self.locked_inertia[:, 0]).sum(axis=1)
+
+    @cached_property
+    def mobility(self) -> Array:
+        """W, with ω = W (Rᵀ L − L_joints): the inverse of the locked inertia, on the axes that are free."""
+        if self.planar:
+            return np.diag([0.0, 0.0, 1.0]) / self.locked_inertia[:, 2:, 2:]
+        return self._adjugate / self._determinant[:, None, None]
+
+    @cached_property
+    def mean_moment(self) -> Array:
+        """The geometric mean of the principal moments about the free axes."""
+        return self.locked_inertia[:, 2, 2] if self.planar else np.cbrt(self._determinant)
+
+    def angular_velocity(self, momentum_in_base: Array) -> Array:
+        return apply(self.mobility, momentum_in_base - self.joint_momentum)
+
+    def momentum(self, angular_velocity: Array) -> Array:
+        """Rᵀ L."""
+        return apply(self.locked_inertia, angular_velocity) + self.joint_momentum
+
+    def momentum_sensitivity(self, angular_velocity: Array) -> Array:
+        """∂(Rᵀ L) / ∂ terms at a given ω: (instants, 3, 16)."""
+        drift = cross(angular_velocity, self.centre) + self.centre_velocity
+        lever = skew(self.centre)
+        sensitivity = np.empty((len(drift), 3, 16))
+        sensitivity[:, :, 0] = cross(self.centre, drift)
+        sensitivity[:, :, 1:4] = skew(drift) - lever @ skew(angular_velocity)
+        sensitivity[:, :, 4:10] = _times_tensor(angular_velocity)
+        sensitivity[:, :, 10:13], sensitivity[:, :, 13:] = -lever, EYE
+        return sensitivity
+
+    def log_moment_sensitivity(self, rows: Array) -> Array:
+        """∂ log(mean_moment) / ∂ terms[:10] at `rows`."""
+        weight = self.mobility[rows] / (1 if self.planar else 3)
+        centre = self.centre[rows]
+        pull = np.einsum("nii->n", weight)[:, None] * centre - apply(weight, centre)
+        by_tensor = np.einsum("nij,kij->nk", weight, _TENSOR_BASIS)
+        return np.column_stack([(pull * centre).sum(axis=1), -2 * pull, by_tensor])

@@ -1,0 +1,75 @@
+"""A floating kinematic tree."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from spaceid_ros.errors import unknown
+from spaceid_ros.model.inertial import to_linear
+from spaceid_ros.model.spatial import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """A moving joint. Its position is `multiplier` times that of the joint `leader`, plus `offset`."""
+
+    name: str
+    kind: str  # revolute, continuous or prismatic
+    axis: Array
+    lower: float  # the three limits are infinite where the URDF has none
+    upper: float
+    max_velocity: float
+    leader: str  # its own name, unless it mimics another
+    multiplier: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    name: str
+    parent: str | None
+    transform_to_parent: Array  # at joint position zero; for the tree's root, to the base link
+    joint: Joint | None  # None where the link is fixed to its parent
+    linear: Array  # inertial parameters π in the link's frame
+
+
+@dataclass(frozen=True, eq=False)
+class Robot:
+    name: str
+    base_link: str
+    links: Mapping[str, Link]  # parents come before children
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def joints(self) -> tuple[Joint, ...]:
+        """The independent joints, in the order of every position and velocity vector."""
+        return tuple(k.joint for k in self.links.values() if k.joint and k.joint.leader == k.joint.name)
+
+    @cached_property
+    def joint_index(self) -> dict[str, int]:
+        return {joint.name: index for index, joint in enumerate(self.joints)}
+
+    @property
+    def mass(self) -> float:
+        return float(sum(link.linear[0] for link in self.links.values()))
+
+    def link(self, name: str, role: str = "link") -> Link:
+        if name not in self.links:
+            raise unknown(role, name, self.links)
+        return self.links[name]
+
+    def ancestry(self, name: str) -> list[Link]:
+        """The link and its ancestors, up to the root."""
+        chain = [self.link(name)]
+        while (parent := chain[-1].parent) is not None:
+            chain.append(self.links[parent])
+        return chain
+
+    def movers(self, name: str) -> set[str]:
+        """The independent joints that move this link against the base."""
+        return {link.joint.leader for link in self.ancestry(name) if link.joint}
+
+    def with_values(self, values: Mapping[str, Array]) -> "Robot":
+        """The same robot with other inertial values, in URDF's form, for some links."""
+        changed = {name: replace(self.link(name), linear=to_linear(each)) for name, each in values.items()}
+        return replace(self, links={**self.links, **changed})

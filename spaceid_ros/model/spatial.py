@@ -1,0 +1,91 @@
+"""Rotations and vector products over any leading axes. Quaternions are xyzw.
+
+These few functions stand in for SciPy's `Rotation`, whose import alone takes longer than a whole fit.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+EYE = np.eye(3)
+_GENERATORS = np.array([np.cross(axis, -EYE).ravel() for axis in EYE])
+
+
+def skew(vector: Array) -> Array:
+    """The matrix [v] with [v] x = v × x."""
+    return (vector @ _GENERATORS).reshape(*vector.shape, 3)
+
+
+def cross(a: Array, b: Array) -> Array:
+    """a × b, several times quicker than `np.cross` on short arrays."""
+    ax, ay, az, bx, by, bz = a[..., 0], a[..., 1], a[..., 2], b[..., 0], b[..., 1], b[..., 2]
+    first = ay * bz - az * by
+    product = np.empty((*first.shape, 3))
+    product[..., 0], product[..., 1], product[..., 2] = first, az * bx - ax * bz, ax * by - ay * bx
+    return product
+
+
+def apply(matrix: Array, vector: Array) -> Array:
+    """M v."""
+    return np.einsum("...ij,...j->...i", matrix, vector)
+
+
+def transposed(matrix: Array) -> Array:
+    return matrix.swapaxes(-1, -2)
+
+
+def norm(vector: Array) -> Array:
+    return np.sqrt(np.einsum("...i,...i->...", vector, vector))
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values)))) if values.size else 0.0
+
+
+def exp(rotation_vector: Array) -> Array:
+    """The rotation matrix of a rotation vector."""
+    angle = np.maximum(norm(rotation_vector), 1e-30)[..., None, None]
+    turn = skew(rotation_vector)
+    return EYE + np.sin(angle) / angle * turn + 2 * (np.sin(angle / 2) / angle) ** 2 * (turn @ turn)
+
+
+def log(rotation: Array) -> Array:
+    """The rotation vector of a rotation matrix, at most π long."""
+    xyzw = to_quaternion(rotation)
+    sine = np.maximum(norm(xyzw[..., :3]), 1e-300)
+    return xyzw[..., :3] * (2 * np.arctan2(sine, xyzw[..., 3]) / sine)[..., None]
+
+
+def from_quaternion(xyzw: ArrayLike) -> Array:
+    unit = np.asarray(xyzw, float)
+    unit = unit / norm(unit)[..., None]
+    turn = skew(unit[..., :3])
+    return EYE + 2 * unit[..., 3, None, None] * turn + 2 * turn @ turn
+
+
+def to_quaternion(rotation: Array) -> Array:
+    """The unit quaternion with w ≥ 0, read off the best-conditioned row of 4 q qᵀ."""
+    flat = rotation.reshape(-1, 3, 3)
+    trace = flat[:, 0, 0] + flat[:, 1, 1] + flat[:, 2, 2]
+    outer = np.empty((len(flat), 4, 4))
+    outer[:, :3, :3] = flat + transposed(flat) + (1 - trace)[:, None, None] * EYE
+    outer[:, 3, :3] = outer[:, :3, 3] = flat.reshape(-1, 9) @ _GENERATORS.T
+    outer[:, 3, 3] = 1 + trace
+    xyzw = outer[np.arange(len(flat)), np.einsum("nii->ni", outer).argmax(axis=1)]
+    xyzw *= (np.where(xyzw[:, 3] < 0, -1.0, 1.0) / norm(xyzw))[:, None]
+    return xyzw.reshape(*rotation.shape[:-2], 4)
+
+
+def from_rpy(rpy: ArrayLike) -> Array:
+    """URDF's roll, pitch and yaw about fixed axes."""
+    roll, pitch, yaw = exp(np.diag(np.asarray(rpy, float)))
+    return yaw @ pitch @ roll
+
+
+def transform(rotation: Array, translation: ArrayLike) -> Array:
+    """A 4 × 4 homogeneous transform."""
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[:3, 3] = rotation, translation
+    return matrix

@@ -1,0 +1,53 @@
+"""Settings of the estimator's methods, and of the surroundings that it assumes."""
+
+from dataclasses import dataclass
+
+from spaceid_ros.settings.schema import setting
+
+
+@dataclass(frozen=True)
+class RecursiveSettings:
+    form: str = setting(
+        "main",
+        "`main` carries the initial momentum as a state; `difference` cancels it.",
+        choices=("main", "difference"),
+    )
+    forgetting: float = setting(0.99, "Weight that old data keep over one second of motion.", "", 0.1, 1.0)
+
+
+@dataclass(frozen=True)
+class LightSettings:
+    window: float = setting(60.0, "Length of the sliding window.", "s", 2.0, 600.0)
+
+
+@dataclass(frozen=True)
+class TableSettings:
+    enabled: bool = setting(False, "The base glides on an air-bearing table, with its z axis upright.")
+    tilt: float = setting(1e-3, "Spread of the table's unknown tilt.", "rad", 0.0, 0.1)
+    drag: float = setting(0.02, "Spread of the unknown rates at which speed and spin decay.", "1/s", 0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class OrbitSettings:
+    rate: float = setting(
+        0.0, "Rate of the circular orbit, where odometry is in an orbiting frame.", "rad/s", 0.0, 0.01
+    )
+    axes: str = setting("lvlh", "`lvlh`: x along track, z down. `hill`: x up, y along track.", choices=("lvlh", "hill"))
+
+
+@dataclass(frozen=True)
+class DisturbanceSettings:
+    linear: float = setting(2e-5, "Unexplained acceleration that is never called a misfit.", "m/s²", 0.0, 100.0)
+    angular: float = setting(
+        1e-5, "Unexplained angular acceleration that is never called a misfit.", "rad/s²", 0.0, 100.0
+    )
+
+
+@dataclass(frozen=True)
+class Prior:
+    """What the user knows of one parameter. A sigma of 0 fixes it; without a value, the URDF's stands."""
+
+    link: str
+    parameter: str
+    sigma: float
+    value: float | None = None

@@ -1,0 +1,79 @@
+"""Settings of the inputs. A sensor without a topic is not used."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from spaceid_ros.settings.schema import setting
+
+
+def _noise(what: str, unit: str) -> Any:
+    text = f"Noise of {what}, one sigma per sample and axis. Default: the message's covariance, or else estimated."
+    return setting(None, text, unit, 0.0, 1e6)
+
+
+def _delay(default: float | None = None) -> Any:
+    ending = " Default: estimated, against the joints." if default is None else ""
+    return setting(default, "How much later the stamps are than the moment they describe." + ending, "s", -1.0, 1.0)
+
+
+@dataclass(frozen=True)
+class ImuSettings:
+    topic: str = setting("", "`sensor_msgs/Imu` topic.")
+    frame: str = setting("", "Link that the sensor sits on. Default: the message's frame.")
+    noise: float | None = _noise("the gyro", "rad/s")
+    bias: float = setting(0.01, "Spread of the gyro's unknown offset.", "rad/s", 0.0, 10.0)
+    acceleration_noise: float | None = setting(
+        None, "Noise of the accelerometer, which is used only where this is set.", "m/s²", 0.0, 1e6
+    )
+    acceleration_bias: float = setting(0.01, "Spread of the accelerometer's unknown offset.", "m/s²", 0.0, 100.0)
+    delay: float | None = _delay()
+
+
+@dataclass(frozen=True)
+class JointSettings:
+    topic: str = setting("", "`sensor_msgs/JointState` topic. Several publishers may share it.")
+    position_noise: float | None = setting(None, "Noise of joint positions. Default: estimated.", "rad or m", 0.0, 1e6)
+    velocity_noise: float | None = setting(
+        None, "Noise of joint velocities. Default: estimated.", "rad/s or m/s", 0.0, 1e6
+    )
+    held: tuple[str, ...] = setting((), "Joints that are never published and stay at zero.")
+    delay: float = _delay(0.0)
+
+
+@dataclass(frozen=True)
+class OdometrySettings:
+    topic: str = setting("", "Base pose and velocity: `nav_msgs/Odometry`, `PoseStamped` or `TwistStamped`.")
+    twist_topic: str = setting("", "A `TwistStamped` topic beside a `PoseStamped` one.")
+    frame: str = setting("", "Link that is tracked. Default: `child_frame_id`, or else the base link.")
+    twist_frame: str = setting("body", "Axes of the twist.", choices=("body", "world"))
+    position_noise: float | None = _noise("the position", "m")
+    orientation_noise: float | None = _noise("the orientation", "rad")
+    linear_velocity_noise: float | None = _noise("the linear velocity", "m/s")
+    angular_velocity_noise: float | None = _noise("the angular velocity", "rad/s")
+    delay: float | None = _delay()
+
+
+@dataclass(frozen=True)
+class CameraSettings:
+    topic: str = setting("", "Pose of a free target: `PoseStamped` or `PoseWithCovarianceStamped`.")
+    frame: str = setting("", "Link that the camera sits on. Default: the message's frame.")
+    position_noise: float | None = _noise("the target's position", "m")
+    orientation_noise: float | None = _noise("the target's orientation", "rad")
+    delay: float | None = _delay()
+
+
+@dataclass(frozen=True)
+class ThrusterSettings:
+    topic: str = setting("", "Thruster commands: `JointState`, `WrenchStamped` or `Float64MultiArray`.")
+    names: tuple[str, ...] = setting((), "Thruster links, in the order of a `Float64MultiArray`.")
+    scale: tuple[float, ...] = setting(
+        (1.0,), "Thrust of a `Float64MultiArray` value of 1, for duty cycles: one for all, or one each.", "N", 0.0
+    )
+    frame: str = setting("", "Link of a `WrenchStamped`. Default: the message's frame.")
+    rise_time: float = setting(0.0, "Time constant with which thrust follows its command.", "s", 0.0, 5.0)
+    minimum_pulse: float = setting(0.0, "Shortest firing: a shorter command fires this long.", "s", 0.0, 1.0)
+    gain_sigma: float = setting(
+        0.0, "Spread of each thruster's true over commanded thrust. Above 0, the gains of `names` are estimated.",
+        "", 0.0, 10.0,
+    )  # fmt: skip
+    delay: float = _delay(0.0)

@@ -1,0 +1,164 @@
+"""ROS messages to samples. Messages from rclpy and from `rosbags` have the same attributes."""
+
+from collections.abc import Callable
+from typing import Any
+
+from spaceid_ros.errors import InputError
+from spaceid_ros.settings import Settings
+from spaceid_ros.signals.samples import (
+    SECOND,
+    CameraSample,
+    Floats,
+    ImuSample,
+    JointSample,
+    PoseSample,
+    Sample,
+    StaticFrame,
+    ThrustSample,
+    TwistSample,
+    WrenchSample,
+)
+
+STATIC_FRAMES_TOPIC = "/tf_static"
+Convert = Callable[[Any, int, Settings], list[Sample]]
+
+
+def _xyz(vector: Any) -> Floats:
+    return vector.x, vector.y, vector.z
+
+
+def _xyzw(quaternion: Any) -> Floats:
+    return quaternion.x, quaternion.y, quaternion.z, quaternion.w
+
+
+def _pose(pose: Any) -> tuple[Floats, Floats]:
+    return _xyz(pose.position), _xyzw(pose.orientation)
+
+
+def _twist(twist: Any) -> tuple[Floats, Floats]:
+    return _xyz(twist.linear), _xyz(twist.angular)
+
+
+def _diagonal(covariance: Any) -> Floats | None:
+    diagonal = covariance[::7].tolist()
+    return diagonal if any(diagonal) else None
+
+
+def _imu(message: Any, stamp: int, _: Settings) -> list[Sample]:
+    gyro = message.angular_velocity_covariance
+    variance = [*gyro[::4].tolist(), 0.0, 0.0, 0.0] if gyro[0] else None
+    rate, acceleration = _xyz(message.angular_velocity), _xyz(message.linear_acceleration)
+    return [ImuSample(stamp, message.header.frame_id, rate, acceleration, variance)]
+
+
+def _joints(message: Any, stamp: int, _: Settings) -> list[Sample]:
+    return [JointSample(stamp, message.name, message.position.tolist(), message.velocity.tolist())]
+
+
+def _odometry(message: Any, stamp: int, _: Settings) -> list[Sample]:
+    frame, pose, twist = message.child_frame_id, message.pose, message.twist
+    return [
+        PoseSample(stamp, frame, *_pose(pose.pose), _diagonal(pose.covariance)),
+        TwistSample(stamp, frame, *_twist(twist.twist), _diagonal(twist.covariance)),
+    ]
+
+
+def _base_pose(message: Any, stamp: int, _: Settings) -> list[Sample]:
+    return [PoseSample(stamp, "", *_pose(message.pose))]
+
+
+def _base_pose_with_covariance(message: Any, stamp: int, _: Settings) -> list[Sample]:
+    return [PoseSample(stamp, "", *_pose(message.pose.pose), _diagonal(message.pose.covariance))]
+
+
+def _base_twist(message: Any, stamp: int, settings: Settings) -> list[Sample]:
+    frame = message.header.frame_id if settings.odometry.twist_frame == "body" else ""
+    return [TwistSample(stamp, frame, *_twist(message.twist))]
+
+
+def _camera(message: Any, stamp: int, _: Settings) -> list[Sample]:
+    return [CameraSample(stamp, message.header.frame_id, *_pose(message.pose))]
+
+
+def _camera_with_covariance(message: Any, stamp: int, _: Settings) -> list[Sample]:
+    return [CameraSample(stamp, message.header.frame_id, *_pose(message.pose.pose), _diagonal(message.pose.covariance))]
+
+
+def _thrusts(message: Any, stamp: int, _: Settings) -> list[Sample]:
+    return [ThrustSample(stamp, message.name, message.effort.tolist())]
+
+
+def _wrench(message: Any, stamp: int, _: Settings) -> list[Sample]:
+    return [WrenchSample(stamp, message.header.frame_id, _xyz(message.wrench.force), _xyz(message.wrench.torque))]
+
+
+def _thrust_array(message: Any, stamp: int, settings: Settings) -> list[Sample]:
+    names, scale = settings.thrusters.names, settings.thrusters.scale
+    if len(message.data) not in (0, len(names)) or len(scale) not in (1, len(names)):
+        raise InputError(
+            f"The thruster topic carries {len(message.data)} values, but 'thrusters.names' lists {len(names)} links "
+            f"and 'thrusters.scale' has {len(scale)} entries."
+        )
+    return [
+        ThrustSample(stamp, names, [value * scale[i % len(scale)] for i, value in enumerate(message.data.tolist())])
+    ]
+
+
+def _static_frames(message: Any, stamp: int, _: Settings) -> list[Sample]:
+    return [
+        StaticFrame(
+            stamp, t.child_frame_id, t.header.frame_id, _xyz(t.transform.translation), _xyzw(t.transform.rotation)
+        )
+        for t in message.transforms
+    ]
+
+
+CONVERTERS: dict[str, dict[str, Convert]] = {
+    "imu": {"sensor_msgs/msg/Imu": _imu},
+    "joints": {"sensor_msgs/msg/JointState": _joints},
+    "odometry": {
+        "nav_msgs/msg/Odometry": _odometry,
+        "geometry_msgs/msg/PoseStamped": _base_pose,
+        "geometry_msgs/msg/PoseWithCovarianceStamped": _base_pose_with_covariance,
+        "geometry_msgs/msg/TwistStamped": _base_twist,
+    },
+    "twist": {"geometry_msgs/msg/TwistStamped": _base_twist},
+    "camera": {
+        "geometry_msgs/msg/PoseStamped": _camera,
+        "geometry_msgs/msg/PoseWithCovarianceStamped": _camera_with_covariance,
+    },
+    "thrusters": {
+        "sensor_msgs/msg/JointState": _thrusts,
+        "geometry_msgs/msg/WrenchStamped": _wrench,
+        "std_msgs/msg/Float64MultiArray": _thrust_array,
+    },
+    "static_frames": {"tf2_msgs/msg/TFMessage": _static_frames},
+}
+
+
+class MessageReader:
+    """Turns the messages of one topic into samples. A zero stamp gives way to the time of receipt."""
+
+    ZERO_STAMPS_TO_WARN = 5  # a simulation's first few messages are rightly stamped zero
+
+    def __init__(
+        self, source: str, topic: str, type_name: str, settings: Settings, warn: Callable[[str], None]
+    ) -> None:
+        if type_name not in CONVERTERS[source]:
+            raise InputError(
+                f"Topic '{topic}' carries {type_name}, which cannot serve as {source}. "
+                f"Valid choices: {', '.join(CONVERTERS[source])}."
+            )
+        self._convert, self._topic, self._settings, self._warn = CONVERTERS[source][type_name], topic, settings, warn
+        self._zero_stamps = 0
+        self.stamp = 0  # the latest header stamp, or 0 where there was none
+
+    def read(self, message: Any, received: int) -> list[Sample]:
+        """`received` is the time of receipt in nanoseconds, on the clock that the stamps use."""
+        if (header := getattr(message, "header", None)) is not None:
+            self.stamp = header.stamp.sec * SECOND + header.stamp.nanosec
+            if not self.stamp:
+                self._zero_stamps += 1
+                if self._zero_stamps == self.ZERO_STAMPS_TO_WARN:
+                    self._warn(f"The stamps on '{self._topic}' are zero; the time of receipt is used instead.")
+        return self._convert(message, self.stamp or received, self._settings)

@@ -1,0 +1,57 @@
+"""Random bodies, joint motions and thruster firings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spaceid_ros.model.inertial import six_terms
+from spaceid_ros.model.spatial import Array, from_quaternion
+from spaceid_ros.sim.experiment import Firing, Motion
+
+
+def box(
+    mass: float, centre: Sequence[float] | Array, sides: Sequence[float] | Array, axes: Array | None = None
+) -> Array:
+    """The inertial values of a uniform box."""
+    squares, axes = np.square(sides), np.eye(3) if axes is None else axes
+    return np.r_[mass, np.asarray(centre), six_terms(axes * (mass * (squares.sum() - squares) / 12) @ axes.T)]
+
+
+def random_target(rng: np.random.Generator, mass: float | None = None) -> Array:
+    """A box of 100 to 600 kg, at any angle, whose centre lies about half its size ahead of the hand."""
+    mass = rng.uniform(100, 600) if mass is None else mass
+    size = (mass / 400) ** (1 / 3)
+    centre = size * np.array([rng.uniform(0.3, 0.6), *rng.uniform(-0.2, 0.2, 2)])
+    return box(mass, centre, size * rng.uniform(0.7, 1.4, 3), from_quaternion(rng.standard_normal(4)))
+
+
+def wrong_guess(rng: np.random.Generator, values: Array, spread: float = 0.2) -> Array:
+    """The same body with mass and inertia each off by up to `spread`, and its centre by that part of its radius."""
+    radius = np.sqrt(values[4:].max() / values[0])
+    mass, inertia = 1 + rng.uniform(-spread, spread, 2)
+    return np.r_[mass * values[0], values[1:4] + radius * rng.uniform(-spread, spread, 3), inertia * values[4:]]
+
+
+def ease(fraction: Array) -> Array:
+    """From 0 to 1, starting and ending without speed or acceleration."""
+    x = np.clip(fraction, 0.0, 1.0)
+    return x**3 * (10 - 15 * x + 6 * x**2)
+
+
+def sines(rng: np.random.Generator, home: Sequence[float], amplitude: float = 0.2, start: float = 0.0) -> Motion:
+    """Every joint swings about `home` with three random tones, easing in from rest at `start`."""
+    shape = (3, len(home))
+    rates = rng.uniform([[0.15], [0.35], [0.65]], [[0.35], [0.65], [1.0]], shape)
+    phases, weights = rng.uniform(0, 2 * np.pi, shape), amplitude * np.array([[1.3], [0.8], [0.5]])
+
+    def motion(times: Array) -> Array:
+        swing = (weights * np.sin(rates * (times - start)[:, None, None] + phases)).sum(axis=1)
+        return np.asarray(home) + ease((times - start) / 4)[:, None] * swing
+
+    return motion
+
+
+def random_firing(rng: np.random.Generator, count: int, thrust: float, duration: float) -> Firing:
+    """Each second, every thruster is on with a chance of one in six."""
+    schedule = thrust * (rng.random((int(duration) + 1, count)) < 1 / 6)
+    return lambda time: schedule[int(time + 1e-9)]

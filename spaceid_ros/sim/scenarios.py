@@ -1,0 +1,80 @@
+"""Named experiments. Each draws its target, motion and first guess from a seed."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from spaceid_ros.errors import unknown
+from spaceid_ros.model.inertial import to_values
+from spaceid_ros.model.spatial import Array
+from spaceid_ros.model.urdf import parse_urdf
+from spaceid_ros.sim import robots
+from spaceid_ros.sim.draws import box, random_firing, random_target, sines, wrong_guess
+from spaceid_ros.sim.experiment import Experiment, Watched
+from spaceid_ros.sim.sensors import SensorSuite
+
+LI_HOME = (0.3, 0.9, 0.9, 0.4, 0.6, 0.0)
+
+
+def _nominal(urdf: str, link: str) -> Array:
+    return to_values(parse_urdf(urdf).link(link).linear)
+
+
+def target(rng: np.random.Generator) -> Experiment:
+    """The tumbling servicer holds an unknown target, first guessed at 20 kg."""
+    return Experiment(
+        robots.servicer(),
+        ["target"],
+        sines(rng, robots.SERVICER_HOME),
+        duration=60.0,
+        truth={"target": random_target(rng)},
+        guess={"target": box(20, (0, 0, 0), [0.5] * 3)},
+        linear_velocity=rng.normal(0, 0.02, 3),
+        angular_velocity=rng.normal(0, 0.015, 3),
+    )
+
+
+def base_and_target(rng: np.random.Generator) -> Experiment:
+    """The servicer's base is unknown too, and 10 N thrusters give the scale."""
+    held = target(rng)
+    return replace(
+        held,
+        identify=["base", "target"],
+        guess={**held.guess, "base": wrong_guess(rng, _nominal(held.urdf, "base"))},
+        thrusters=robots.THRUSTERS,
+        firing=random_firing(rng, len(robots.THRUSTERS), 10.0, held.duration),
+    )
+
+
+def gyro_only(rng: np.random.Generator) -> Experiment:
+    """As `target`, with gyro and joint encoders alone."""
+    return replace(target(rng), sensors=SensorSuite(odometry_rate=0))
+
+
+def camera(rng: np.random.Generator) -> Experiment:
+    """Li's robot finds its own base from gyro, joints and a hand camera that watches a drifting target."""
+    return Experiment(
+        robots.li(),
+        ["base"],
+        sines(rng, LI_HOME, amplitude=0.25),
+        duration=60.0,
+        guess={"base": wrong_guess(rng, _nominal(robots.li(), "base"))},
+        sensors=SensorSuite(odometry_rate=0, camera_rate=4),
+        watched=Watched((-0.4, 0, 1.4) + rng.uniform(-0.2, 0.2, 3), rng.uniform(-3e-3, 3e-3, 3)),
+        tick=0.01,
+    )
+
+
+SCENARIOS: dict[str, Callable[[np.random.Generator], Experiment]] = {
+    "target": target,
+    "base-and-target": base_and_target,
+    "gyro-only": gyro_only,
+    "camera": camera,
+}
+
+
+def draw(name: str, seed: int) -> Experiment:
+    if name not in SCENARIOS:
+        raise unknown("scenario", name, SCENARIOS)
+    return SCENARIOS[name](np.random.default_rng([seed, 0]))

@@ -1,0 +1,123 @@
+"""Sensor models: rates, white noise and a constant bias."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from spaceid_ros.model.spatial import Array, exp, to_quaternion
+from spaceid_ros.signals.samples import SECOND, CameraSample, ImuSample, JointSample, PoseSample, Sample, TwistSample
+from spaceid_ros.sim.plant import LinkState, Plant
+
+_NOISELESS = 1e-7  # what the settings declare for a sensor without noise
+
+
+@dataclass(frozen=True)
+class SensorSuite:
+    """Rates in Hz, where 0 leaves a sensor out; noise as one sigma per sample and axis. These are the demo's."""
+
+    imu_rate: float = 50.0
+    joint_rate: float = 50.0
+    odometry_rate: float = 10.0
+    camera_rate: float = 0.0
+    gyro_noise: float = 2e-4
+    gyro_bias: float = 1e-4
+    acceleration_noise: float | None = None  # None: no accelerometer
+    joint_position_noise: float = 1e-5
+    joint_velocity_noise: float = 1e-4
+    position_noise: float = 2e-3
+    orientation_noise: float = 1e-3
+    linear_velocity_noise: float = 3e-3
+    angular_velocity_noise: float = 2e-3
+    camera_position_noise: float = 1e-3
+    camera_orientation_noise: float = 0.0175
+    imu_link: str = "base"
+    camera_link: str = "camera"
+    twist_frame: str = "body"
+
+    def scaled(self, factor: float) -> "SensorSuite":
+        """The same sensors with every noise and bias multiplied."""
+        levels = {k: v * factor for k, v in vars(self).items() if k.endswith(("_noise", "_bias")) and v is not None}
+        return replace(self, **levels)
+
+    def settings(self) -> dict[str, Any]:
+        """The sections of a settings file that describe these sensors, on the standard topics."""
+
+        def section(topic: str, **noise: float | None) -> dict[str, Any]:
+            return {"topic": topic, **{key: level or _NOISELESS for key, level in noise.items() if level is not None}}
+
+        imu = section("imu", noise=self.gyro_noise, acceleration_noise=self.acceleration_noise)
+        joints = section(
+            "joint_states", position_noise=self.joint_position_noise, velocity_noise=self.joint_velocity_noise
+        )
+        odometry = section(
+            "odom",
+            position_noise=self.position_noise,
+            orientation_noise=self.orientation_noise,
+            linear_velocity_noise=self.linear_velocity_noise,
+            angular_velocity_noise=self.angular_velocity_noise,
+        )
+        camera = section(
+            "target_pose", position_noise=self.camera_position_noise, orientation_noise=self.camera_orientation_noise
+        )
+        every = (
+            ("imu", self.imu_rate, {**imu, "bias": self.gyro_bias}),
+            ("joints", self.joint_rate, joints),
+            ("odometry", self.odometry_rate, {**odometry, "twist_frame": self.twist_frame}),
+            ("camera", self.camera_rate, camera),
+        )
+        return {name: values for name, rate, values in every if rate}
+
+
+class Sensors:
+    """Reads a plant. Each sensor answers at the first call at or after its next due time."""
+
+    def __init__(self, suite: SensorSuite, rng: np.random.Generator) -> None:
+        self.suite, self._rng = suite, rng
+        self.gyro_bias = self._noise(suite.gyro_bias)
+        self._last: dict[str, int] = {}
+
+    def read(self, plant: Plant, stamp: int, target: LinkState | None = None) -> list[Sample]:
+        """The samples that are due at `stamp`. The camera sees `target`, where there is one."""
+        suite, noise = self.suite, self._noise
+        samples: list[Sample] = []
+        if self._due("imu", suite.imu_rate, stamp):
+            imu = plant.link(suite.imu_link)
+            rate = imu.angular_velocity @ imu.rotation + self.gyro_bias + noise(suite.gyro_noise)
+            acceleration = np.zeros(3)
+            if suite.acceleration_noise is not None:
+                acceleration = plant.acceleration(suite.imu_link) + noise(suite.acceleration_noise)
+            samples.append(ImuSample(stamp, suite.imu_link, rate.tolist(), acceleration.tolist()))
+        if self._due("joints", suite.joint_rate, stamp):
+            count = len(plant.joint_names)
+            position = plant.joint_positions + noise(suite.joint_position_noise, count)
+            velocity = plant.joint_velocities + noise(suite.joint_velocity_noise, count)
+            samples.append(JointSample(stamp, plant.joint_names, position.tolist(), velocity.tolist()))
+        if self._due("odometry", suite.odometry_rate, stamp):
+            base = plant.link(plant.base_link)
+            pose = self._pose(base.position, base.rotation, suite.position_noise, suite.orientation_noise)
+            axes = base.rotation if suite.twist_frame == "body" else np.eye(3)
+            linear = base.linear_velocity @ axes + noise(suite.linear_velocity_noise)
+            angular = base.angular_velocity @ axes + noise(suite.angular_velocity_noise)
+            samples.append(PoseSample(stamp, plant.base_link, *pose))
+            samples.append(TwistSample(stamp, plant.base_link, linear.tolist(), angular.tolist()))
+        if self._due("camera", suite.camera_rate, stamp) and target is not None:
+            camera = plant.link(suite.camera_link)
+            seen = (target.position - camera.position) @ camera.rotation, camera.rotation.T @ target.rotation
+            pose = self._pose(*seen, suite.camera_position_noise, suite.camera_orientation_noise)
+            samples.append(CameraSample(stamp, suite.camera_link, *pose))
+        return samples
+
+    def _due(self, sensor: str, rate: float, stamp: int) -> bool:
+        if not rate:
+            return False
+        period, previous = stamp // round(SECOND / rate), self._last.get(sensor)
+        self._last[sensor] = period
+        return period != previous
+
+    def _noise(self, sigma: float, count: int = 3) -> Array:
+        return sigma * self._rng.standard_normal(count)
+
+    def _pose(self, position: Array, rotation: Array, metres: float, radians: float) -> tuple[list[float], list[float]]:
+        turned = rotation @ exp(self._noise(radians))
+        return (position + self._noise(metres)).tolist(), to_quaternion(turned).tolist()
