@@ -7,4 +7,37 @@ from spaceid_ros.settings.schema import setting
 
 @dataclass(frozen=True)
 class ControllerSettings:
-    hand_link: str = setting("", "Link that is steered onto the grasp point.")
+    hand_link: str = setting("", "Link that a capture lays on the pose that the camera reports.")
+    joints: tuple[str, ...] = setting(
+        (), "Joints that are commanded, in the command's order. Default: those that move `hand_link`, or else all."
+    )
+    rate: float = setting(50.0, "How often a command goes out.", "Hz", 20.0, 1000.0)
+    command_type: str = setting(
+        "velocity",
+        "`velocity` is a `Float64MultiArray` on `joint_velocity_commands`; `trajectory` is a `JointTrajectory` on "
+        "`joint_trajectory`.",
+        choices=("velocity", "trajectory"),
+    )
+    gripper_service: str = setting("gripper/close", "`std_srvs/Trigger` service that closes the gripper.")
+    max_velocity: float = setting(0.5, "Joint speed limit, where the URDF's is higher.", "rad/s or m/s", 1e-3, 100.0)
+    max_acceleration: float = setting(0.5, "Joint acceleration limit.", "rad/s² or m/s²", 1e-3, 1000.0)
+    approach_speed: float = setting(0.12, "Highest speed of the hand towards the grasp point.", "m/s", 1e-3, 5.0)
+    approach_rate: float = setting(0.15, "Highest rate at which the hand turns towards it.", "rad/s", 1e-3, 5.0)
+    gain: float = setting(2.0, "Rate at which an error of the hand or a joint decays.", "1/s", 0.05, 50.0)
+    position_tolerance: float = setting(0.005, "Largest position error at which the gripper closes.", "m", 1e-5, 1.0)
+    orientation_tolerance: float = setting(0.0349, "Largest orientation error at which it closes.", "rad", 1e-4, 1.0)
+    timeout: float = setting(120.0, "Time allowed for a capture, or for coming to rest.", "s", 1.0, 86400.0)
+    sensor_timeout: float = setting(0.3, "Age at which gyro or joint data are stale.", "s", 0.01, 2.0)
+    camera_timeout: float = setting(
+        4.0, "How long the model alone may steer before the target is lost.", "s", 0.1, 60.0
+    )
+    gripper_timeout: float = setting(10.0, "How long the gripper may take to answer.", "s", 0.1, 600.0)
+    urdf_spread: float = setting(
+        0.3, "How far the URDF's inertials are doubted, as a part of their size, when weighed against an estimate.",
+        "", 0.0, 10.0,
+    )  # fmt: skip
+    blend_time: float = setting(1.0, "Time constant with which the model follows an estimate.", "s", 0.1, 600.0)
+    max_thrust: float = setting(10.0, "Limit of each thruster in `thrusters.names`.", "N", 1e-6, 1e6)
+    max_force: float = setting(10.0, "Limit of the net force that dumps momentum.", "N", 0.0, 1e6)
+    max_torque: float = setting(10.0, "Limit of the net torque that dumps momentum.", "N m", 1e-6, 1e6)
+    rest_rate: float = setting(4e-4, "Base and hand are at rest once both turn more slowly.", "rad/s", 1e-6, 1.0)

@@ -1,0 +1,1 @@
+"""Capture, stabilisation and planned manoeuvres."""
