@@ -1,0 +1,114 @@
+"""Notices when new data stop agreeing with the old, and finds the least that must be given up."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from spaceid_ros.identify.window import Window
+from spaceid_ros.model.spatial import Array
+from spaceid_ros.signals.channels import CHANNELS
+from spaceid_ros.signals.faults import FaultLog
+from spaceid_ros.signals.span import Span
+
+_PATIENCE = 2.0  # s for which one sensor may disagree with the rest, and be ignored
+_PROBATION = 8.0  # s of motion within which a second alarm shows that the first was misread
+_LONGEST_PROBATION = 60.0  # s in all
+
+
+def is_surprising(window: Window, surprise: Array) -> bool:
+    """A segment's surprise is chi-square with at most this many degrees of freedom; chance passes this once in 10¹⁰."""
+    freedom = window.problem.size + 6
+    return bool(surprise.max() > freedom + 8 * np.sqrt(2 * freedom) + 25)
+
+
+def changeable(window: Window) -> list[str]:
+    """The unknown links that carry no other unknown link: those that can be captured or released."""
+    robot, links = window.problem.robot, window.problem.links
+    carriers = {each.name for link in links for each in robot.ancestry(link)[1:]}
+    return [link for link in links if link not in carriers]
+
+
+class ChangeWatch:
+    """Passes segments to a window. Those that surprise it are explained by the first of these that will do:
+
+    one bad sensor; a glitch; a stale linearisation; an impulse; another body; a model that does not fit.
+    """
+
+    def __init__(self, log: FaultLog) -> None:
+        self._log = log
+        self.suspect: Span | None = None
+        self._ignoring = 0.0
+        self._verdict = ""  # the last alarm's, while it is on probation
+        self._before: Window | None = None  # the window as it was before that alarm
+        self._since: Span | None = None
+
+    def clear(self) -> None:
+        self.suspect, self._verdict, self._before, self._since, self._ignoring = None, "", None, None, 0.0
+
+    def admit(self, window: Window, span: Span) -> Window:
+        """The window after `span`, which may be held back until the next."""
+        if self.suspect is not None:
+            suspect, self.suspect = self.suspect, None
+            trial, both = window.copy(), suspect.followed_by(span)
+            trial.advance(trial.append(suspect, ignore=CHANNELS))
+            calm = not is_surprising(trial, trial.advance(trial.append(span)))
+            return self._passed(trial, both) if calm else self._alarm(window, both)
+        present = [name for name in CHANNELS if name in span.readings]
+        others = [[name] for name in present[1:]] + [present[1:]] * (len(present) > 2)
+        for ignore in [[], *others]:
+            trial = window.copy()
+            if not is_surprising(trial, trial.advance(trial.append(span, ignore=ignore))):
+                self._ignoring = self._ignoring + span.durations.sum() if ignore else 0.0
+                return self._passed(trial, span) if self._ignoring <= _PATIENCE else self._alarm(window, span)
+        self.suspect = span
+        return window
+
+    def _passed(self, window: Window, span: Span) -> Window:
+        if self._verdict:
+            self._since = span if self._since is None else self._since.followed_by(span)
+            seconds = self._since.durations
+            if seconds[self._since.excited].sum() > _PROBATION or seconds.sum() > _LONGEST_PROBATION:
+                self._verdict, self._before, self._since = "", None, None
+        return window
+
+    def _alarm(self, window: Window, span: Span) -> Window:
+        self._ignoring = 0.0
+        cost, trial = _attempt(window, span, restart=False)
+        if cost < np.inf:
+            return self._passed(trial, span)
+        if not self._verdict:
+            cost, trial = _attempt(window, span, restart=True)
+            if cost < np.inf:
+                return self._rule("impulses", window, trial, span)
+        if self._verdict != "changes" and (links := changeable(window)):
+            cost, trial = min((_attempt(window, span, True, [link]) for link in links), key=lambda each: each[0])
+            if cost < np.inf:
+                return self._rule("changes", window, trial, span)
+        if self._before is not None and self._since is not None:
+            self._log.count(self._verdict, -1)
+            window, span = self._before, self._since.followed_by(span)
+        self.clear()
+        window = window.copy()
+        window.append(span)
+        window.refit()
+        return window
+
+    def _rule(self, verdict: str, before: Window, after: Window, span: Span) -> Window:
+        if self._verdict:
+            self._log.count(self._verdict, -1)
+        self._log.count(verdict)
+        self._verdict, self._before = verdict, self._before or before
+        return self._passed(after, span)
+
+
+def _attempt(window: Window, span: Span, restart: bool, relearn: Collection[str] = ()) -> tuple[float, Window]:
+    """A copy of the window fitted to `span` too, and the cost of that: infinite where it still does not fit."""
+    trial = window.copy()
+    trial.at_rest &= not restart
+    if relearn:
+        trial.relearn(relearn)
+    trial.append(span, restart)
+    fit = trial.refit(tune=False)
+    surprise = fit.forward.surprise[-len(span) :]
+    gated = any(fit.trust[name].kept[-len(readings) :].mean() < 0.5 for name, readings in span.readings.items())
+    return np.inf if gated or is_surprising(trial, surprise) else float(surprise.sum()), trial

@@ -1,0 +1,127 @@
+"""The estimator: samples in, estimates out. The node and `identify --online` run exactly this."""
+
+from typing import Protocol
+
+import numpy as np
+
+from spaceid_ros.errors import InputError, unknown
+from spaceid_ros.identify.estimate import Estimate
+from spaceid_ros.identify.problem import Problem
+from spaceid_ros.identify.stage import WindowStage
+from spaceid_ros.identify.summary import doubted
+from spaceid_ros.model.robot import Robot
+from spaceid_ros.settings import Settings
+from spaceid_ros.signals.faults import FaultLog
+from spaceid_ros.signals.feed import Feed
+from spaceid_ros.signals.samples import Sample
+from spaceid_ros.signals.span import Span
+
+_BACKLOG = 40_000  # samples that a fit of a whole recording takes at a time
+_DIVERGED = "The fit diverged: these data fit no floating robot."
+
+
+class Stage(Protocol):
+    """A method of estimation."""
+
+    @property
+    def oldest(self) -> int | None: ...
+    def add(self, span: Span) -> None: ...
+    def estimate(self, tail: Span | None) -> Estimate: ...
+    def lose_momentum(self) -> None: ...
+    def relearn(self, announced_capture: bool) -> None: ...
+
+
+class Estimator:
+    """Causal, with bounded memory and time per sample. It is not thread-safe.
+
+    With `online` off it waits for large blocks of data and fits each at once; `finish` must then follow the last sample.
+    """
+
+    def __init__(self, robot: Robot, settings: Settings, online: bool = True) -> None:
+        if not settings.identify:
+            raise InputError(f"Set 'identify' to the links whose inertials are unknown. Valid choices: {', '.join(robot.links)}.")
+        self.problem, self.log, self._online = Problem(robot, settings), FaultLog(), online
+        for warning in robot.warnings:
+            self.log.warn(warning)
+        self.feed = Feed(robot, settings, self.log)
+        self.stage = self._new_stage()
+        self._frozen: Estimate | None = None
+        self._backlog, self._diverged = 0, False
+
+    def _new_stage(self) -> Stage:
+        return WindowStage(self.problem, self.feed, self.log, self._online)
+
+    def add(self, sample: Sample) -> None:
+        """Take the next sample, in order of arrival."""
+        self._backlog += 1
+        if self.feed.add(sample) and (self._online or self._backlog > _BACKLOG or self.feed.jumped):
+            self._consume(everything=self.feed.jumped)
+            if self.feed.jumped:
+                self.feed.follow_jump()
+                self.stage.lose_momentum()
+
+    def finish(self) -> None:
+        """No more samples will come: use those that were waiting for late ones."""
+        self._consume(everything=True)
+
+    def _consume(self, everything: bool) -> None:
+        self._backlog = 0
+        with np.errstate(all="ignore"):
+            span = self.feed.take(everything)
+            if span is not None and self._frozen is None:
+                fired = self.feed.streams.thrust.first_firing
+                if span.fresh[0] and fired is not None and fired < span.edges[0, 0]:
+                    self.stage.lose_momentum()
+                try:
+                    self.stage.add(span)
+                except np.linalg.LinAlgError:
+                    self.stage, self._diverged = self._new_stage(), True
+                    self.stage.lose_momentum()
+        self.feed.forget_before(None if self._frozen else self.stage.oldest)
+
+    def estimate(self) -> Estimate:
+        """The present estimate. Asking changes nothing."""
+        if self._frozen is not None:
+            return self._frozen
+        with np.errstate(all="ignore"):
+            try:
+                estimate = self.stage.estimate(self.feed.peek())
+            except np.linalg.LinAlgError:
+                estimate = self.stage.estimate(None)
+        if self._diverged and not (self._online and all(body.determined.any() for body in estimate.bodies.values())):
+            return doubted(estimate, np.inf, [_DIVERGED, *estimate.causes])
+        return estimate
+
+    def reset(self) -> None:
+        """Forget everything that was learned, and start again from the URDF."""
+        self.stage, self._diverged = self._new_stage(), False
+        if self.feed.skip():
+            self.stage.lose_momentum()
+        if self._frozen is not None:
+            self._frozen = self.stage.estimate(None)
+
+    def freeze(self, frozen: bool) -> None:
+        """While frozen, the estimate stands and the data are passed over."""
+        if frozen:
+            self._frozen = self.estimate()
+        elif self._frozen is not None:
+            self._frozen = None
+            self.feed.skip()
+            self.stage.lose_momentum()
+
+    def announce(self, event: str) -> None:
+        """A `capture` or `release` has just happened. The camera is of no use while its target is held."""
+        if event not in ("capture", "release"):
+            raise unknown("event", event, ("capture", "release"))
+        self.feed.skip()
+        self.feed.streams.muted = {"camera"} if event == "capture" else set()
+        self.stage.relearn(event == "capture")
+        if self._frozen is not None:
+            self._frozen = self.stage.estimate(None)
+
+    def waiting_for(self) -> list[str]:
+        """What must still arrive before anything can be estimated."""
+        streams = self.feed.streams
+        missing = streams.joints.missing()
+        lacks = [f"no state yet of the joints {', '.join(missing)}"] if missing else []
+        return lacks + ["no reading yet of the base's motion"] * (streams.measured() is None)

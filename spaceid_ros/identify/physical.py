@@ -1,0 +1,101 @@
+"""The physically possible bodies that best fit a linear estimate.
+
+Minimises ½ |R (π − π₀) − z|² + ν Σ S(J, J_guess) over the pseudo-inertias J, with the Stein divergence
+S = log det((J + J_guess) / 2) − ½ log det(J J_guess). S is a barrier against impossible bodies, and holds what the data
+leave open near the guess. It grows only as a logarithm, so a guess that is far off does not pull on the rest.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spaceid_ros.identify.information import back_substituted, triangular
+from spaceid_ros.identify.problem import StatedValue
+from spaceid_ros.model import inertial
+from spaceid_ros.model.spatial import Array, transposed
+
+_WEIGHT = 2.0  # ν: the guess counts as right within a factor of about four
+_FIXED = 1e-7  # the relative sigma of a value that the user has fixed
+_FLATTEST = 1e-11  # the least ratio of second moments that double precision keeps positive
+_MOST_STEPS = 200
+
+
+def stated_rows(linear: Array, stated: Sequence[StatedValue]) -> Array:
+    """The user's priors as rows [A | b], with A (π − `linear`) ≈ b ± 1."""
+    rows = np.zeros((len(stated), len(linear) + 1))
+    for row, each in zip(rows, stated, strict=True):
+        own = slice(10 * each.body, 10 * each.body + 10)
+        values = inertial.to_values(linear[own])
+        sigma = max(each.sigma, _FIXED * inertial.sizes(values)[each.index])
+        row[own], row[-1] = inertial.values_jacobian(linear[own])[each.index] / sigma, (each.value - values[each.index]) / sigma
+    return rows
+
+
+def physical_fit(root: Array, origin: Array, guess: Array, start: Array, stated: Sequence[StatedValue] = ()) -> Array:
+    """`root` is [R | z] about `origin`. The search begins at `start`, which must be strictly physical."""
+    if not len(origin):
+        return origin
+    search = _Search(root, origin, guess, stated)
+    linear, settled = search.newton(start, _WEIGHT, most_steps=8, patient=False)
+    if not settled:  # the best fit lies near the boundary, or far away: follow the central path from the guess
+        linear = guess
+        weight = max(_WEIGHT, search.cost(guess))
+        while weight > _WEIGHT:
+            linear, _ = search.newton(linear, weight, most_steps=10, tolerance=0.7)
+            weight /= 8
+        linear, _ = search.newton(linear, _WEIGHT, _MOST_STEPS)
+    return linear
+
+
+class _Search:
+    def __init__(self, root: Array, origin: Array, guess: Array, stated: Sequence[StatedValue]) -> None:
+        self._root, self._origin, self._stated = root, origin, stated
+        self._guess = inertial.pseudo_inertia(guess.reshape(-1, 10))
+
+    def _data(self, linear: Array) -> Array:
+        rows = self._root.copy()
+        rows[:, -1] -= rows[:, :-1] @ (linear - self._origin)
+        return np.vstack([rows, stated_rows(linear, self._stated)]) if self._stated else rows
+
+    def cost(self, linear: Array) -> float:
+        return float(np.square(self._data(linear)[:, -1]).sum() / 2)
+
+    def newton(
+        self, linear: Array, weight: float, most_steps: int, tolerance: float = 0.02, patient: bool = True
+    ) -> tuple[Array, bool]:
+        """Damped steps on the barrier's convex part. Without patience, it gives up where a step meets the boundary."""
+        count, scale = len(self._guess), np.sqrt(weight / 2)
+        barrier = np.zeros((count, 16, 10 * count + 1))
+        for _ in range(most_steps):
+            moments = inertial.pseudo_inertia(linear.reshape(-1, 10))
+            try:
+                lower = np.linalg.cholesky(moments)
+            except np.linalg.LinAlgError:
+                return linear, False
+            whiten = np.linalg.inv(lower)[:, None]
+            basis = (whiten @ inertial.PSEUDO_INERTIA_BASIS @ transposed(whiten)).reshape(count, 10, 16)
+            pull = np.eye(4) - 2 * transposed(lower) @ np.linalg.solve(moments + self._guess, lower)
+            for body in range(count):
+                barrier[body, :, 10 * body : 10 * body + 10] = scale * basis[body].T
+            barrier[:, :, -1] = scale * pull.reshape(count, 16)
+            solved = triangular(np.vstack([self._data(linear), barrier.reshape(16 * count, -1)]))
+            step = back_substituted(solved[:-1, :-1], solved[:-1, -1])
+            growth = np.linalg.eigvalsh((step.reshape(count, 1, 10) @ basis).reshape(count, 4, 4))
+            shrinkage = max(-growth.min(), 1e-300)
+            if shrinkage > 0.9 and not patient:
+                return linear, False
+            moved = linear + min(1.0, 0.9 / shrinkage) * step
+            if not _is_solid(moved):
+                return linear, True
+            linear = moved
+            if abs(growth).max() < tolerance and not (self._stated and abs(growth).max() > tolerance**3):
+                return linear, True
+        return linear, False
+
+
+def _is_solid(linear: Array) -> bool:
+    moments = inertial.pseudo_inertia(linear.reshape(-1, 10))
+    if not np.isfinite(moments).all():
+        return False
+    size = np.sqrt(abs(np.stack([np.einsum("nii->n", moments[:, :3, :3])] * 3 + [moments[:, 3, 3]], axis=1)))
+    return bool(np.linalg.eigvalsh(moments / size[:, :, None] / size[:, None, :]).min() > _FLATTEST)

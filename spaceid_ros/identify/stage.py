@@ -1,0 +1,199 @@
+"""The window stage: when to refit, how long the window is, and what it reports."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spaceid_ros.identify.changes import ChangeWatch, changeable, is_surprising
+from spaceid_ros.identify.estimate import Estimate
+from spaceid_ros.identify.hints import hints
+from spaceid_ros.identify.misfit import Verdict, judge
+from spaceid_ros.identify.problem import Problem
+from spaceid_ros.identify.stretch import Fit
+from spaceid_ros.identify.summary import covariance_factor, doubted, summarise
+from spaceid_ros.identify.window import Window, relative_change
+from spaceid_ros.model import inertial
+from spaceid_ros.model.momentum import terms_of
+from spaceid_ros.model.spatial import Array
+from spaceid_ros.signals.faults import FaultLog
+from spaceid_ros.signals.feed import Feed
+from spaceid_ros.signals.samples import SECOND
+from spaceid_ros.signals.span import Span
+
+SHORTEST, MISFIT_LENGTH, LONGEST = 40, 80, 240  # segments
+MOST_NODES = 25_000
+_SETTLED = 0.01  # once the robot's inertia is known this well, old segments need no new linearisation
+_MOVED = 0.02  # a change of the robot's inertia that calls for one
+_GROWTH = 5  # and so does a window that has grown by a part in this many
+_LEAST_SHIFT, _MOST_SHIFT = 0.002, 0.3  # s of delay that are taken off a sensor's stamps
+_FIRST_SEGMENTS = 6
+
+
+class WindowStage:
+    """Online, each span is one filter step, and the window is refitted now and then. Otherwise each is fitted at once."""
+
+    def __init__(self, problem: Problem, feed: Feed, log: FaultLog, online: bool) -> None:
+        self.problem, self._feed, self._log, self._online = problem, feed, log, online
+        self.window, self.verdict = Window(problem, online), Verdict()
+        self.abrupt = False  # the last whole-span fit met something that the online stage might explain
+        self._watch = ChangeWatch(log)
+        self._judged: Fit | None = None
+        self._fitted_linear, self._outliers = self.window.linear, 0
+        self._last: tuple[Array, int] = problem.rest_basis, 0
+
+    def add(self, span: Span) -> None:
+        self._last = span.basis[-1].copy(), _newest_reading(span, self._last[1])
+        if not self._online:
+            self._add_at_once(span)
+        elif self.window.fit is None or self.verdict.causes:
+            self.window.advance(self.window.append(span))
+        else:
+            self.window = self._watch.admit(self.window, span)
+        window = self.window
+        if window.fit is self._judged and self._refit_is_due(span):
+            window.refit(fitted=True)
+        if window.fit is not self._judged:
+            self._after_fit()
+
+    def _add_at_once(self, span: Span) -> None:
+        """The first data go in by growing parts, so that each is seeded with what the ones before have shown."""
+        start, stop = 0, len(span) if self.window.pieces else max(_FIRST_SEGMENTS, len(span) // 8)
+        while start < len(span):
+            stop = len(span) if 2 * stop > len(span) else stop
+            self.window.append(span.part(start, stop) if stop - start < len(span) else span)
+            last = stop == len(span)
+            fit = self.window.refit(most_steps=30 if last else 8, tune=last)
+            start, stop = stop, 8 * stop
+        self.abrupt |= is_surprising(self.window, fit.forward.surprise)
+
+    def _refit_is_due(self, span: Span) -> bool:
+        fitted, *later = self.window.pieces
+        if not later:
+            return False
+        grown = _GROWTH * sum(map(len, later)) >= len(fitted)
+        return grown or relative_change(span, self._fitted_linear, self.window.linear) > _MOVED
+
+    def _after_fit(self) -> None:
+        window = self.window
+        for _ in range(3):
+            if not self._realign():
+                break
+            window.refit(fitted=True)
+        assert window.fit is not None
+        self._judged, self._fitted_linear = window.fit, window.linear
+        self.verdict = judge(window.fit, window.disturbance.levels)
+        if self.verdict.causes:
+            self.abrupt = True
+            self.verdict = replace(self.verdict, causes=hints(self.problem, window.stretch.span) + self.verdict.causes)
+            self._watch.clear()
+        if len(window.pieces) == 1:
+            self._slide()
+
+    def _realign(self) -> bool:
+        """Take newly found delays off the stamps, so that only what is left of them is linearised."""
+        window, shifts, changed = self.window, self._feed.streams.shifts, False
+        sigma = window.head.sigma()
+        for sensor, shift in shifts.items():
+            if block := self.problem.blocks.get(f"{sensor}_delay"):
+                delay = float(np.clip(window.head.state[block][0], -_MOST_SHIFT, _MOST_SHIFT))
+                if abs(delay - shift / SECOND) > max(_LEAST_SHIFT, 4 * sigma[block][0]):
+                    shifts[sensor], changed = round(delay * SECOND), True
+        if not changed:
+            return False
+        stretch = window.stretch
+        start = self._feed.timeline_start(stretch.span)
+        if start == len(stretch) or (span := self._feed.realigned(stretch.span.part(start))) is None:
+            return False
+        window.pieces = (replace(stretch, span=stretch.span.part(0, start).followed_by(span) if start else span),)
+        return True
+
+    def _slide(self) -> None:
+        """The window is short once the estimate has settled, and until then keeps all the motion that it may."""
+        window, span = self.window, self.window.stretch.span
+        spare = len(span) - SHORTEST
+        too_many = int(np.searchsorted(span.firsts, len(span.stamps) - MOST_NODES))
+        forced = min(max(len(span) - (MISFIT_LENGTH if self.verdict.causes else LONGEST), too_many), len(span) - 1)
+        idle = min(spare, int(np.argmax(np.r_[span.excited, True])))
+        if self.verdict.causes:
+            count = forced if self._online else 0
+            if count > 0:
+                window.discard(count, with_prior=True)
+        elif spare > 0 and self._is_settled():
+            window.fold(count := max(spare, forced))
+        elif (count := idle) > 0:
+            window.discard(count)  # a tumble alone, linearised about a poor estimate, would mislead later
+        elif (count := forced) > 0:
+            window.fold(count)
+        outliers = self.verdict.outliers
+        self._log.count("outliers", outliers.sum() - self._outliers)
+        self._outliers = int(outliers[max(count, 0) :].sum())
+
+    def _is_settled(self) -> bool:
+        window, span = self.window, self.window.stretch.span
+        basis = span.basis[:: len(span.basis) // 4 + 1, :10]
+        factor = self._factor(window)
+        axes = [9] if self.problem.settings.table.enabled else slice(4, None)
+        for rows, linear in zip(basis, terms_of(basis, window.linear), strict=True):
+            sigma = np.linalg.norm(inertial.values_jacobian(linear) @ rows[:, :-1] @ factor, axis=1)
+            if sigma[axes].max() > _SETTLED * inertial.to_values(linear)[4:].max():
+                return False
+        return True
+
+    def _factor(self, window: Window) -> Array:
+        bodies = self.problem.bodies
+        return covariance_factor(window.head.root[bodies, bodies], window.linear, window.stated)
+
+    @property
+    def oldest(self) -> int | None:
+        """The stamp from which on the raw data may be needed again."""
+        if not self.window.pieces:
+            return None
+        span = self.window.pieces[0].span
+        start = self._feed.timeline_start(span)
+        return int(span.edges[start, 0]) if start < len(span) else self._feed.origin
+
+    def lose_momentum(self) -> None:
+        """What comes next has an unknown momentum."""
+        self.window.at_rest, self._watch.suspect = False, None
+
+    def relearn(self, announced_capture: bool) -> None:
+        """A body has been captured or released. A data sheet that the user gave holds for a captured one."""
+        window, links = self.window, changeable(self.window)
+        if self.verdict.causes:
+            links = list(self.problem.links)
+        window.relearn(links)
+        if announced_capture:
+            window.stated = self.problem.stated
+        self._watch.clear()
+        self._judged, self.verdict, self._outliers = None, Verdict(), 0
+
+    def estimate(self, tail: Span | None) -> Estimate:
+        """With the `tail` of data that are not complete yet, if it only refines what is known."""
+        window, (basis, stamp) = self.window, self._last
+        if tail is not None and window.fit is not None and self._watch.suspect is None and not tail.fresh.any():
+            trial = window.copy()
+            piece = trial.append(tail)
+            calm = not piece.loose.any() and not is_surprising(trial, trial.advance(piece))
+            if calm and relative_change(tail, window.linear, trial.linear) < _MOVED:
+                window, basis, stamp = trial, tail.basis[-1], _newest_reading(tail, stamp)
+        factor = self._factor(window)
+        if window.fit is not None:
+            factor = np.column_stack([factor, window.fit.unsettled])
+        estimate = summarise(self.problem, window.linear, factor, basis, stamp, window.stated)
+        estimate = replace(estimate, normalised_residual=self.verdict.normalised_residual, extras=self._extras(window))
+        return doubted(estimate, self.verdict.doubt, self.verdict.causes) if self.verdict.causes else estimate
+
+    def _extras(self, window: Window) -> dict[str, tuple[float, float]]:
+        state, sigma, extras = window.head.state, window.head.sigma(), {}
+        labels = {"gyro_bias": "xyz", "acceleration_bias": "xyz", "tilt": "xy", "drag": ("linear", "angular")}
+        labels["gains"] = self.problem.settings.thrusters.names
+        for name, block in self.problem.blocks.items():
+            if name.endswith("_delay"):
+                extras[name] = float(state[block][0]), float(sigma[block][0])
+            for label, value, spread in zip(labels.get(name, ()), state[block], sigma[block], strict=False):
+                extras[f"{name}.{label}"] = float(value + (name == "gains")), float(spread)
+        return extras
+
+
+def _newest_reading(span: Span, otherwise: int) -> int:
+    return max((int(span.stamps[each.node[-1]]) for each in span.readings.values()), default=otherwise)

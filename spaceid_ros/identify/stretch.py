@@ -1,0 +1,93 @@
+"""Segments together with the states that they are linearised about, and that linearisation."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from spaceid_ros.identify.information import Chain, Pass
+from spaceid_ros.identify.noise import Noise, Trust
+from spaceid_ros.identify.problem import PUSHES, Problem
+from spaceid_ros.identify.sensors import Residual, residuals
+from spaceid_ros.identify.trajectory import Trajectory
+from spaceid_ros.model.spatial import Array, apply, norm
+from spaceid_ros.signals.span import Span
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Segments, and for each the values about which it is linearised."""
+
+    span: Span
+    knots: Array  # the state at its start
+    pushes: Array
+    loose: Array  # the entries of that state that owe nothing to the segment before
+    ignored: Array  # by channel: its readings are left out
+
+    def __len__(self) -> int:
+        return len(self.span)
+
+    def part(self, start: int, stop: int | None = None) -> "Stretch":
+        rows = slice(start, stop)
+        return Stretch(self.span.part(start, stop), self.knots[rows], self.pushes[rows], self.loose[rows], self.ignored[rows])
+
+    def followed_by(self, other: "Stretch") -> "Stretch":
+        arrays = (np.concatenate([getattr(self, n), getattr(other, n)]) for n in ("knots", "pushes", "loose", "ignored"))
+        return Stretch(self.span.followed_by(other.span), *arrays)
+
+
+class Linearised:
+    """A stretch's residuals and transitions. The last segment ends where the model says that it does."""
+
+    def __init__(self, problem: Problem, stretch: Stretch) -> None:
+        self.problem, self.stretch = problem, stretch
+        self.path = Trajectory(problem, stretch.span, stretch.knots, stretch.pushes)
+        self.path.differentiate()
+        self.residuals: dict[str, Residual] = residuals(self.path)
+        ends, self._d_ends = self.path.ends()
+        self.end = ends[-1]
+        self.loose = np.vstack([stretch.loose[1:], np.zeros(problem.size, bool)])
+        gaps = problem.minus(ends, np.vstack([stretch.knots[1:], self.end]))
+        self._defects = np.where(self.loose, 0.0, gaps) - apply(self._d_ends[:, :, -PUSHES:], stretch.pushes)
+
+    @cached_property
+    def errors(self) -> dict[str, Array]:
+        return {name: each.error for name, each in self.residuals.items()}
+
+    def trust(self, noise: Noise, fitted: bool, errors: dict[str, Array] | None = None) -> dict[str, Trust]:
+        in_body = self.problem.settings.odometry.twist_frame == "body"
+        speed = float(norm(self.end[self.problem.blocks["velocity"]])) if in_body else 0.0
+        return noise.trust(self.stretch.span, errors or self.errors, self.stretch.ignored, speed, fitted)
+
+    def chain(self, trust: dict[str, Trust]) -> Chain:
+        span, width = self.stretch.span, self.path.columns + 1
+        parts, segments = [np.zeros((0, 3, width))], [np.zeros(0, int)]
+        for name, (error, jacobian, _) in self.residuals.items():
+            segments.append(span.segment[span.readings[name].node])
+            target = error + apply(jacobian[:, :, -PUSHES:], self.stretch.pushes[segments[-1]])
+            parts.append(np.concatenate([jacobian, target[:, :, None]], axis=2) * trust[name].weights[:, :, None])
+        segment = np.concatenate(segments)
+        rows = np.concatenate(parts)[np.argsort(segment, kind="stable")].reshape(-1, width)
+        bounds = 3 * np.cumsum(np.bincount(segment, minlength=len(span)))
+        return Chain(np.split(rows, bounds[:-1]), self._d_ends, self._defects)
+
+    def errors_after(self, changes: Array, pushes: Array) -> dict[str, Array]:
+        """The residuals that are left after a step, to first order."""
+        span, step = self.stretch.span, np.hstack([changes[:-1], pushes - self.stretch.pushes])
+        return {
+            name: error - apply(jacobian, step[span.segment[span.readings[name].node]])
+            for name, (error, jacobian, _) in self.residuals.items()
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The last step of a fit, and what it left."""
+
+    linearised: Linearised
+    forward: Pass
+    errors: dict[str, Array]
+    trust: dict[str, Trust]
+    pushes: Array
+    jumps: Array
+    unsettled: Array  # the last step in π, where the fit stopped before it had converged

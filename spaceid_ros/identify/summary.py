@@ -1,0 +1,72 @@
+"""From π and its information to the values, sigmas and flags that are reported."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from spaceid_ros.identify.estimate import MISFIT, NO_EXCITATION, OK, BodyEstimate, Estimate
+from spaceid_ros.identify.information import triangular
+from spaceid_ros.identify.physical import stated_rows
+from spaceid_ros.identify.problem import Problem, StatedValue
+from spaceid_ros.model import inertial
+from spaceid_ros.model.momentum import terms_of
+from spaceid_ros.model.spatial import Array
+
+DETERMINED = 0.1  # sigma over size
+_BOUNDED = 0.3  # beyond this, a linearised sigma means nothing
+_SMALL_BODY = 0.01  # except for the mass of a body that is known to be this small a part of the robot
+
+
+def covariance_factor(root: Array, linear: Array, stated: Sequence[StatedValue]) -> Array:
+    """F with covariance F Fᵀ of π, from the data's triangular `root` and the user's priors. The guess plays no part."""
+    if stated:
+        root = triangular(np.vstack([root, stated_rows(linear, stated)[:, :-1]]))
+    return np.linalg.inv(root)
+
+
+def summarise(
+    problem: Problem, linear: Array, factor: Array, basis: Array, stamp: int, stated: Sequence[StatedValue] = ()
+) -> Estimate:
+    """`basis` is the momentum basis of the last sample."""
+    system_linear = terms_of(basis[:10], linear)
+    system_sizes = inertial.sizes(inertial.to_values(system_linear))
+    bodies = {}
+    for index, name in enumerate(problem.links):
+        own = slice(10 * index, 10 * index + 10)
+        fixed = [each for each in stated if each.body == index and not each.sigma]
+        bodies[name] = _body(linear[own], factor[own], system_sizes, fixed)
+    system = _body(system_linear, basis[:10, :-1] @ factor, system_sizes, [])
+    scale = np.ravel([inertial.linear_sizes(each) for each in linear.reshape(-1, 10)])
+    spreads = np.linalg.svd(factor / scale[:, None], compute_uv=False) if len(linear) else np.zeros(0)
+    given = np.linalg.svd(stated_rows(linear, stated)[:, :-1] * scale, compute_uv=False) if stated else np.zeros(0)
+    fixed_spreads = spreads[spreads < DETERMINED]
+    learned = len(fixed_spreads) > (given > 1 / DETERMINED).sum() or (system.determined[4:].any() and not stated)
+    condition = float(fixed_spreads[0] / max(fixed_spreads[-1], 1e-300)) if len(fixed_spreads) else 0.0
+    return Estimate(OK if learned else NO_EXCITATION, stamp, bodies, system, condition)
+
+
+def _body(linear: Array, factor: Array, system_sizes: Array, fixed: Sequence[StatedValue]) -> BodyEstimate:
+    values, spread = inertial.to_values(linear), inertial.values_jacobian(linear) @ factor
+    exact = values.copy()
+    for each in fixed:
+        exact[each.index], spread[each.index] = each.value, 0.0
+    if inertial.is_physical(exact):
+        values = exact
+    elif not inertial.is_physical(values):  # by rounding, or because the URDF's known links are impossible
+        values = inertial.made_solid(values, 1e-9)
+    sigma, sizes = np.linalg.norm(spread, axis=1), inertial.sizes(values)
+    bounded = sigma < _BOUNDED * sizes
+    bounded[0] |= sigma[0] < _SMALL_BODY * system_sizes[0]
+    return BodyEstimate(values, spread @ spread.T, sigma < DETERMINED * sizes, bounded)
+
+
+def doubted(estimate: Estimate, doubt: float, causes: Sequence[str]) -> Estimate:
+    """The estimate of a model that does not fit: nothing is determined, and no sigma is under `doubt` times its size."""
+
+    def widened(body: BodyEstimate) -> BodyEstimate:
+        extra = np.diag((min(doubt, 1e3) * inertial.sizes(body.value)) ** 2)
+        return BodyEstimate(body.value, body.covariance + extra, np.zeros(10, bool), body.bounded & (doubt < 1))
+
+    bodies = {name: widened(body) for name, body in estimate.bodies.items()}
+    return replace(estimate, status=MISFIT, bodies=bodies, system=widened(estimate.system), causes=tuple(causes))

@@ -1,0 +1,178 @@
+"""Decides when data are complete, and cuts them into segments."""
+
+from bisect import bisect_left
+from dataclasses import replace
+from math import hypot
+
+import numpy as np
+
+from spaceid_ros.model.robot import Robot
+from spaceid_ros.settings import Settings
+from spaceid_ros.signals.faults import FaultLog
+from spaceid_ros.signals.samples import SECOND, ImuSample, Sample, StaticFrame, ThrustSample, TwistSample, WrenchSample
+from spaceid_ros.signals.span import Span
+from spaceid_ros.signals.streams import Streams
+from spaceid_ros.signals.timeline import EARLIEST, LATEST, Timeline
+
+SEGMENT = SECOND // 2  # the longest segment, unless the joints are sampled more slowly
+_SEGMENT_TURN, _FEWEST_SAMPLES = 0.2, 4  # a quick spin shortens segments to this many radians, or samples
+_LEAST_WAIT = SECOND // 4  # for late samples, before a segment counts as complete
+_SILENCE = 2 * SECOND  # after which the joints are no longer waited for
+_STAMP_RANGE = 2**62
+
+
+class Feed:
+    """Samples go in as they arrive; spans come out in order, each instant in exactly one."""
+
+    def __init__(self, robot: Robot, settings: Settings, log: FaultLog) -> None:
+        self.streams = Streams(robot, settings, log)
+        self._log, self._timeline = log, Timeline(log)
+        self._wait = _LEAST_WAIT
+        self._cursor: int | None = None  # all before it has been handed out
+        self._continues: int | None = None  # where the last span ended
+        self._due = -_STAMP_RANGE
+        self._heard: dict[str, int] = {}
+        self._jump: list[Sample] = []
+        self._went_back = False
+        self.origin = 0  # where this timeline's first segment begins
+
+    @property
+    def newest(self) -> int:
+        return self._timeline.newest or 0
+
+    @property
+    def jumped(self) -> bool:
+        """Whether time has jumped. Take what is left with `take`, then call `follow_jump`."""
+        return bool(self._jump)
+
+    def add(self, sample: Sample) -> bool:
+        """Whether there may now be something to `take`."""
+        stamp = sample.stamp
+        if isinstance(sample, StaticFrame):
+            self.streams.add(sample)
+            return False
+        if not 0 <= stamp < _STAMP_RANGE:
+            self._log.count("invalid")
+            return False
+        before = self.newest
+        if not self._timeline.admits(stamp):
+            if stamp < before and isinstance(sample, ThrustSample | WrenchSample):
+                self.streams.add(sample)  # however old, a command holds until the next
+            self._jump = self._timeline.hold(sample)
+            self._went_back = stamp < before
+            return self.jumped
+        if before - stamp > self._wait // 2:
+            self._wait = min(max(self._wait, (before - stamp) * 5 // 4), LATEST)
+        if self._cursor is not None and stamp < self._cursor:
+            self._log.count("late")
+        self.streams.add(sample)
+        return stamp >= self._due
+
+    def follow_jump(self) -> None:
+        samples, self._jump = self._jump, []
+        self.streams.clear_motion()
+        if self._went_back:
+            self.streams.thrust.clear()
+        if self._continues is not None:
+            self._log.count("time_jumps" if self._went_back else "gaps")
+        self._cursor = self._continues = None
+        self._due, self._heard = -_STAMP_RANGE, {}
+        for sample in samples:
+            self.add(sample)
+
+    def take(self, everything: bool = False) -> Span | None:
+        """The segments that are complete, or with `everything` all that there is."""
+        edges = self._cut(everything)
+        self._wait -= (self._wait - _LEAST_WAIT) // 100
+        self._due = self.newest + SECOND // 20
+        if not edges:
+            return None
+        if self._cursor is None:
+            self.origin = edges[0][0]
+        self._cursor = edges[-1][1]
+        self._due = self._cursor + (edges[-1][1] - edges[-1][0]) + self._wait
+        span = self.streams.span(np.array(edges, np.int64), self.origin, self._continues, count_faults=True)
+        if span is not None:
+            self._log.count("gaps", span.fresh.sum() - (self._continues is None) + self._silences(span))
+            self._continues = int(span.edges[-1, 1])
+        return span
+
+    def peek(self) -> Span | None:
+        """What has come since the last span, without handing it out."""
+        edges = self._cut(everything=True) if self._continues is not None else []
+        return self.streams.span(np.array(edges, np.int64), self.origin, self._continues) if edges else None
+
+    def timeline_start(self, span: Span) -> int:
+        """The first of a span's segments that came after the last jump in time."""
+        starts = span.edges[:, 0]
+        earlier = (span.clock[span.firsts] != (starts - self.origin) / SECOND) | (starts >= (self._cursor or 0))
+        earlier[:-1] |= starts[1:] <= starts[:-1]
+        return int(np.flatnonzero(np.r_[True, earlier])[-1])
+
+    def skip(self) -> bool:
+        """Pass over all that has come so far. Returns whether anything has."""
+        if self._cursor is None:
+            self.streams.clear_motion()
+        else:
+            self._cursor, self._continues = max(self._cursor, self.newest + 1), None
+        return self._timeline.newest is not None
+
+    def forget_before(self, stamp: int | None) -> None:
+        """Free the samples before `stamp`, or without one all that have been handed out."""
+        if self._cursor is None:
+            self.streams.forget_before(self.newest - 2 * EARLIEST)
+        else:
+            self.streams.forget_before(min(self._cursor, self._cursor if stamp is None else stamp))
+
+    def realigned(self, span: Span) -> Span | None:
+        """The same segments of this timeline, with the sensors' present delays taken off."""
+        again = self.streams.span(span.edges, self.origin, None)
+        return replace(again, fresh=span.fresh) if again is not None and len(again) == len(span) else None
+
+    def _cut(self, everything: bool) -> list[tuple[int, int]]:
+        measured, joints = self.streams.measured(), self.streams.joints
+        if measured is None and self._cursor is not None:
+            measured = self._cursor - 1, self._cursor - 1
+        if measured is None or joints.missing():
+            return []
+        first, last = known if (known := joints.known()) else (measured[0], _STAMP_RANGE)
+        start = max(first, measured[0]) if self._cursor is None else self._cursor
+        if everything:
+            horizon = min(last, measured[1]) + 1
+        else:
+            horizon = self.newest - self._wait - max(0, *self.streams.shifts.values())
+            if self.newest - last < max(_SILENCE, 3 * joints.period()):
+                horizon = min(horizon, last)
+        edges = []
+        while start < horizon:
+            end = start + self._length(start)
+            sample = joints.stamp_near(end - (end - start) // 50)
+            if sample is not None and sample - end < max(3 * joints.period() // 2, SEGMENT // 5):
+                end = sample
+            if end > horizon and not everything:
+                break
+            edges.append((start, min(end, horizon)))
+            start = end
+        return edges
+
+    def _length(self, start: int) -> int:
+        for kind, field in ((ImuSample, 2), (TwistSample, 3)):
+            if stream := self.streams.sensors.get(kind):
+                index = bisect_left(stream.buffer.stamps, start)
+                stamps, near = (each[index : index + _FEWEST_SAMPLES + 1] for each in (stream.buffer.stamps, stream.buffer.items))
+                rates = sorted(rate for sample in near if (rate := hypot(*sample[field])) == rate)  # type: ignore[misc]
+                if len(rates) > _FEWEST_SAMPLES and rates[1] > 0:
+                    return min(max(int(min(_SEGMENT_TURN / rates[1], 1.0) * SECOND), stamps[-1] - stamps[0]), SEGMENT)
+        return SEGMENT
+
+    def _silences(self, span: Span) -> int:
+        """How often a sensor fell silent for over a second and five of its periods, and came back."""
+        count = 0
+        for name in ("gyro", "position", "camera_position"):
+            if name in span.readings:
+                stamps = span.stamps[span.readings[name].node]
+                steps = np.diff(stamps, prepend=self._heard.get(name, stamps[0]))
+                usual = np.sort(steps)[len(steps) // 2 if len(steps) > 2 else 0]
+                count += int((steps > max(SECOND, 5 * usual)).sum())
+                self._heard[name] = int(stamps[-1])
+        return count

@@ -1,0 +1,144 @@
+"""Joint readings, cleaned and smoothed into the motion that drives the model."""
+
+from collections.abc import Iterator, Sequence
+from math import nan
+
+import numpy as np
+
+from spaceid_ros.model.robot import Robot
+from spaceid_ros.model.spatial import Array
+from spaceid_ros.settings.sensors import JointSettings
+from spaceid_ros.signals.faults import FaultLog
+from spaceid_ros.signals.robust import NOISE_ORDER, median, running_median, white_noise
+from spaceid_ros.signals.samples import SECOND
+from spaceid_ros.signals.spline import Spline
+
+_DENSE = 0.04  # s: samples closer than this show their own noise
+_GAP, _GAP_PERIODS = 0.35, 3.5  # a silence longer than both is a gap
+_FINEST_NOISE = 1e-10
+
+
+def _groups(present: Array) -> Iterator[tuple[Array, Array]]:
+    """(rows, columns) for each set of columns that are present in the same rows."""
+    patterns: dict[bytes, list[int]] = {}
+    for column, rows in enumerate(present.T):
+        patterns.setdefault(rows.tobytes(), []).append(column)
+    for columns in patterns.values():
+        yield np.flatnonzero(present[:, columns[0]]), np.array(columns)
+
+
+class JointTrack:
+    """The smooth motion of the published joints (`columns`) around one span. The others stay at zero."""
+
+    def __init__(
+        self, robot: Robot, columns: Sequence[int], origin: int, times: Array, table: Array, settings: JointSettings, log: FaultLog
+    ) -> None:
+        self._joints, self._columns, self._origin, self._times = robot.joints, list(columns), origin, times
+        self._log = log
+        self._positions, self._velocities, self._reckoned = table[:, :, self._columns].swapaxes(0, 1)
+        self._periods = np.full(len(columns), np.inf)
+        for rows, group in _groups(np.isfinite(self._reckoned)):
+            if len(rows) > 1:
+                self._periods[group] = median(np.diff(times[rows]))
+        self._unwrap()
+        self._spikes = np.zeros(len(times), int)
+        self._position_noise = self._cleaned(self._positions, settings.position_noise, 1e-4)
+        self._velocity_noise = self._cleaned(self._velocities, settings.velocity_noise, 1e-3)
+        self._distrust_velocities()
+
+    def spikes(self, start: int, end: int) -> int:
+        """How many readings in [start, end) were dropped as spikes."""
+        first, last = np.searchsorted(self._times, (np.array([start, end]) - self._origin) / SECOND)
+        return int(self._spikes[first:last].sum())
+
+    def covers(self, edges: Array) -> Array:
+        """For each [start, end] in stamps: whether every joint is known throughout. A still joint may fall silent."""
+        starts, ends = (edges - self._origin).T / SECOND
+        covered = np.ones(len(edges), bool)
+        for rows, group in _groups(np.isfinite(self._reckoned)):
+            if len(rows) < 2:
+                return ~covered
+            times, period = self._times[rows], self._periods[group[0]]
+            covered &= (starts >= times[0] - 1e-6) & (ends <= times[-1] + 1e-6)
+            for gap in np.flatnonzero(np.diff(times) > max(_GAP, _GAP_PERIODS * period)):
+                around = self._reckoned[np.ix_(rows[max(gap - 1, 0) : gap + 3], group)]
+                if (np.ptp(around, axis=0) > 8 * self._position_noise[group]).any():
+                    covered &= (ends <= times[gap]) | (starts >= times[gap + 1])
+        return covered
+
+    def at(self, stamps: Array, firsts: Array) -> tuple[Array, Array, Array]:
+        """Positions and velocities at `stamps`, and whether anything moves in each segment that begins at `firsts`.
+
+        A joint that stays within its noise gets no velocity at all: the fit would take that noise for excitation.
+        """
+        positions, velocities = np.zeros((2, len(stamps), len(self._joints)))
+        if not self._columns:
+            return positions, velocities, np.zeros(len(firsts), bool)
+        measured, level = np.isfinite(self._positions), np.isfinite(self._positions).any(axis=0)
+        first = np.isfinite(self._reckoned).argmax(axis=0)
+        offset = self._reckoned[first, np.arange(len(first))]
+        period = self._periods.min()
+        spline = Spline(
+            self._times,
+            np.where(measured, self._positions - offset, 0.0),
+            np.nan_to_num(self._velocities),
+            (measured / self._position_noise, np.isfinite(self._velocities) / self._velocity_noise),
+            *((max(period, 2e-4), 4e-4) if period < _DENSE else (period / 2, 4e-8)),
+        )
+        q, v = spline((stamps - self._origin) / SECOND)
+        if not level.all():
+            offset = offset - np.where(level, 0.0, spline(self._times[first])[0].diagonal())
+        lengths = np.diff(firsts, append=len(stamps))
+        travel = np.maximum.reduceat(q, firsts) - np.minimum.reduceat(q, firsts)
+        speed = np.sqrt(np.add.reduceat(v**2, firsts) / lengths[:, None])
+        by_position = (travel < 4 * self._position_noise) & (speed * self._periods < 2 * self._position_noise)
+        by_velocity = speed < 1.5 * self._velocity_noise
+        still = (by_position | ~level) & (by_velocity | ~np.isfinite(self._velocities).any(axis=0))
+        v[np.repeat(still, lengths, axis=0)] = 0.0
+        positions[:, self._columns], velocities[:, self._columns] = q + offset, v
+        return positions, velocities, ~still.all(axis=1)
+
+    def _unwrap(self) -> None:
+        """Undo wraps at ±π. The velocity, where there is one, tells how far a quick wheel has really turned."""
+        turning = np.array([self._joints[column].kind != "prismatic" for column in self._columns], bool)
+        for rows, group in _groups(np.isfinite(self._positions)):
+            block = np.ix_(rows, group)
+            rates = running_median(np.nan_to_num(self._velocities[block]), 3)
+            surplus = np.diff(self._positions[block], axis=0) - np.diff(self._times[rows])[:, None] * rates[1:]
+            turns = np.round(surplus / (2 * np.pi)) * turning[group]
+            if turns.any():
+                self._positions[np.ix_(rows[1:], group)] -= 2 * np.pi * np.cumsum(turns, axis=0)
+
+    def _cleaned(self, values: Array, declared: float | None, fallback: float) -> Array:
+        """Each column's noise: as declared, unless the data show much more. Spikes in `values` become NaN."""
+        noise = np.full(values.shape[1], fallback if declared is None else declared)
+        for rows, group in _groups(np.isfinite(values)):
+            if len(rows) < 3 * NOISE_ORDER:
+                continue
+            block, dense = values[np.ix_(rows, group)], self._periods[group[0]] < _DENSE
+            shown = white_noise(self._times[rows] - self._times[rows[0]], block)
+            if declared is None:
+                noise[group] = shown
+            elif dense:
+                noise[group] = np.where(shown > 2 * declared, shown, declared)
+            steps = running_median(abs(np.diff(block, axis=0, prepend=block[1:2])), 7)
+            spikes = abs(block - running_median(block, 5)) > 10 * noise[group] + 5 * steps + _FINEST_NOISE
+            if dense and spikes.any():
+                values[np.ix_(rows, group)] = np.where(spikes, nan, block)
+                self._spikes[rows] += spikes.sum(axis=1)
+        return np.maximum(noise, _FINEST_NOISE)
+
+    def _distrust_velocities(self) -> None:
+        """Velocities that are not the slope of the positions (all zero, lagging, in another unit) count for less."""
+        for rows, group in _groups(np.isfinite(self._positions + self._velocities)):
+            if len(rows) < 3 * NOISE_ORDER or self._periods[group[0]] >= _DENSE:
+                continue
+            steps = np.diff(self._times[rows])[:, None]
+            slopes = np.diff(self._positions[np.ix_(rows, group)], axis=0) / steps
+            rates = self._velocities[np.ix_(rows, group)]
+            mismatch = 1.5 * median(abs(slopes - (rates[1:] + rates[:-1]) / 2))
+            wrong = mismatch > 4 * (self._velocity_noise[group] + self._position_noise[group] / self._periods[group])
+            self._velocity_noise[group[wrong]] = 10 * mismatch[wrong]
+            for column in group[wrong & (mismatch > 0.3 * median(abs(slopes)))]:
+                name = self._joints[self._columns[column]].name
+                self._log.warn(f"The velocity of joint '{name}' is not the slope of its position, and is ignored.")

@@ -1,0 +1,111 @@
+"""Joint states: matched by name, whatever their order and however many publishers share them."""
+
+from math import nan
+
+import numpy as np
+
+from spaceid_ros.errors import InputError, unknown
+from spaceid_ros.model.robot import Robot
+from spaceid_ros.settings import Settings
+from spaceid_ros.signals.buffer import Buffer
+from spaceid_ros.signals.faults import FaultLog
+from spaceid_ros.signals.joint_track import JointTrack
+from spaceid_ros.signals.robust import median
+from spaceid_ros.signals.samples import SECOND, JointSample
+
+_ABSURD = 1e9
+_CONTEXT, _CONTEXT_SAMPLES, _FURTHEST = SECOND // 3, 12, 15 * SECOND  # what is smoothed beyond each end of a span
+_NEGLIGIBLE_MASS = 0.005  # of the robot's, on a joint that nobody publishes
+
+
+def _merge(row: list[float], other: list[float]) -> bool:
+    news = [index for index, (old, new) in enumerate(zip(row, other, strict=True)) if old != old and new == new]
+    for index in news:
+        row[index] = other[index]
+    return bool(news)
+
+
+class JointStream:
+    """Rows of position, velocity, and the position that the velocities add up to; NaN where there is none."""
+
+    def __init__(self, robot: Robot, settings: Settings, log: FaultLog) -> None:
+        self._robot, self._settings, self._log = robot, settings.joints, log
+        for name in settings.joints.held:
+            if name not in robot.joint_index:
+                raise unknown("joint in 'joints.held':", name, robot.joint_index)
+        self._count = len(robot.joints)
+        self._columns = {name: index for name, index in robot.joint_index.items() if name not in settings.joints.held}
+        if self._columns and not settings.joints.topic:
+            raise InputError(f"The URDF has moving joints ({', '.join(self._columns)}): set 'joints.topic', or 'joints.held'.")
+        carried = dict.fromkeys(self._columns, 0.0)
+        for name, link in robot.links.items():
+            for mover in robot.movers(name) & carried.keys():
+                carried[mover] += np.inf if name in settings.identify else link.linear[0]
+        self._dispensable = {name for name, mass in carried.items() if mass <= _NEGLIGIBLE_MASS * robot.mass}
+        self._delay = round(settings.joints.delay * SECOND)
+        self._buffer: Buffer[list[float]] = Buffer(log, _merge)
+        self._first: dict[int, int] = {}
+        self._latest: dict[int, tuple[int, float, float]] = {}  # stamp, position, velocity
+
+    def add(self, sample: JointSample) -> None:
+        count, stamp = self._count, sample.stamp - self._delay
+        row, positions, velocities, used = [nan] * (3 * count), sample.position, sample.velocity, False
+        for place, name in enumerate(sample.names):
+            if (column := self._columns.get(name)) is None:
+                continue
+            position = positions[place] if place < len(positions) and abs(positions[place]) < _ABSURD else nan
+            velocity = velocities[place] if place < len(velocities) and abs(velocities[place]) < _ABSURD else nan
+            row[column], row[count + column] = position, velocity
+            latest = self._latest.get(column)
+            if position != position:
+                if velocity != velocity:
+                    self._log.count("invalid")
+                    continue
+                then, before, rate = latest or (stamp, 0.0, 0.0)
+                position = before + (stamp - then) / SECOND * ((rate + velocity) / 2 if rate == rate else velocity)
+            row[2 * count + column], used = position, True
+            if latest is None:
+                self._first[column] = stamp
+            if latest is None or stamp > latest[0]:
+                self._latest[column] = (stamp, position, velocity)
+        if used:
+            self._buffer.insert(stamp, row)
+
+    def missing(self) -> list[str]:
+        """The joints that matter and have not been heard of."""
+        return [n for n, column in self._columns.items() if column not in self._latest and n not in self._dispensable]
+
+    def known(self) -> tuple[int, int] | None:
+        """The first and last stamp at which every joint is known, or None where no joint moves."""
+        if not self._latest:
+            return None
+        return max(self._first.values()), min(stamp for stamp, _, _ in self._latest.values())
+
+    def stamp_near(self, stamp: int) -> int | None:
+        """The first sample at or after `stamp`."""
+        index = self._buffer.index(stamp)
+        return self._buffer.stamps[index] if index < len(self._buffer.stamps) else None
+
+    def period(self) -> int:
+        """The recent time between samples."""
+        recent = self._buffer.stamps[-8:]
+        return int(median(np.diff(recent))) if len(recent) > 1 else SECOND
+
+    def forget_before(self, stamp: int) -> None:
+        self._buffer.drop(self._buffer.index(stamp - _CONTEXT) - _CONTEXT_SAMPLES)
+
+    def clear(self) -> None:
+        self._buffer.drop(len(self._buffer.stamps))
+        self._first.clear()
+        self._latest.clear()
+
+    def track(self, start: int, end: int) -> JointTrack:
+        """The joints' motion from `start` to `end`."""
+        stamps, rows = self._buffer.between(start - _CONTEXT, end + _CONTEXT, _CONTEXT_SAMPLES)
+        times = (np.array(stamps, np.int64) - start) / SECOND
+        near = (times > -_FURTHEST / SECOND) & (times < (end - start + _FURTHEST) / SECOND)
+        table = np.array(rows, float).reshape(len(rows), 3, self._count)[near]
+        for name in self._dispensable:
+            if self._columns[name] not in self._latest:
+                self._log.warn(f"Joint '{name}' is not published. It carries little, and is taken to stay at zero.")
+        return JointTrack(self._robot, sorted(self._latest), start, times[near], table, self._settings, self._log)

@@ -1,0 +1,61 @@
+"""Times for messages that have no stamp, on the clock of those that have one."""
+
+from typing import Any
+
+from spaceid_ros.signals.messages import MessageReader
+from spaceid_ros.signals.samples import SECOND, Sample
+
+SAME_CLOCK = SECOND // 2  # stamps this near to their time of receipt share its clock
+LONGEST_HOLD, MOST_HELD = SECOND, 1000
+_RATE_SPAN = 2 * SECOND
+
+
+class ReceiptClock:
+    """Reads the messages of all topics, in order of receipt, and yields (time of receipt, sample).
+
+    Simulated stamps under wall-clock receipts differ from them in origin and in rate. So a message without a stamp
+    gets t = s + k (r − r_s), from its receipt r, the newest stamp s, that one's receipt r_s, and the recent rate k.
+    At the start, such messages are held back briefly for a first stamp.
+    """
+
+    def __init__(self) -> None:
+        self._newest: tuple[int, int] | None = None  # (r_s, s)
+        self._earlier = (0, 0)  # likewise, where the measurement of the rate began
+        self._rate, self._rate_known = 1.0, False
+        self._held: list[tuple[MessageReader, Any, int]] = []
+        self._holding = True
+
+    def read(self, reader: MessageReader, message: Any, received: int) -> list[tuple[int, Sample]]:
+        header = getattr(message, "header", None)
+        stamp = header.stamp.sec * SECOND + header.stamp.nanosec if header is not None else 0
+        if stamp:
+            self._follow(received, stamp)
+        if self._holding:
+            self._held.append((reader, message, received))
+            waiting = not stamp and received - self._held[0][2] < LONGEST_HOLD and len(self._held) < MOST_HELD
+            return [] if waiting else self.release()
+        return [(received, sample) for sample in reader.read(message, stamp or self._time(received))]
+
+    def release(self) -> list[tuple[int, Sample]]:
+        """Stop waiting for a first stamp, and return what was held back."""
+        held, self._held, self._holding = self._held, [], False
+        return [(at, sample) for reader, message, at in held for sample in reader.read(message, self._time(at))]
+
+    def _follow(self, received: int, stamp: int) -> None:
+        if self._newest is None or abs(stamp - self._newest[1]) > SECOND:  # the start, or a jump
+            self._newest = self._earlier = (received, stamp)
+        elif stamp > self._newest[1]:
+            self._newest = (received, stamp)
+            span = received - self._earlier[0]
+            if span > (_RATE_SPAN if self._rate_known else _RATE_SPAN // 20):
+                self._rate = (stamp - self._earlier[1]) / span
+            if span > _RATE_SPAN:
+                self._earlier, self._rate_known = self._newest, True
+
+    def _time(self, received: int) -> int:
+        if self._newest is None:
+            return received
+        receipt, stamp = self._newest
+        if abs(stamp - receipt) < SAME_CLOCK:
+            return max(received, stamp) if received >= receipt else received  # a slow /clock lags behind the stamps
+        return max(stamp + round(self._rate * (received - receipt)), 0)

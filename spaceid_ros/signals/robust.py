@@ -1,0 +1,38 @@
+"""Statistics that a few wild values do not move."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from spaceid_ros.model.spatial import Array
+
+NOISE_ORDER = 5
+
+
+@lru_cache(maxsize=64)
+def _windows(count: int, width: int) -> Array:
+    """For each of `count` rows, the indices of the `width` rows around it; near an end, the nearest that exist."""
+    return np.clip(np.arange(count) - width // 2, 0, count - width)[:, None] + np.arange(width)
+
+
+def running_median(values: Array, width: int) -> Array:
+    """Along the first axis. Of an even count it takes the lower middle value."""
+    width = min(width, len(values))
+    if not width:
+        return values
+    return np.sort(values[_windows(len(values), width)], axis=1)[:, (width - 1) // 2]
+
+
+def median(values: Array) -> Array:
+    """Along the first axis; quicker than `np.median` on short arrays."""
+    return np.sort(values, axis=0)[len(values) // 2]
+
+
+def white_noise(times: Array, values: Array) -> Array:
+    """The white noise in each column of a smooth signal, from divided differences that cancel the signal itself."""
+    rows = np.arange(len(times) - NOISE_ORDER)[:, None] + np.arange(NOISE_ORDER + 1)
+    local = times[rows] / (times[rows[:, -1:]] - times[rows[:, :1]])
+    weights = 1 / (local[:, :, None] - local[:, None, :] + np.eye(NOISE_ORDER + 1)).prod(axis=2)
+    weights /= np.sqrt((weights**2).sum(axis=1, keepdims=True))
+    sizes = np.sort(abs(np.einsum("nk,nkj->nj", weights, values[rows])), axis=0)
+    return sizes[int(0.683 * len(sizes))]

@@ -1,0 +1,87 @@
+"""A smoothing spline through noisy positions and velocities, for all joints in one banded solve."""
+
+import numpy as np
+from scipy.linalg.lapack import dpbsv
+
+from spaceid_ros.model.spatial import Array
+
+# Row p holds the coefficients of uᵖ in the six quintic B-splines that are non-zero on a knot interval.
+_VALUE = np.array([
+    [1, 26, 66, 26, 1, 0], [-5, -50, 0, 50, 5, 0], [10, 20, -60, 20, 10, 0],
+    [-10, 20, 0, -20, 10, 0], [5, -20, 30, -20, 5, 0], [-1, 5, -10, 10, -5, 1],
+]) / 120  # fmt: skip
+_SLOPE = np.vstack([_VALUE[1:] * np.arange(1, 6)[:, None], np.zeros(6)])
+_FOURTH_DIFFERENCE = np.array([1.0, -4.0, 6.0, -4.0, 1.0])
+_ROW, _COLUMN = np.tril_indices(6)
+_STIFFEST = 4e6  # passes a twentieth of the band; stiffer would cost the normal equations their precision
+_LOOSENING, _RUN = 100.0, 8
+
+
+class Spline:
+    """Fits `positions` and `velocities`, (samples, joints), whose weights are 1 / sigma, or 0 where one is missing.
+
+    Each joint gets the stiffest fit whose residuals are no larger than its noise, overall and in every short run.
+    """
+
+    def __init__(
+        self, times: Array, positions: Array, velocities: Array, weights: tuple[Array, Array], spacing: float, loosest: float
+    ) -> None:
+        self._start, self._spacing = times[0], spacing
+        self._size, joints = int((times[-1] - times[0]) / spacing) + 6, positions.shape[1]
+        index, *bases = self._basis(times)
+        data = list(zip(bases, (positions, velocities), weights, strict=True))
+        band, target = self._normal_equations(index, data)
+        weight = band[0].mean(axis=1)
+        penalty = np.zeros((6, self._size))
+        for row, column in zip(*np.tril_indices(5), strict=True):
+            penalty[row - column, column : self._size - 4 + column] += _FOURTH_DIFFERENCE[row] * _FOURTH_DIFFERENCE[column]
+        band[0] += 1e-15 * weight[:, None] + 1e-300  # too few samples leave a cubic free
+        band[0, :, 2] += np.where(weights[0].any(axis=0), 0.0, weight)  # and velocities alone a constant
+        stiffness, self._coefficients = np.full(joints, _STIFFEST), np.zeros((self._size, joints))
+        while True:
+            matrix = band + penalty[:, None] * (stiffness * weight)[:, None]
+            matrix[0] *= 1 + 2e-15
+            _, solution, failed = dpbsv(matrix.reshape(6, -1), target.ravel(), lower=1)
+            rough = np.ones(joints, bool)
+            if not failed:
+                self._coefficients = solution.reshape(joints, -1).T.copy()
+                rough = self._misses(index, data)
+            rough &= stiffness > 2 * loosest
+            if not rough.any():
+                return
+            stiffness[rough] /= _LOOSENING
+
+    def __call__(self, times: Array) -> tuple[Array, Array]:
+        """Positions and velocities."""
+        index, values, slopes = self._basis(times)
+        local = self._coefficients[index]
+        return (values[:, None] @ local)[:, 0], (slopes[:, None] @ local)[:, 0]
+
+    def _basis(self, times: Array) -> tuple[Array, Array, Array]:
+        place = (times - self._start) / self._spacing
+        interval = np.clip(place.astype(int), 0, self._size - 6)
+        powers = np.vander(place - interval, 6, increasing=True)
+        return interval[:, None] + np.arange(6), powers @ _VALUE, powers @ _SLOPE / self._spacing
+
+    def _normal_equations(self, index: Array, data: list[tuple[Array, Array, Array]]) -> tuple[Array, Array]:
+        """The lower band, (6, joints, size), and the right-hand side, (joints, size)."""
+        size, joints = self._size, data[0][1].shape[1]
+        band, target = np.zeros((6, joints, size)), np.zeros((joints, size))
+        places = ((_ROW - _COLUMN) * size + index[:, _COLUMN]).ravel()
+        for basis, values, weights in data:
+            products = basis[:, _ROW] * basis[:, _COLUMN]
+            for joint, squares in enumerate(weights.T**2):
+                band[:, joint] += np.bincount(places, (products * squares[:, None]).ravel(), 6 * size).reshape(6, size)
+                target[joint] += np.bincount(index.ravel(), (basis * (squares * values[:, joint])[:, None]).ravel(), size)
+        return band, target
+
+    def _misses(self, index: Array, data: list[tuple[Array, Array, Array]]) -> Array:
+        local = self._coefficients[index]
+        missed = np.zeros(local.shape[2], bool)
+        for basis, values, weights in data:
+            total = np.cumsum((weights * (values - (basis[:, None] @ local)[:, 0])) ** 2, axis=0)
+            count = np.count_nonzero(weights, axis=0)
+            missed |= total[-1] > count + 4 * np.sqrt(2 * count)
+            if len(total) > _RUN:
+                missed |= (total[_RUN:] - total[:-_RUN]).max(axis=0) > 6 * _RUN
+        return missed

@@ -1,0 +1,118 @@
+"""All of a robot's inputs, held in order, and aligned into spans on demand."""
+
+import numpy as np
+
+from spaceid_ros.model.kinematics import Kinematics
+from spaceid_ros.model.momentum import momentum_basis
+from spaceid_ros.model.robot import Robot
+from spaceid_ros.model.spatial import Array
+from spaceid_ros.settings import Settings
+from spaceid_ros.signals.channels import PAIRS, Measured, SensorStream
+from spaceid_ros.signals.faults import FaultLog
+from spaceid_ros.signals.frames import Frames
+from spaceid_ros.signals.grid import Grid
+from spaceid_ros.signals.joints import JointStream
+from spaceid_ros.signals.samples import SECOND, JointSample, Sample, StaticFrame, ThrustSample, WrenchSample
+from spaceid_ros.signals.span import Readings, Span, packed
+from spaceid_ros.signals.thrust import ThrustStream
+
+_INSTANT = 10_000  # ns over which a velocity is differenced to give an acceleration
+
+
+class Streams:
+    def __init__(self, robot: Robot, settings: Settings, log: FaultLog) -> None:
+        self._robot, self._identify, self._log = robot, settings.identify, log
+        self.frames = Frames(robot)
+        self.joints = JointStream(robot, settings, log)
+        self.thrust = ThrustStream(settings.thrusters, self.frames, log)
+        used = {"odometry" if source == "twist" else source for source in settings.topics}
+        streams = {kind: SensorStream(kind, settings, log) for kind in PAIRS}
+        self.sensors = {kind: stream for kind, stream in streams.items() if stream.sensor in used}
+        self._thrusting = "thrusters" in used
+        self.shifts = {s.sensor: round((getattr(settings, s.sensor).delay or 0) * SECOND) for s in self.sensors.values()}
+        self.muted: set[str] = set()  # sensors whose readings are left out of spans
+
+    def add(self, sample: Sample) -> None:
+        if isinstance(sample, JointSample):
+            self.joints.add(sample)
+        elif isinstance(sample, ThrustSample | WrenchSample):
+            if self._thrusting:
+                self.thrust.add(sample)
+        elif isinstance(sample, StaticFrame):
+            self.frames.add(sample)
+        elif stream := self.sensors.get(type(sample)):
+            stream.add(sample)
+
+    def measured(self) -> tuple[int, int] | None:
+        """The first and last instant at which any sensor has a reading."""
+        held = [(s.buffer.stamps, self.shifts[s.sensor]) for s in self.sensors.values() if s.buffer.stamps]
+        if not held:
+            return None
+        return min(stamps[0] - shift for stamps, shift in held), max(stamps[-1] - shift for stamps, shift in held)
+
+    def forget_before(self, stamp: int) -> None:
+        self.joints.forget_before(stamp)
+        self.thrust.forget_before(stamp)
+        for stream in self.sensors.values():
+            stream.buffer.drop(stream.buffer.index(stamp - SECOND))
+
+    def clear_motion(self) -> None:
+        self.joints.clear()
+        for stream in self.sensors.values():
+            stream.buffer.drop(len(stream.buffer.stamps))
+
+    def span(self, edges: Array, origin: int, continues: int | None, count_faults: bool = False) -> Span | None:
+        """The segments `edges` in which the joints are known. `continues` is where the motion so far has ended."""
+        track = self.joints.track(int(edges[0, 0]), int(edges[-1, 1]))
+        edges = edges[track.covers(edges)]
+        if not len(edges):
+            return None
+        start, end = int(edges[0, 0]), int(edges[-1, 1])
+        profiles = self.thrust.profiles(start, end)
+        switches = np.concatenate([edges[:0, 0], *(profile.stamps for profile in profiles.values())])
+        found = self._measurements(start, end)
+        wanted = [switches, *(measured.stamps for _, measured in found.values())]
+        if "acceleration" in found:
+            wanted.append(found["acceleration"][1].stamps + _INSTANT)
+        grid = Grid(edges, wanted)
+        firsts = np.cumsum(grid.lengths) - grid.lengths
+        positions, velocities, moving = track.at(grid.stamps, firsts)
+        kinematics = Kinematics(self._robot, positions, velocities)
+        wrench = self.thrust.mean_wrenches(profiles, grid.stamps, kinematics)
+        wrench[firsts + grid.lengths - 1] = 0.0
+        kink = np.zeros(len(grid.stamps), bool)
+        kink[grid.nodes(switches[grid.holds(switches)])] = True
+        if count_faults:
+            self._log.count("outliers", track.spikes(start, end))
+            self._log.count("invalid", sum(len(measured.dropped) for _, measured in found.values()))
+        readings = {name: self._readings(name, *each, grid, kinematics) for name, each in found.items()}
+        return Span(
+            edges,
+            grid.lengths,
+            fresh=np.r_[start != continues, edges[1:, 0] != edges[:-1, 1]],
+            excited=moving | np.logical_or.reduceat(wrench.any(axis=(1, 2)), firsts),
+            stamps=grid.stamps,
+            clock=(grid.stamps - origin) / SECOND,
+            basis=momentum_basis(kinematics, self._identify),
+            wrench=wrench,
+            kink=kink,
+            readings={name: each for name, each in readings.items() if len(each)},
+        )
+
+    def _measurements(self, start: int, end: int) -> dict[str, tuple[SensorStream, Measured]]:
+        found = {}
+        for stream in self.sensors.values():
+            if stream.sensor not in self.muted:
+                shift = self.shifts[stream.sensor]
+                for name, measured in stream.between(start + shift, end + shift).items():
+                    found[name] = stream, measured._replace(stamps=measured.stamps - shift)
+        return found
+
+    def _readings(self, name: str, stream: SensorStream, measured: Measured, grid: Grid, kinematics: Kinematics) -> Readings:
+        inside = grid.holds(measured.stamps)
+        nodes = grid.nodes(measured.stamps[inside])
+        link, transform_to_link = self.frames.locate(stream.frame or "", f"{stream.sensor} frame")
+        mount = packed(kinematics.frame(link, transform_to_link, nodes))
+        ahead = packed(kinematics.frame(link, transform_to_link, nodes + 1)) if name == "acceleration" else mount[:, :0]
+        shift = np.full(len(nodes), self.shifts[stream.sensor] / SECOND)
+        return Readings(nodes, measured.values[inside], measured.sigma[inside], shift, mount, ahead)
