@@ -1,0 +1,22 @@
+# Each target sets up what it needs, under .venv*/. See docs/install.md.
+PYTEST = pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+.PHONY: demo test test-jazzy lint bench clean
+
+demo:
+	@scripts/run --no-tools spaceid demo capture
+
+test:
+	@scripts/run $(PYTEST)
+
+test-jazzy:
+	@scripts/run --jazzy $(PYTEST)
+
+lint:
+	@scripts/run --no-ros sh -ec 'ruff check; ruff format --check; mypy; lint-imports'
+
+bench:
+	@scripts/run python -m benchmarks $(ARGS)
+
+clean:
+	rm -rf .venv .venv-*
