@@ -1,0 +1,159 @@
+"""Subscriptions to the sensors, with the type and quality of service that their publishers offer."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from spaceid_ros.errors import InputError
+from spaceid_ros.nodes.base import SpaceidNode
+from spaceid_ros.nodes.outputs import message_class
+from spaceid_ros.signals.messages import CONVERTERS, STATIC_FRAMES_TOPIC, MessageReader
+from spaceid_ros.signals.receipt import ReceiptClock
+from spaceid_ros.signals.samples import SECOND, Sample
+
+DEPTH = 2000  # messages that DDS keeps for each topic while the node is busy
+_SEARCH_PERIOD = 0.2
+
+
+@dataclass
+class _Input:
+    source: str
+    topic: str  # as configured
+    name: str  # after namespace and remapping
+    subscription: Any = None
+    terms: tuple[str, bool, bool] | None = None  # type, reliable, latched
+    publishers: int = 0
+    wrong_type: str = ""
+    unreadable: str = ""
+    received: int = 0
+    received_at_search: int = 0
+    heard: float = 0.0  # when `received` was last seen to grow
+    second: int = 0
+    in_second: int = 0
+
+
+class SensorInputs:
+    """Calls `on_samples` with the samples of each message, on the executor's thread.
+
+    `topics` is by source, as in `Settings.topics`, which is the default. Frames from `/tf_static` come the same way.
+    """
+
+    def __init__(
+        self, node: SpaceidNode, on_samples: Callable[[list[Sample]], None], topics: Mapping[str, str] | None = None
+    ) -> None:
+        self._node, self._on_samples, self._receipts = node, on_samples, ReceiptClock()
+        self._simulated = node.get_parameter("use_sim_time").value
+        self._most = node.settings.node.max_message_rate
+        self.counts: Counter[str] = Counter()  # messages that were not used, by cause
+        self.warnings: list[str] = []
+        self._inputs = [
+            _Input(source, topic, self._resolved(topic), heard=time.monotonic())
+            for source, topic in (node.settings.topics if topics is None else topics).items()
+        ]
+        self._subscribe_to_static_frames()
+        node.every(_SEARCH_PERIOD, self._search)
+
+    @property
+    def received(self) -> dict[str, int]:
+        """How many messages each topic has brought."""
+        return {each.name: each.received for each in self._inputs}
+
+    def problems(self) -> list[str]:
+        """Each topic that is silent or cannot be used, in words."""
+        found = []
+        for each in self._inputs:
+            quiet = time.monotonic() - each.heard > self._node.settings.node.silence
+            if each.wrong_type or each.unreadable:
+                found.append(each.wrong_type or each.unreadable)
+            elif quiet and not each.publishers:
+                found.append(f"Topic '{each.name}' has no publisher.")
+            elif quiet and each.source != "thrusters":  # a thrust command holds until the next
+                found.append(f"Topic '{each.name}' is silent.")
+        return found
+
+    def _resolved(self, topic: str) -> str:
+        try:
+            return self._node.resolve_topic_name(topic)
+        except Exception:  # rclpy's class for this is private
+            raise InputError(f"'{topic}' is not a valid topic name. Use letters, digits, '_' and '/'.") from None
+
+    def _warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+            self._node.get_logger().warning(text)
+
+    def _subscribe_to_static_frames(self) -> None:
+        (type_name,) = CONVERTERS["static_frames"]
+        try:
+            kind = message_class(type_name)
+        except ImportError:
+            self._node.get_logger().info(f"tf2_msgs is not installed, so '{STATIC_FRAMES_TOPIC}' is not read.")
+            return
+        reader = MessageReader("static_frames", STATIC_FRAMES_TOPIC, type_name, self._node.settings, self._warn)
+        qos = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._node.create_subscription(kind, STATIC_FRAMES_TOPIC, lambda m: self._on_samples(reader.read(m, 0)), qos)
+
+    def _search(self) -> None:
+        for each in self._inputs:
+            if each.received != each.received_at_search:
+                each.received_at_search, each.heard = each.received, time.monotonic()
+            self._match(each)
+
+    def _match(self, each: _Input) -> None:
+        """Subscribe on the best terms that every publisher offers, so that none is shut out."""
+        offers = self._node.get_publishers_info_by_topic(each.topic)
+        each.publishers = len(offers)
+        offered = {offer.topic_type for offer in offers}
+        in_use = [each.terms[0]] if each.terms else []
+        type_name = next((name for name in [*in_use, *CONVERTERS[each.source]] if name in offered), None)
+        others = ", ".join(sorted(offered - {type_name}))
+        each.wrong_type = others and (
+            f"Topic '{each.name}' carries {others}, which is not read. "
+            f"It needs one type, of: {', '.join(CONVERTERS[each.source])}."
+        )
+        if type_name is None:
+            return
+        profiles = [offer.qos_profile for offer in offers if offer.topic_type == type_name]
+        reliable = all(profile.reliability == ReliabilityPolicy.RELIABLE for profile in profiles)
+        latched = each.source == "thrusters" and all(
+            profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for profile in profiles
+        )
+        if each.terms and each.terms[0] == type_name and each.terms[1] <= reliable and each.terms[2] <= latched:
+            return
+        if each.subscription is not None:
+            self._node.destroy_subscription(each.subscription)
+        qos = QoSProfile(
+            depth=DEPTH,
+            reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+            durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
+        )
+        reader = MessageReader(each.source, each.name, type_name, self._node.settings, self._warn)
+        callback = partial(self._receive, each, reader)
+        each.subscription = self._node.create_subscription(message_class(type_name), each.topic, callback, qos)
+        each.terms = (type_name, reliable, latched)
+
+    def _receive(self, each: _Input, reader: MessageReader, message: Any, info: Mapping[str, Any]) -> None:
+        each.received += 1
+        received = info["received_timestamp"] or time.time_ns()
+        if received // SECOND != each.second:
+            each.second, each.in_second = received // SECOND, 0
+        each.in_second += 1
+        if each.in_second > self._most:
+            self.counts["over the rate limit"] += 1
+            return
+        if self._simulated:
+            received = self._node.get_clock().now().nanoseconds
+        try:
+            samples = [sample for _, sample in self._receipts.read(reader, message, received)]
+        except InputError as error:
+            each.unreadable = str(error)
+            self.counts["unreadable"] += 1
+            return
+        each.unreadable = ""
+        if samples:
+            self._on_samples(samples)
