@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from spaceid_ros.errors import InputError
 
-BAD_INPUT, MISFIT = 2, 3
+BAD_INPUT_STATUS, MISFIT_STATUS = 2, 3
 COMMANDS = {
     "identify": "identify mass, centre of mass and inertia from a bag",
     "check": "find what is wrong with a URDF, settings and a bag, before a run",
@@ -42,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return int(module.run(options))
     except InputError as error:
         print(f"spaceid: {error}", file=sys.stderr)
-        return BAD_INPUT
+        return BAD_INPUT_STATUS
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:

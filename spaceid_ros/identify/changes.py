@@ -109,6 +109,6 @@ def _attempt(window: Window, span: Span, restart: bool, relearn: Collection[str]
         trial.relearn(relearn)
     trial.append(span, restart)
     fit = trial.refit(tune=False)
-    surprise = fit.forward.surprise[-len(span) :]
+    surprise = fit.step.forward.surprise[-len(span) :]
     gated = any(fit.trust[name].kept[-len(readings) :].mean() < 0.5 for name, readings in span.readings.items())
     return np.inf if gated or is_surprising(trial, surprise) else float(surprise.sum()), trial

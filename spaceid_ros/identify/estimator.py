@@ -6,17 +6,19 @@ import numpy as np
 
 from spaceid_ros.errors import InputError, unknown
 from spaceid_ros.identify.estimate import Estimate
+from spaceid_ros.identify.light import LightStage
 from spaceid_ros.identify.problem import Problem
+from spaceid_ros.identify.recursive import RecursiveStage
 from spaceid_ros.identify.stage import WindowStage
 from spaceid_ros.identify.summary import doubted
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.feed import Feed
-from spaceid_ros.signals.samples import Sample
+from spaceid_ros.signals.samples import SECOND, Sample
 from spaceid_ros.signals.span import Span
 
-_BACKLOG = 40_000  # samples that a fit of a whole recording takes at a time
+_BACKLOG, _BACKLOG_SAMPLES = 130 * SECOND, 60_000  # the most that a fit of a whole recording takes at a time
 _DIVERGED = "The fit diverged: these data fit no floating robot."
 
 
@@ -49,16 +51,23 @@ class Estimator:
         self._backlog, self._diverged = 0, False
 
     def _new_stage(self) -> Stage:
+        if self.problem.settings.method == "recursive":
+            return RecursiveStage(self.problem)
+        if self.problem.settings.method == "light":
+            return LightStage(self.problem)
         return WindowStage(self.problem, self.feed, self.log, self._online)
 
     def add(self, sample: Sample) -> None:
         """Take the next sample, in order of arrival."""
         self._backlog += 1
-        if self.feed.add(sample) and (self._online or self._backlog > _BACKLOG or self.feed.jumped):
+        if self.feed.add(sample) and (self._online or self.feed.jumped or self._block_is_full()):
             self._consume(everything=self.feed.jumped)
             if self.feed.jumped:
                 self.feed.follow_jump()
                 self.stage.lose_momentum()
+
+    def _block_is_full(self) -> bool:
+        return self._backlog > _BACKLOG_SAMPLES or self.feed.backlog > _BACKLOG
 
     def finish(self) -> None:
         """No more samples will come: use those that were waiting for late ones."""
@@ -123,5 +132,5 @@ class Estimator:
         """What must still arrive before anything can be estimated."""
         streams = self.feed.streams
         missing = streams.joints.missing()
-        lacks = [f"no state yet of the joints {', '.join(missing)}"] if missing else []
-        return lacks + ["no reading yet of the base's motion"] * (streams.measured() is None)
+        lacks = [f"no state of the joints {', '.join(missing)}"] if missing else []
+        return lacks + ["no reading of the base's motion"] * (streams.measured() is None)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf, dtrtrs
+from scipy.linalg.lapack import dgeqrf, dgeqrt, dtrtrs
 
 from spaceid_ros.identify.problem import PUSHES
 from spaceid_ros.model.spatial import Array, apply
@@ -19,16 +19,21 @@ def _upper(rows: int, columns: int) -> Array:
     return np.triu(np.ones((rows, columns)))
 
 
+def _factorised(rows: Array, in_place: bool = False) -> Array:
+    """R in the upper triangle. Wide matrices are quicker in blocks."""
+    return (dgeqrt(8, rows, overwrite_a=in_place) if rows.shape[1] > 64 else dgeqrf(rows, overwrite_a=in_place))[0]
+
+
 def triangular(rows: Array) -> Array:
     """The square R of a QR decomposition, with zero rows where there were too few."""
     columns = rows.shape[1]
     if len(rows) < columns:
         rows = np.vstack([rows, np.zeros((columns - len(rows), columns))])
-    return dgeqrf(rows)[0][:columns] * _upper(columns, columns)
+    return _factorised(rows)[:columns] * _upper(columns, columns)
 
 
-def back_substituted(upper: Array, target: Array) -> Array:
-    return dtrtrs(upper, target)[0] if len(upper) else target
+def back_substituted(upper: Array, target: Array, transpose: bool = False) -> Array:
+    return dtrtrs(upper, target, trans=int(transpose))[0] if len(upper) else target
 
 
 def loosened(root: Array, mask: Array, spread: Array) -> Array:
@@ -88,18 +93,16 @@ class Chain:
         count = spreads.shape[1]
         columns = np.r_[np.arange(PUSHES), PUSHES + jumping, PUSHES + np.arange(size + 1)]
         factors = np.hstack([push_spreads, -jump_spreads[:, jumping], np.ones((segments, size + 1))])[:, None]
-        transition = self._transition[:, :, columns] * factors
         width = count + size + 1
-        stacks = np.zeros((segments, width, count + size + self._data.shape[1])).swapaxes(1, 2)  # Fortran order
-        stacks[:, size:-count, :] = self._data[:, :, columns] * factors
-        stacks[:, -count:, :count] = np.eye(count)
-        upper, root = _upper(size, size + 1), prior
-        for stack, step in zip(stacks, transition, strict=True):
+        stack = np.zeros((count + size + self._data.shape[1], width), order="F")
+        transition, solved = self._transition[:, :, columns], np.empty((segments, width, width))
+        transition *= factors
+        upper, noise, root = _upper(width, width), np.eye(count, width), prior
+        for step, data, factor, result in zip(transition, self._data, factors, solved, strict=True):
             stack[:size] = root[:, :-1] @ step
             stack[:size, -1] += root[:, -1]
-            dgeqrf(stack, overwrite_a=True)
-            root = stack[count : count + size, count:] * upper
-        solved = stacks[:, :width] * _upper(width, width)
+            stack[size:-count], stack[-count:] = data[:, columns] * factor, noise
+            root = np.multiply(_factorised(stack, in_place=True)[:width], upper, out=result)[count:-1, count:]
         diagonal = abs(np.einsum("kii->ki", solved))
         surprise = diagonal[:, -1] ** 2
         cost = surprise.sum() / 2 + np.log(diagonal[:, :count]).sum() + np.log(diagonal[-1, count:-1]).sum()

@@ -48,8 +48,8 @@ def judge(fit: Fit, levels: dict[str, float]) -> Verdict:
 
     found: dict[str, tuple[float, float, float]] = {}  # words → unexplained, the scale of the motion, the tolerated
     sizes = {
-        "torque": (fit.pushes[:, :3], agility, max(settings.disturbance.angular, floor[0], _DRAG * gyroscopic)),
-        "force": (fit.pushes[:, 3:], agility * radius + thrust, max(settings.disturbance.linear, floor[1])),
+        "torque": (fit.step.pushes[:, :3], agility, max(settings.disturbance.angular, floor[0], _DRAG * gyroscopic)),
+        "force": (fit.step.pushes[:, 3:], agility * radius + thrust, max(settings.disturbance.linear, floor[1])),
         "slip": (_slip_rates(fit), turning, settings.disturbance.angular / pace),
     }
     for kind, (values, scale, allowed) in sizes.items():
@@ -85,7 +85,7 @@ DEBUG = False
 def _slip_rates(fit: Fit) -> Array:
     linearised = fit.linearised
     attitude = linearised.problem.blocks["attitude"]
-    jumps = np.where(linearised.loose[:, attitude], 0.0, fit.jumps[:, attitude])
+    jumps = np.where(linearised.loose[:, attitude], 0.0, fit.step.jumps[:, attitude])
     return jumps / np.maximum(linearised.stretch.span.durations, np.median(linearised.stretch.span.durations))[:, None]
 
 

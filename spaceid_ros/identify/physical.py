@@ -15,6 +15,7 @@ from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array, transposed
 
 _WEIGHT = 2.0  # ν: the guess counts as right within a factor of about four
+_DETERMINED = 0.1  # where all of π is known better than this, ν shrinks, or it would push a flat body off its edge
 _FIXED = 1e-7  # the relative sigma of a value that the user has fixed
 _FLATTEST = 1e-11  # the least ratio of second moments that double precision keeps positive
 _MOST_STEPS = 200
@@ -36,14 +37,17 @@ def physical_fit(root: Array, origin: Array, guess: Array, start: Array, stated:
     if not len(origin):
         return origin
     search = _Search(root, origin, guess, stated)
-    linear, settled = search.newton(start, _WEIGHT, most_steps=8, patient=False)
+    sizes = np.ravel([inertial.linear_sizes(each) for each in start.reshape(-1, 10)])
+    vagueness = (np.linalg.norm(back_substituted(root[:, :-1], np.eye(len(root))), axis=1) / sizes).max()
+    lightest = _WEIGHT * float(np.clip(vagueness / _DETERMINED, 1e-3, 1.0))
+    linear, settled = search.newton(start, lightest, most_steps=8, patient=False)
     if not settled:  # the best fit lies near the boundary, or far away: follow the central path from the guess
         linear = guess
         weight = max(_WEIGHT, search.cost(guess))
-        while weight > _WEIGHT:
+        while weight > lightest:
             linear, _ = search.newton(linear, weight, most_steps=10, tolerance=0.7)
             weight /= 8
-        linear, _ = search.newton(linear, _WEIGHT, _MOST_STEPS)
+        linear, _ = search.newton(linear, lightest, _MOST_STEPS)
     return linear
 
 

@@ -26,7 +26,7 @@ _SETTLED = 0.01  # once the robot's inertia is known this well, old segments nee
 _MOVED = 0.02  # a change of the robot's inertia that calls for one
 _GROWTH = 5  # and so does a window that has grown by a part in this many
 _LEAST_SHIFT, _MOST_SHIFT = 0.002, 0.3  # s of delay that are taken off a sensor's stamps
-_FIRST_SEGMENTS = 6
+_FIRST_PART = 4.0  # s
 
 
 class WindowStage:
@@ -35,14 +35,15 @@ class WindowStage:
     def __init__(self, problem: Problem, feed: Feed, log: FaultLog, online: bool) -> None:
         self.problem, self._feed, self._log, self._online = problem, feed, log, online
         self.window, self.verdict = Window(problem, online), Verdict()
-        self.abrupt = False  # the last whole-span fit met something that the online stage might explain
+        self.worst = Verdict()  # the last that found a misfit
+        self.abrupt = False  # a fit of a whole block met a sudden event, which the online pass might explain
         self._watch = ChangeWatch(log)
         self._judged: Fit | None = None
         self._fitted_linear, self._outliers = self.window.linear, 0
         self._last: tuple[Array, int] = problem.rest_basis, 0
 
     def add(self, span: Span) -> None:
-        self._last = span.basis[-1].copy(), _newest_reading(span, self._last[1])
+        self._last = span.basis[-1].copy(), span.newest_reading(self._last[1])
         if not self._online:
             self._add_at_once(span)
         elif self.window.fit is None or self.verdict.causes:
@@ -57,14 +58,14 @@ class WindowStage:
 
     def _add_at_once(self, span: Span) -> None:
         """The first data go in by growing parts, so that each is seeded with what the ones before have shown."""
-        start, stop = 0, len(span) if self.window.pieces else max(_FIRST_SEGMENTS, len(span) // 8)
+        start, stop = 0, len(span) if self.window.pieces else max(len(span) // 8, int(np.searchsorted(np.cumsum(span.durations), _FIRST_PART)) + 1)
         while start < len(span):
             stop = len(span) if 2 * stop > len(span) else stop
             self.window.append(span.part(start, stop) if stop - start < len(span) else span)
             last = stop == len(span)
             fit = self.window.refit(most_steps=30 if last else 8, tune=last)
             start, stop = stop, 8 * stop
-        self.abrupt |= is_surprising(self.window, fit.forward.surprise)
+        self.abrupt |= is_surprising(self.window, fit.step.forward.surprise)
 
     def _refit_is_due(self, span: Span) -> bool:
         fitted, *later = self.window.pieces
@@ -83,8 +84,8 @@ class WindowStage:
         self._judged, self._fitted_linear = window.fit, window.linear
         self.verdict = judge(window.fit, window.disturbance.levels)
         if self.verdict.causes:
-            self.abrupt = True
             self.verdict = replace(self.verdict, causes=hints(self.problem, window.stretch.span) + self.verdict.causes)
+            self.worst = self.verdict
             self._watch.clear()
         if len(window.pieces) == 1:
             self._slide()
@@ -115,8 +116,7 @@ class WindowStage:
         forced = min(max(len(span) - (MISFIT_LENGTH if self.verdict.causes else LONGEST), too_many), len(span) - 1)
         idle = min(spare, int(np.argmax(np.r_[span.excited, True])))
         if self.verdict.causes:
-            count = forced if self._online else 0
-            if count > 0:
+            if (count := forced) > 0:
                 window.discard(count, with_prior=True)
         elif spare > 0 and self._is_settled():
             window.fold(count := max(spare, forced))
@@ -175,10 +175,10 @@ class WindowStage:
             piece = trial.append(tail)
             calm = not piece.loose.any() and not is_surprising(trial, trial.advance(piece))
             if calm and relative_change(tail, window.linear, trial.linear) < _MOVED:
-                window, basis, stamp = trial, tail.basis[-1], _newest_reading(tail, stamp)
+                window, basis, stamp = trial, tail.basis[-1], tail.newest_reading(stamp)
         factor = self._factor(window)
-        if window.fit is not None:
-            factor = np.column_stack([factor, window.fit.unsettled])
+        if window.fit is not None and not window.fit.step.converged:
+            factor = np.column_stack([factor, window.fit.step.changes[-1, self.problem.bodies]])
         estimate = summarise(self.problem, window.linear, factor, basis, stamp, window.stated)
         estimate = replace(estimate, normalised_residual=self.verdict.normalised_residual, extras=self._extras(window))
         return doubted(estimate, self.verdict.doubt, self.verdict.causes) if self.verdict.causes else estimate
@@ -193,7 +193,3 @@ class WindowStage:
             for label, value, spread in zip(labels.get(name, ()), state[block], sigma[block], strict=False):
                 extras[f"{name}.{label}"] = float(value + (name == "gains")), float(spread)
         return extras
-
-
-def _newest_reading(span: Span, otherwise: int) -> int:
-    return max((int(span.stamps[each.node[-1]]) for each in span.readings.values()), default=otherwise)

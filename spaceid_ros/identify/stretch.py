@@ -39,12 +39,12 @@ class Stretch:
 class Linearised:
     """A stretch's residuals and transitions. The last segment ends where the model says that it does."""
 
-    def __init__(self, problem: Problem, stretch: Stretch) -> None:
+    def __init__(self, problem: Problem, stretch: Stretch, typical: Array) -> None:
         self.problem, self.stretch = problem, stretch
         self.path = Trajectory(problem, stretch.span, stretch.knots, stretch.pushes)
         self.path.differentiate()
         self.residuals: dict[str, Residual] = residuals(self.path)
-        ends, self._d_ends = self.path.ends()
+        ends, self._d_ends = self.path.ends(typical)
         self.end = ends[-1]
         self.loose = np.vstack([stretch.loose[1:], np.zeros(problem.size, bool)])
         gaps = problem.minus(ends, np.vstack([stretch.knots[1:], self.end]))
@@ -81,13 +81,21 @@ class Linearised:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """The last step of a fit, and what it left."""
+class Step:
+    """One Gauss-Newton step: every knot's change, and the pushes and jumps that go with it."""
 
-    linearised: Linearised
     forward: Pass
-    errors: dict[str, Array]
-    trust: dict[str, Trust]
+    changes: Array
     pushes: Array
     jumps: Array
-    unsettled: Array  # the last step in π, where the fit stopped before it had converged
+    converged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The last step of a fit, and the residuals that it left."""
+
+    linearised: Linearised
+    step: Step
+    errors: dict[str, Array]
+    trust: dict[str, Trust]

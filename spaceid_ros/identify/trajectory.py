@@ -154,8 +154,11 @@ class Trajectory:
             d_momentum[:, :, blocks["drag"]], d_velocity[:, :, blocks["drag"]] = map(span.trapezoid, self._drag)
         return d_momentum, d_velocity
 
-    def ends(self) -> tuple[Array, Array]:
-        """The state at each segment's end, and its derivative: (segments, size, columns)."""
+    def ends(self, typical: Array) -> tuple[Array, Array]:
+        """The state at each segment's end, and its derivative: (segments, size, columns).
+
+        Rates of drift are relative to the `typical` π.
+        """
         problem, blocks, lasts = self.problem, self.problem.blocks, self.span.lasts
         ends = self.knots.copy()
         d_ends = np.tile(np.eye(problem.size, self.columns), (len(ends), 1, 1))
@@ -171,12 +174,12 @@ class Trajectory:
             d_ends[:, attitude, attitude], d_ends[:, attitude, spin] = turn, durations[:, :, None] * (turn + EYE) / 2
             d_ends[:, centre, velocity] = durations[:, :, None] * EYE
         if "drift" in blocks:
-            effect = self._drift_effect()
+            effect = self._drift_effect(typical)
             ends += apply(effect, self.knots[:, blocks["drift"]])
             d_ends[:, :, blocks["drift"]] += effect
         return ends, d_ends
 
-    def _drift_effect(self) -> Array:
+    def _drift_effect(self, typical: Array) -> Array:
         """How each drift rate changes the end state. Mass that leaves the base does not change the base's velocity.
 
         The rates are relative: of the mass, of the whole inertia, of the centre, and of the inertia's shape.
@@ -184,12 +187,12 @@ class Trajectory:
         """
         problem, blocks, lasts = self.problem, self.problem.blocks, self.span.lasts
         base = problem.body(problem.robot.base_link)
-        linear = self.knots[-1, base]
+        own = slice(base.start - problem.bodies.start, base.stop - problem.bodies.start)
+        linear = typical[own]
         values = inertial.to_values(linear)
         by_rate = np.diag(inertial.sizes(values))[:, [0, 4, 1, 2, 3, 5, 6, 7, 8, 9]]
         by_rate[4:, 1] = values[4:]
         change = np.linalg.solve(inertial.values_jacobian(linear), by_rate)
-        own = slice(base.start - problem.bodies.start, base.stop - problem.bodies.start)
         rotation, d_centre = self.rotation[lasts], self.d_centre[lasts][:, :, own]
         d_swing = skew(self.angular_velocity[lasts]) @ d_centre + self.d_centre_velocity[lasts][:, :, own]
         effect = np.zeros((len(lasts), problem.size, 10))

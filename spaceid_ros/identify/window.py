@@ -9,12 +9,12 @@ import numpy as np
 
 from spaceid_ros.identify.belief import Belief
 from spaceid_ros.identify.disturbance import Disturbance
-from spaceid_ros.identify.information import Chain, Pass, back_substituted
+from spaceid_ros.identify.information import Chain, Pass, back_substituted, triangular
 from spaceid_ros.identify.noise import Noise
 from spaceid_ros.identify.physical import physical_fit
 from spaceid_ros.identify.problem import MOTION, PUSHES, TARGET, Problem
 from spaceid_ros.identify.seed import seeded
-from spaceid_ros.identify.stretch import Fit, Linearised, Stretch
+from spaceid_ros.identify.stretch import Fit, Linearised, Step, Stretch
 from spaceid_ros.model import inertial
 from spaceid_ros.model.momentum import terms_of
 from spaceid_ros.model.spatial import Array
@@ -23,9 +23,11 @@ from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.span import Span
 
 _NO_MOMENTUM = 1e-15  # of the momentum's vague spread
+_CHOSEN = 1e-7  # of the attitude's
 _TARGET_MEMORY = 10 * SECOND  # a target that has not been seen for this long is taken as a new one
+_TRUSTED, _LONGEST_STEP, _MOST_HALVINGS = 0.2, 1.5, 40  # the first two: changes of the robot's inertia over its size
 _SETTLED_NOISE = 1.15  # a noise level that changes by less has converged
-_ROUGHLY = 0.05  # once the robot's inertia changes by less per step, the residuals say something of disturbances
+_STEPS_BEFORE_TUNING = 4  # at most: until a fit has converged, its own error looks like a disturbance
 
 
 class Window:
@@ -43,6 +45,8 @@ class Window:
         self._spread, state = self.disturbance.first_spread(), np.zeros(problem.size)
         state[problem.bodies] = self.guess
         self.prior = self.head = Belief(np.eye(problem.size, problem.size + 1) / self._spread[:, None], state, state)
+        in_world = problem.settings.odometry.twist_frame == "world"
+        self._orienting = {"orientation", *["angular_velocity"] * in_world}  # the channels that see the world's axes
         self._oriented = False
         self._target_seen: int | None = None
 
@@ -69,10 +73,11 @@ class Window:
         starts = np.flatnonzero(np.r_[True, span.fresh[1:]])
         for start, stop in zip(starts, [*starts[1:], len(span)], strict=True):
             run = span if len(starts) == 1 else span.part(start, stop)
-            first, oriented = not (self.pieces or runs), "orientation" in run.readings
+            first, oriented = not (self.pieces or runs), not self._orienting.isdisjoint(run.readings)
             afresh = first or restart or bool(run.fresh[0]) or (oriented and not self._oriented)
             if afresh:
                 self._oriented, self._target_seen, restart = False, None, False
+            self._oriented |= oriented
             new_target = False
             if "camera_position" in run.readings:
                 new_target = self._target_seen is None or int(run.edges[0, 0]) - self._target_seen > _TARGET_MEMORY
@@ -81,18 +86,21 @@ class Window:
             knots = before[None] if follows else seeded(problem, run, before, afresh, new_target)
             loose = np.zeros(knots.shape, bool)
             loose[0] = problem.mask(*MOTION * afresh, *TARGET * (afresh or new_target))
+            loose[0, problem.blocks["attitude"]] &= self._oriented
             if first:
                 self.prior = self._restarted(self.prior, knots[0])
             elif self.at_rest:
                 loose[0, problem.blocks["momentum"]] = False
             ignored = np.tile([name in ignore for name in CHANNELS], (len(run), 1))
             runs.append(Stretch(run, knots, np.zeros((len(run), PUSHES)), loose, ignored))
-            before, self._oriented, self.at_rest = knots[-1], self._oriented or oriented, self.at_rest and not run.wrench.any()
+            before, self.at_rest = knots[-1], self.at_rest and not run.wrench.any()
         self.pieces += (reduce(Stretch.followed_by, runs),)
         return self.pieces[-1]
 
     def _restarted(self, belief: Belief, knot: Array) -> Belief:
         problem, values, spread = self.problem, knot.copy(), self._spread.copy()
+        if not self._oriented:  # the world's axes are then ours to choose, and the fit must not wander among them
+            spread[problem.blocks["attitude"]] *= _CHOSEN
         if self.at_rest:
             values[problem.blocks["momentum"]] = 0.0
             spread[problem.blocks["momentum"]] *= _NO_MOMENTUM
@@ -103,65 +111,74 @@ class Window:
         if piece.loose[0].any():
             self.refit()
             return np.zeros(len(piece))
-        linearised = Linearised(self.problem, piece)
+        linearised = Linearised(self.problem, piece, self.linear)
         chain = linearised.chain(linearised.trust(self.noise, fitted=False))
         forward = self._filter(linearised, chain, self.head, self.disturbance.levels)
-        self._conclude(forward, linearised.end)
+        self._conclude(forward, linearised)
         return forward.surprise
 
     def refit(self, most_steps: int = 10, tune: bool = True, fitted: bool = False) -> Fit:
         """Gauss-Newton over the whole window, until a further step would be lost in the noise."""
-        problem, tuned = self.problem, not tune
-        for step in range(most_steps):
-            linearised, before = Linearised(problem, self.stretch), self.stretch.knots[-1, problem.bodies]
-            span, trust = linearised.stretch.span, linearised.trust(self.noise, fitted or step > 0)
+        problem, tuned, typical = self.problem, not tune, self.linear
+        for count in range(most_steps):
+            linearised = Linearised(problem, self.stretch, typical)
+            stretch, trust = linearised.stretch, linearised.trust(self.noise, fitted or count > 0)
             chain = linearised.chain(trust)
             run = partial(self._filter, linearised, chain, self.prior)
-            forward = run(self.disturbance.levels)
-            change = self._conclude(forward, linearised.end)
-            moved = relative_change(span, before, self.linear)
-            if not tuned and (moved < _ROUGHLY or step > 2):
-                levels = dict(self.disturbance.levels)
-                best = self.disturbance.tune(span, chain, float(linearised.path.body.mean_moment.mean()), run, forward)
+            step = self._step(linearised, chain, run(self.disturbance.levels))
+            if not tuned and (step.converged or count >= _STEPS_BEFORE_TUNING):
+                levels, moment = dict(self.disturbance.levels), float(linearised.path.body.mean_moment.mean())
+                best = self.disturbance.tune(stretch.span, chain, moment, run, step.forward)
                 tuned = levels == self.disturbance.levels
-                if best is not forward:
-                    forward, change = best, self._conclude(best, linearised.end)
-                    moved = relative_change(span, before, self.linear)
-            changes, pushes, jumps = forward.smoothed(change)
-            knots = problem.plus(linearised.stretch.knots, changes[:-1])
-            self.pieces = (replace(linearised.stretch, knots=knots, pushes=pushes),)
-            errors = linearised.errors_after(changes, pushes)
+                step = step if tuned else self._step(linearised, chain, best)
+            self.pieces = (replace(stretch, knots=problem.plus(stretch.knots, step.changes[:-1]), pushes=step.pushes),)
+            errors = linearised.errors_after(step.changes, step.pushes)
             used, trust = trust, linearised.trust(self.noise, True, errors)
-            steady = not tune or self.noise.learn(span, errors, trust) < _SETTLED_NOISE
+            steady = not tune or self.noise.learn(stretch.span, errors, trust) < _SETTLED_NOISE
             tuned &= steady
-            steady &= all((trust[name].kept >= used[name].kept).all() for name in trust)
-            converged = self._is_linear(chain, changes, moved)
-            self.fit = Fit(linearised, forward, errors, trust, pushes, jumps, (self.linear - before) * (not converged))
-            if converged and steady and tuned:
+            self.fit = Fit(linearised, step, errors, trust)
+            if step.converged and tuned and all((trust[name].kept >= used[name].kept).all() for name in trust):
                 break
         assert self.fit is not None
         self.at_rest &= not self.disturbance.levels["torque"]
         return self.fit
+
+    def _step(self, linearised: Linearised, chain: Chain, forward: Pass) -> Step:
+        change, moved = self._conclude(forward, linearised)
+        changes, pushes, jumps = forward.smoothed(change)
+        return Step(forward, changes, pushes, jumps, self._is_linear(chain, changes, moved))
 
     def _filter(self, linearised: Linearised, chain: Chain, start: Belief, levels: dict[str, float]) -> Pass:
         stretch = linearised.stretch
         spreads = self.disturbance.spreads(stretch.span, linearised.loose, levels)
         return chain.filter(start.about(self.problem, stretch.knots[0]), *spreads)
 
-    def _conclude(self, forward: Pass, origin: Array) -> Array:
-        """Make the pass's end the head. Returns the change from `origin` to the best physical state."""
-        root, bodies = forward.roots[-1].copy(), self.problem.bodies
+    def _conclude(self, forward: Pass, linearised: Linearised) -> tuple[Array, float]:
+        """Make the pass's end the head. Returns the change of the last knot, and how far the robot's inertia moved.
+
+        The base's rate goes as 1 / I, so a step is trusted only while I stays within a factor of about two. Directions
+        that the data hardly fix are held back first, and then the whole step is shortened.
+        """
+        root, origin, bodies = forward.roots[-1].copy(), linearised.end, self.problem.bodies
         if not np.isfinite(root).all():
             raise np.linalg.LinAlgError("the fit has diverged")
-        own, others = slice(bodies.start, None), slice(bodies.start)
+        own, others, span = slice(bodies.start, None), slice(bodies.start), linearised.stretch.span
+        before, system = origin[bodies], span.basis[-1, :10]
+        damping = system / (_TRUSTED * inertial.linear_sizes(terms_of(system, before)))[:, None]
+        damping[:, -1] = damping[:, :-1] @ (self.linear - before)
+        damped = triangular(np.vstack([root[own, own], damping]))[:-1]
+        linear = physical_fit(damped, before, self.guess, self.linear, self.stated)
+        for _ in range(_MOST_HALVINGS):
+            if relative_change(span, self.linear, linear) <= _LONGEST_STEP:
+                break
+            linear = (linear + self.linear) / 2
         change = np.empty(len(origin))
-        linear = physical_fit(root[own, own], origin[bodies], self.guess, self.linear, self.stated)
-        change[bodies] = linear - origin[bodies]
+        change[bodies] = linear - before
         change[others] = back_substituted(root[others, others], root[others, -1] - root[others, bodies] @ change[bodies])
         state = self.problem.plus(origin, change)
         state[bodies] = linear
         self.head = Belief(root, origin, state)
-        return change
+        return change, relative_change(span, before, linear)
 
     def _is_linear(self, chain: Chain, changes: Array, moved: float) -> bool:
         """Whether the square of the last step, which the linearisation leaves out, is below what the data can show."""
@@ -177,7 +194,7 @@ class Window:
         """Move the oldest segments, which the last `refit` has seen, into the prior."""
         assert self.fit is not None
         knot = self.stretch.knots[count]
-        self.prior = Belief(self.fit.forward.roots[count - 1].copy(), self.fit.linearised.stretch.knots[count], knot)
+        self.prior = Belief(self.fit.step.forward.roots[count - 1].copy(), self.fit.linearised.stretch.knots[count], knot)
         self.pieces = (self.stretch.part(count),)
 
     def discard(self, count: int, with_prior: bool = False) -> None:
@@ -190,6 +207,12 @@ class Window:
             values[self.problem.bodies] = self.linear
             self.prior = self.prior.forgetting(self.problem, np.ones(len(knot), bool), values, self._spread)
         self.prior = self._restarted(self.prior, knot)
+
+    def resume(self, linear: Array, root: Array) -> None:
+        """Begin from earlier knowledge of π: its estimate, and [R | z] for a change from that."""
+        bodies, state, full = self.problem.bodies, self.prior.state.copy(), self.prior.root.copy()
+        state[bodies], full[bodies, bodies.start :] = linear, root
+        self.prior = self.head = Belief(full, state, state)
 
     def relearn(self, links: Collection[str]) -> None:
         """These links are other bodies from now on. The window closes, and the rest keeps what is known."""

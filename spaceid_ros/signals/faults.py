@@ -4,18 +4,18 @@ from collections import Counter
 
 MAX_WARNINGS = 100
 COUNTED = {
-    "late": "arrived after their time had been fitted",
-    "reordered": "arrived out of order and were put in place",
-    "repeated": "repeated a stamp",
-    "invalid": "held values that are not finite, or absurd",
-    "off_clock": "were stamped far from all others",
-    "overflow": "exceeded the rate limit",
-    "other_frame": "named another frame than their topic's first",
-    "outliers": "were gated as outliers",
-    "gaps": "gaps were bridged",
-    "time_jumps": "jumps in time restarted the momentum",
-    "impulses": "unexplained jumps in the motion restarted the momentum",
-    "changes": "captures or releases were noticed",
+    "late": "samples that came after their time had been fitted",
+    "reordered": "samples that came out of order and were put in place",
+    "repeated": "samples that repeated a stamp",
+    "invalid": "values that were not finite, or absurd",
+    "off_clock": "samples stamped far from all others",
+    "overflow": "samples over the rate limit",
+    "other_frame": "samples in another frame than their topic's first",
+    "outliers": "readings gated as outliers",
+    "gaps": "gaps bridged",
+    "time_jumps": "steps back in time",
+    "impulses": "unexplained jumps in the motion",
+    "changes": "captures or releases noticed",
 }
 
 

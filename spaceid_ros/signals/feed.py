@@ -1,6 +1,5 @@
 """Decides when data are complete, and cuts them into segments."""
 
-from bisect import bisect_left
 from dataclasses import replace
 from math import hypot
 
@@ -15,7 +14,7 @@ from spaceid_ros.signals.streams import Streams
 from spaceid_ros.signals.timeline import EARLIEST, LATEST, Timeline
 
 SEGMENT = SECOND // 2  # the longest segment, unless the joints are sampled more slowly
-_SEGMENT_TURN, _FEWEST_SAMPLES = 0.2, 4  # a quick spin shortens segments to this many radians, or samples
+_SEGMENT_TURN = 0.2  # rad
 _LEAST_WAIT = SECOND // 4  # for late samples, before a segment counts as complete
 _SILENCE = 2 * SECOND  # after which the joints are no longer waited for
 _STAMP_RANGE = 2**62
@@ -33,12 +32,17 @@ class Feed:
         self._due = -_STAMP_RANGE
         self._heard: dict[str, int] = {}
         self._jump: list[Sample] = []
-        self._went_back = False
+        self._went_back, self._taken = False, 0
         self.origin = 0  # where this timeline's first segment begins
 
     @property
     def newest(self) -> int:
         return self._timeline.newest or 0
+
+    @property
+    def backlog(self) -> int:
+        """The time that the samples cover since the last `take`."""
+        return self.newest - self._taken
 
     @property
     def jumped(self) -> bool:
@@ -61,6 +65,8 @@ class Feed:
             self._jump = self._timeline.hold(sample)
             self._went_back = stamp < before
             return self.jumped
+        if not before:
+            self._taken = stamp
         if before - stamp > self._wait // 2:
             self._wait = min(max(self._wait, (before - stamp) * 5 // 4), LATEST)
         if self._cursor is not None and stamp < self._cursor:
@@ -76,7 +82,7 @@ class Feed:
         if self._continues is not None:
             self._log.count("time_jumps" if self._went_back else "gaps")
         self._cursor = self._continues = None
-        self._due, self._heard = -_STAMP_RANGE, {}
+        self._due, self._heard, self._taken = -_STAMP_RANGE, {}, self.newest
         for sample in samples:
             self.add(sample)
 
@@ -84,7 +90,7 @@ class Feed:
         """The segments that are complete, or with `everything` all that there is."""
         edges = self._cut(everything)
         self._wait -= (self._wait - _LEAST_WAIT) // 100
-        self._due = self.newest + SECOND // 20
+        self._due, self._taken = self.newest + SECOND // 20, self.newest
         if not edges:
             return None
         if self._cursor is None:
@@ -156,13 +162,14 @@ class Feed:
         return edges
 
     def _length(self, start: int) -> int:
-        for kind, field in ((ImuSample, 2), (TwistSample, 3)):
+        """Short enough that the base turns little, and that drag, which grows as the spin squared, is nearly steady."""
+        for kind, field in ((ImuSample, "angular_velocity"), (TwistSample, "angular")):
             if stream := self.streams.sensors.get(kind):
-                index = bisect_left(stream.buffer.stamps, start)
-                stamps, near = (each[index : index + _FEWEST_SAMPLES + 1] for each in (stream.buffer.stamps, stream.buffer.items))
-                rates = sorted(rate for sample in near if (rate := hypot(*sample[field])) == rate)  # type: ignore[misc]
-                if len(rates) > _FEWEST_SAMPLES and rates[1] > 0:
-                    return min(max(int(min(_SEGMENT_TURN / rates[1], 1.0) * SECOND), stamps[-1] - stamps[0]), SEGMENT)
+                stamps, near = stream.buffer.between(start, start, extra=3)
+                spins = sorted(spin for sample in near if (spin := hypot(*getattr(sample, field))) < 1e3)
+                if len(spins) > 2:
+                    spin, period = max(spins[1], 1e-9), (stamps[-1] - stamps[0]) // (len(stamps) - 1)
+                    return min(max(int(_SEGMENT_TURN / (spin + spin**2 / 2) * SECOND), period), SEGMENT)
         return SEGMENT
 
     def _silences(self, span: Span) -> int:

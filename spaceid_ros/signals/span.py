@@ -91,6 +91,9 @@ class Span:
         steps[self.lasts] = 0.0
         return steps
 
+    def newest_reading(self, otherwise: int) -> int:
+        return max((int(self.stamps[each.node[-1]]) for each in self.readings.values()), default=otherwise)
+
     def part(self, start: int, stop: int | None = None) -> "Span":
         """Some consecutive segments, as a copy that keeps nothing else alive."""
         segments = slice(start, stop)

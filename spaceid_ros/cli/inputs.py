@@ -1,0 +1,74 @@
+"""The arguments and files that several commands share."""
+
+import argparse
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from spaceid_ros.cli import terminal
+from spaceid_ros.errors import InputError
+from spaceid_ros.files.bag import Bag
+from spaceid_ros.files.settings_file import read_settings
+from spaceid_ros.files.urdf_file import read_urdf
+from spaceid_ros.model.robot import Robot
+from spaceid_ros.model.urdf import parse_urdf
+from spaceid_ros.settings import Settings
+from spaceid_ros.signals.samples import SECOND, Sample, StaticFrame, ThrustSample, WrenchSample
+
+
+def seconds(text: str) -> float:
+    if not 0 <= (value := float(text)) < 1e9:
+        raise ValueError(text)
+    return value
+
+
+def whole_number(text: str) -> int:
+    if (value := int(text)) < 0:
+        raise ValueError(text)
+    return value
+
+
+def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--urdf", type=Path, required=True, metavar="FILE", help="the robot, as URDF or xacro")
+    parser.add_argument("--config", type=Path, required=True, metavar="FILE", help="the settings, a ROS 2 parameter file")
+
+
+def add_bag_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bag", type=Path, metavar="BAG", help="a ROS 2 bag (MCAP or SQLite) or a ROS 1 bag")
+    parser.add_argument("--start", type=seconds, default=0.0, metavar="S", help="use the bag from S seconds on")
+    parser.add_argument("--end", type=seconds, default=math.inf, metavar="S", help="use the bag up to S seconds")
+
+
+@dataclass(frozen=True)
+class Model:
+    urdf: str
+    robot: Robot
+    settings: Settings
+
+
+def read_model(options: argparse.Namespace) -> Model:
+    urdf, settings = read_urdf(options.urdf), read_settings(options.config)
+    return Model(urdf, parse_urdf(urdf, settings.base_link), settings)
+
+
+def arrivals(
+    bag: Bag, settings: Settings, start: float, end: float, warn: Callable[[str], None]
+) -> Iterator[tuple[int, Sample]]:
+    """The samples from `start` to `end` seconds, with progress. Thrust and frames from before still hold, and come too."""
+    length = (bag.end - bag.start) / SECOND
+    if start >= end or start > length:
+        raise InputError(f"--start {start:g} must lie before --end, and within the bag's {length:.4g} s.")
+    first, last, shown = round(start * SECOND), end * SECOND + 0.5, 0
+    with terminal.progress("Reading the bag", min(end, length) * SECOND) as advance:
+        for received, sample in bag.samples(settings, warn):
+            since = received - bag.start
+            if since > last:
+                break
+            if since > shown:
+                advance(since)
+                shown = since + SECOND // 4
+            if since >= first:
+                yield since, sample
+            elif isinstance(sample, ThrustSample | WrenchSample | StaticFrame):
+                yield first, sample

@@ -1,0 +1,84 @@
+"""Identification from a whole recording."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+from spaceid_ros.errors import InputError
+from spaceid_ros.identify.estimate import MISFIT, Estimate
+from spaceid_ros.identify.estimator import Estimator
+from spaceid_ros.identify.stage import WindowStage
+from spaceid_ros.identify.summary import doubted
+from spaceid_ros.model.robot import Robot
+from spaceid_ros.settings import Settings
+from spaceid_ros.signals.samples import SECOND, Sample
+
+HISTORY_STEP = SECOND // 2
+Arrivals = Iterable[tuple[int, Sample]]  # each sample with its time of receipt, in nanoseconds into the recording
+Watcher = Callable[[float, Estimate], None]  # is told the seconds into the recording, and the estimate then
+
+
+@dataclass(frozen=True)
+class Identification:
+    estimate: Estimate
+    estimator: Estimator
+
+
+def run_online(estimator: Estimator, arrivals: Arrivals, watcher: Watcher | None = None) -> Estimate:
+    """What the node would have published last. At every half second, `watcher` sees what it would have by then."""
+    due, received = None, 0
+    for received, sample in arrivals:
+        if watcher is not None:
+            due = -(-received // HISTORY_STEP) * HISTORY_STEP if due is None else due
+            if received > due:
+                watcher(due / SECOND, estimator.estimate())
+                due = -(-received // HISTORY_STEP) * HISTORY_STEP
+        estimator.add(sample)
+    estimate = estimator.estimate()
+    if watcher is not None and due is not None:
+        watcher(received / SECOND, estimate)
+    return estimate
+
+
+def identify(
+    robot: Robot, settings: Settings, arrivals: Callable[[], Arrivals], online: bool = False, watcher: Watcher | None = None
+) -> Identification:
+    """Fit the whole recording at once or, with `online`, causally. `arrivals` is called once for each pass.
+
+    One set of inertials cannot fit a recording with a capture or a knock in it. If the online pass then finds such an
+    event and ends well, its answer stands.
+    """
+    whole = None
+    if not online and settings.method == "window":
+        estimator = Estimator(robot, settings, online=False)
+        for _, sample in arrivals():
+            estimator.add(sample)
+        estimator.finish()
+        whole = _checked(estimator.estimate(), estimator)
+        assert isinstance(estimator.stage, WindowStage)
+        if estimator.stage.worst.causes and whole.estimate.status != MISFIT:
+            whole = replace(whole, estimate=doubted(whole.estimate, estimator.stage.worst.doubt, estimator.stage.worst.causes))
+        if watcher is None and whole.estimate.status != MISFIT and not estimator.stage.abrupt:
+            return whole
+    estimator = Estimator(robot, settings)
+    estimate = run_online(estimator, arrivals(), watcher)
+    if not online:
+        estimator.finish()
+        estimate = estimator.estimate()
+    explained = estimate.status != MISFIT and estimator.log.counts["changes"] + estimator.log.counts["impulses"] > 0
+    return _checked(estimate, estimator) if whole is None or explained else whole
+
+
+def _checked(estimate: Estimate, estimator: Estimator) -> Identification:
+    """A recording of which nothing could be used is bad input, not a lack of excitation."""
+    counts = estimator.log.counts
+    if not estimate.stamp and estimate.status != MISFIT:
+        if counts["off_clock"]:
+            raise InputError(f"The topics' stamps are on different clocks: {counts['off_clock']} lie far from the rest.")
+        if lacks := estimator.waiting_for():
+            raise InputError(
+                f"Nothing could be fitted: there is {' and '.join(lacks)}. "
+                "Joints that never move and are never published belong in 'joints.held'."
+            )
+    if counts["off_clock"] > 50:
+        estimator.log.warn("Many stamps lie far from the rest. Is one sensor on another clock? 'spaceid check' tells.")
+    return Identification(estimate, estimator)

@@ -1,0 +1,149 @@
+"""The recursive stage: square-root least squares on the momentum regressor, with forgetting.
+
+The main form is Y π = h₀ + ∫ wrench dt, with h₀ unknown. The difference form subtracts each equation from the next,
+which removes h₀. Noise in the measured velocity lies inside Y and would bias both. So each segment's equations are
+averaged, and an earlier segment's regressor serves as the instrument: it has nearly the same motion, but other noise.
+"""
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from spaceid_ros.errors import InputError
+from spaceid_ros.identify.estimate import Estimate
+from spaceid_ros.identify.information import triangular
+from spaceid_ros.identify.physical import physical_fit
+from spaceid_ros.identify.problem import Problem
+from spaceid_ros.identify.summary import covariance_factor, doubted, summarise
+from spaceid_ros.model.momentum import momentum_regressor, terms_of
+from spaceid_ros.model.spatial import Array, apply, cross, rms, skew, transposed
+from spaceid_ros.signals.channels import CHANNELS
+from spaceid_ros.signals.span import Span, unpacked
+
+_NEEDED = ("position", "orientation", "linear_velocity", "angular_velocity")
+_CAUTION = 2.0  # on the sigmas: the six equations' errors are neither equal nor independent
+_MISFIT_NOISES, _MISFIT_SHARE = 3.0, 0.02
+
+
+class RecursiveStage:
+    oldest = None
+
+    def __init__(self, problem: Problem) -> None:
+        settings = problem.settings
+        if not settings.odometry.topic or settings.table.enabled or settings.orbit.rate or settings.thrusters.gain_sigma:
+            raise InputError("'method: recursive' needs odometry with pose and twist, and no table, orbit or unknown gains.")
+        self.problem, self._difference = problem, settings.recursive.form == "difference"
+        self._radius = float(np.sqrt(problem.sizes[4] / problem.sizes[0]))
+        self._offsets = 0 if self._difference else 6
+        self._last: tuple[Array, int] = problem.rest_basis, 0
+        self._noise = 0.0
+        self.relearn(announced_capture=True)
+
+    def relearn(self, announced_capture: bool) -> None:
+        unknowns = self._offsets + len(self.problem.guess)
+        self._root = np.zeros((2 * unknowns + 1, 2 * unknowns + 1))  # of the columns [instruments | regressor | target]
+        self._equations = 0.0
+        self._stated = self.problem.stated if announced_capture else []
+        self._frame: tuple[Array, Array, float] | None = None
+        self._recent: deque[Array] = deque(maxlen=4)
+
+    def lose_momentum(self) -> None:
+        self._frame = None
+
+    def add(self, span: Span) -> None:
+        self._last = span.basis[-1].copy(), span.newest_reading(self._last[1])
+        for index in range(len(span)):
+            segment = span if len(span) == 1 else span.part(index, index + 1)
+            counts = {len(segment.readings.get(name, ())) for name in _NEEDED}
+            if segment.fresh[0] or (counts != {max(counts)} or 0 in counts) and segment.wrench.any():
+                self._frame = None
+            if len(counts) == 1 and 0 not in counts:
+                self.update(self._equation(segment), float(segment.durations[0]), bool(segment.excited[0]))
+
+    def _equation(self, segment: Span) -> Array:
+        """The segment's mean [Y | impulse − known momentum], in a frame that starts at the robot and drifts with it."""
+        position, orientation, linear, angular = (segment.readings[name] for name in _NEEDED)
+        mount, times = unpacked(orientation.mount), segment.clock[position.node]
+        rotation = orientation.value @ transposed(mount.rotation)
+        to_base = mount.rotation if self.problem.settings.odometry.twist_frame == "body" else transposed(rotation)
+        rate = apply(to_base, angular.value) - mount.angular_velocity
+        velocity = apply(to_base, linear.value) - mount.linear_velocity - cross(rate, mount.position)
+        place = position.value - apply(rotation, mount.position)
+        if self._frame is None:
+            self._restart(place[0], rotation[0] @ velocity[0], float(times[0]))
+        assert self._frame is not None
+        origin, drift, since = self._frame
+        place -= origin + np.outer(times - since, drift)
+        velocity -= drift @ rotation
+        to_world = np.zeros((len(times), 6, 6))
+        to_world[:, :3, :3], to_world[:, 3:, :3] = rotation, skew(place / self._radius) @ rotation
+        to_world[:, 3:, 3:] = rotation / self._radius
+        rows = to_world @ momentum_regressor(segment.basis[position.node], rate, velocity)
+        impulses = self._impulse + self._impulses(segment, times, to_world)
+        rows[:, :, -1] = impulses[position.node] - rows[:, :, -1]
+        self._impulse = impulses[-1]
+        speed_noise = np.nan_to_num(linear.sigma, nan=CHANNELS["linear_velocity"].coarse_noise).max()
+        self._noise = float(speed_noise / np.sqrt(len(times)))
+        return rows.mean(axis=0)
+
+    @staticmethod
+    def _impulses(segment: Span, times: Array, to_world: Array) -> Array:
+        """From the segment's start to each node, with the pose carried linearly between and beyond its readings."""
+        if not segment.wrench.any():
+            return np.zeros((len(segment.stamps), 6))
+        middle = segment.clock + segment.steps / 2
+        before = np.clip(np.searchsorted(times, middle) - 1, 0, max(len(times) - 2, 0))
+        after = np.minimum(before + 1, len(times) - 1)
+        part = ((middle - times[before]) / np.maximum(times[after] - times[before], 1e-9))[:, None, None]
+        pose = to_world[before] + part * (to_world[after] - to_world[before])
+        return segment.accumulated(apply(pose, segment.wrench[:, :, 0]) * segment.steps[:, None])
+
+    def _restart(self, origin: Array, drift: Array, time: float) -> None:
+        """A new frame and a new h₀. What the old equations say of π stays."""
+        self._frame, self._impulse = (origin, drift, time), np.zeros(6)
+        self._recent.clear()
+        if self._offsets:
+            half = len(self._root) // 2
+            kept = np.r_[6:half, half + 6 : 2 * half + 1]
+            rest = triangular(self._root[:, np.r_[:6, kept]])[6:, 6:]
+            self._root = np.zeros_like(self._root)
+            self._root[np.ix_(kept, kept)] = rest
+
+    def update(self, equation: Array, seconds: float, excited: bool) -> None:
+        """One recursive step. Without excitation nothing is learned, so nothing is forgotten."""
+        recent = self._recent
+        recent.append(equation)
+        if not excited or len(recent) < (4 if self._difference else 2):
+            return
+        if self._difference:
+            rows = np.hstack([(recent[1] - recent[0])[:, :-1], recent[3] - recent[2]])
+        else:
+            rows = np.hstack([-np.eye(6), recent[-2][:, :-1], -np.eye(6), equation])
+        keep = self.problem.settings.recursive.forgetting**seconds
+        self._root = triangular(np.vstack([np.sqrt(keep) * self._root, rows]))
+        self._equations = keep * self._equations + 6
+
+    def estimate(self, tail: Span | None) -> Estimate:
+        problem, half, (basis, stamp) = self.problem, len(self._root) // 2, self._last
+        vague = np.eye(half, half + 1)[self._offsets :] / problem.spread[problem.bodies, None]
+        vague[:, -1] = vague[:, self._offsets : -1] @ problem.guess
+        data, scatter, signal = self._root[:half, half:], 1.0, 0.0
+        if self._equations > half + 6:
+            scale = np.maximum(np.linalg.norm(data[:, :-1], axis=0), 1e-300)
+            solution = np.linalg.lstsq(data[:, :-1] / scale, data[:, -1], rcond=1e-10)[0] / scale
+            misses = np.linalg.norm(self._root[:, half:] @ np.r_[solution, -1.0])
+            signal = rms(triangular(self._root[:, half:])[self._offsets :, -1]) * np.sqrt(half / self._equations)
+            scatter = max(float(misses / np.sqrt(self._equations - half)), 1e-9 * signal, 1e-300)
+        else:
+            data = 0 * data
+        root = triangular(np.vstack([data / (_CAUTION * scatter), vague]))[self._offsets : -1, self._offsets :]
+        linear = physical_fit(root, 0 * problem.guess, problem.guess, problem.guess, self._stated)
+        estimate = summarise(problem, linear, covariance_factor(root[:, :-1], linear, self._stated), basis, stamp, self._stated)
+        if not signal:
+            return estimate
+        ratio = scatter / (terms_of(basis[:1], linear)[0] * self._noise * (np.sqrt(2) if self._difference else 1))
+        estimate = replace(estimate, normalised_residual=float(ratio))
+        if ratio > _MISFIT_NOISES and scatter > _MISFIT_SHARE * signal:
+            return doubted(estimate, np.inf, ["The momentum is not conserved."])
+        return estimate
