@@ -29,12 +29,16 @@ def warn(text: str) -> None:
     print(f"warning: {text}", file=sys.stderr)
 
 
+def note(text: str) -> None:
+    print(f"note: {text}", file=sys.stderr)
+
+
 def report_faults(log: FaultLog) -> None:
     for text in log.warnings:
         warn(text)
     for kind, number in log.counts.items():
         if number > 0:
-            print(f"note: {COUNTED[kind]}: {number}", file=sys.stderr)
+            note(f"{COUNTED[kind]}: {number}")
 
 
 @contextmanager

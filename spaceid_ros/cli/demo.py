@@ -1,0 +1,97 @@
+"""`spaceid demo`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from spaceid_ros.cli import terminal
+from spaceid_ros.cli.inputs import whole_number
+from spaceid_ros.cli.main import MISFIT_STATUS
+from spaceid_ros.errors import InputError, unknown
+from spaceid_ros.files.bag_writer import write_bag
+from spaceid_ros.files.settings_file import settings_text
+from spaceid_ros.files.text import write_text
+from spaceid_ros.files.urdf_file import with_inertials
+from spaceid_ros.identify.estimate import MISFIT, Estimate
+from spaceid_ros.identify.estimator import Estimator
+from spaceid_ros.identify.recording import run_online
+from spaceid_ros.settings import PARAMETER_NAMES, parse_settings
+from spaceid_ros.signals.samples import Sample
+from spaceid_ros.sim.campaign import varied
+from spaceid_ros.sim.experiment import START_STAMP, Experiment, Simulation
+from spaceid_ros.sim.scenarios import SCENARIOS
+
+CAPTURE = "capture"
+_SHOWN_SECONDS = (0.5, 1, 1.5, 2, 3, 4, 6, 8, 10, 15, 20, 30, 45, 60, 90, 120, 180, 240, 300, 360, 420)
+
+
+def add_scenario_arguments(parser: argparse.ArgumentParser, default: str | None) -> None:
+    choices = ", ".join([*SCENARIOS, CAPTURE]) + (f" (default: {default})" if default else "")
+    parser.add_argument("scenario", nargs="?" if default else None, default=default, metavar="SCENARIO", help=choices)
+    parser.add_argument("--seed", type=whole_number, default=0, metavar="N", help="draws the target, motion and noise")
+    parser.add_argument("--noise", type=float, metavar="FACTOR", help="multiply the sensors' noise; 0 for none")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change a setting of the estimator")
+    parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
+
+
+def chosen_settings(options: argparse.Namespace) -> dict[str, Any]:
+    """Checks the scenario's arguments, and returns the settings that they change."""
+    if options.scenario not in (*SCENARIOS, CAPTURE):
+        raise unknown("scenario", options.scenario, [*SCENARIOS, CAPTURE])
+    if options.noise is not None and not 0 <= options.noise <= 1e3:
+        raise InputError("--noise must lie between 0 and 1000.")
+    if options.scenario == CAPTURE and (options.set or options.noise is not None):
+        raise InputError("--noise and --set do not apply to the scenario 'capture'.")
+    settings = {key: value for key, _, value in (each.partition("=") for each in options.set)}
+    parse_settings(settings)
+    return settings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_scenario_arguments(parser, default="target")
+    parser.add_argument("--record", type=Path, metavar="BAG", help="save the sensors' data as a bag, with URDF and settings")
+    parser.add_argument("--picture", type=Path, metavar="FILE.png", help="draw the run (scenario 'capture' only)")
+
+
+def run(options: argparse.Namespace) -> int:
+    settings = chosen_settings(options)
+    if options.scenario == CAPTURE:
+        from spaceid_ros.cli import capture
+
+        return capture.demo(options.seed, options.json, options.record, options.picture)
+    if options.picture:
+        raise InputError("--picture draws the scenario 'capture' only.")
+    experiment = varied(options.scenario, options.seed, options.noise, settings)
+    estimator = Estimator(experiment.guessed_robot(), experiment.settings())
+    simulation = Simulation(experiment, options.seed)
+    samples = list(simulation)
+    if options.record:
+        _record(options.record, experiment, samples)
+    truth = {name: simulation.plant.body_values(name) for name in experiment.identify}
+    link = experiment.identify[-1]
+
+    def tell(time: float, estimate: Estimate) -> None:
+        if time in _SHOWN_SECONDS:
+            body = estimate.bodies[link]
+            mass, sigma = terminal.with_sigma(body.value[0], body.sigma[0])
+            print(f"{time:6.1f} s {mass:>12} {sigma:<12} {body.value[0] / truth[link][0] - 1:+9.2%} {body.determined.sum():8} of 10")
+
+    if not options.json:
+        print(" ".join(str(SCENARIOS[options.scenario].__doc__).split()))
+        print(f"The true mass of '{link}' is {truth[link][0]:.2f} kg. The estimator sees only the sensors.\n")
+        print(f"{'time':>8} {'mass in kg':>12} {'':12} {'error':>9} {'determined':>14}")
+    estimate = run_online(estimator, ((s.stamp - START_STAMP, s) for s in samples), None if options.json else tell)
+    if options.json:
+        named = {name: dict(zip(PARAMETER_NAMES, values.tolist(), strict=True)) for name, values in truth.items()}
+        terminal.print_json({**estimate.to_json(), "truth": named})
+    else:
+        print()
+        terminal.show_estimate(estimate, truth)
+    return MISFIT_STATUS if estimate.status == MISFIT else 0
+
+
+def _record(path: Path, experiment: Experiment, samples: list[Sample]) -> None:
+    write_bag(path, samples, experiment.settings())
+    write_text(path / "robot.urdf", with_inertials(experiment.urdf, experiment.guess))
+    write_text(path / "config.yaml", settings_text(experiment.settings_tree()))
+    terminal.note(f"recorded; try: spaceid identify {path} --urdf {path / 'robot.urdf'} --config {path / 'config.yaml'}")

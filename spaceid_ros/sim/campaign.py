@@ -1,0 +1,94 @@
+"""Seeded Monte Carlo trials of a scenario, and how well their error bars hold."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from spaceid_ros.identify.estimate import OK, UNITS
+from spaceid_ros.identify.recording import identify
+from spaceid_ros.model import inertial
+from spaceid_ros.model.spatial import Array
+from spaceid_ros.settings import PARAMETER_NAMES
+from spaceid_ros.sim.experiment import START_STAMP, Experiment, Simulation
+from spaceid_ros.sim.scenarios import draw
+
+JSON_VERSION = 1
+_NINETY_FIVE = 1.959964  # sigmas
+_DIVERGED = 6.0  # sigmas
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Each array has a row for every unknown link and, last, the system; and ten columns."""
+
+    seed: int
+    links: tuple[str, ...]
+    status: str
+    error: Array
+    sigma: Array
+    size: Array
+    determined: Array
+
+    @property
+    def failed(self) -> bool:
+        """It gave no answer, or one that is far off by its own error bars."""
+        return self.status != OK or bool((abs(self.error) > _DIVERGED * self.sigma + 1e-9 * self.size).any())
+
+
+def varied(scenario: str, seed: int, noise: float | None = None, more_settings: Mapping[str, Any] | None = None) -> Experiment:
+    """A scenario's draw, with its sensors' noise multiplied by `noise`, and with other settings."""
+    experiment = draw(scenario, seed)
+    sensors = experiment.sensors if noise is None else experiment.sensors.scaled(noise)
+    return replace(experiment, sensors=sensors, more_settings={**experiment.more_settings, **(more_settings or {})})
+
+
+def run_trial(
+    scenario: str, seed: int, online: bool = False, noise: float | None = None, more_settings: Mapping[str, Any] | None = None
+) -> Trial:
+    experiment = varied(scenario, seed, noise, more_settings)
+    simulation = Simulation(experiment, seed)
+    arrivals = [(sample.stamp - START_STAMP, sample) for sample in simulation]
+    estimate = identify(experiment.guessed_robot(), experiment.settings(), lambda: arrivals, online).estimate
+    found = [*estimate.bodies.values(), estimate.system]
+    truth = np.array([*map(simulation.plant.body_values, estimate.bodies), simulation.plant.system_values()])
+    return Trial(
+        seed,
+        (*estimate.bodies, "system"),
+        estimate.status,
+        error=np.array([body.value for body in found]) - truth,
+        sigma=np.array([body.sigma for body in found]),
+        size=np.array([inertial.sizes(values) for values in truth]),
+        determined=np.array([body.determined for body in found]),
+    )
+
+
+def summary(scenario: str, trials: Sequence[Trial]) -> dict[str, Any]:
+    """Plain data. Bias, spread, sigma and worst are over each value's size, and count the trials that determined it.
+
+    The pooled coverage is over the unknown links' parameters; the system's are left out, as they follow from those.
+    """
+    error, sigma, size, determined = (np.array([getattr(t, k) for t in trials]) for k in ("error", "sigma", "size", "determined"))
+    held, counted = abs(error) <= _NINETY_FIVE * sigma, determined & (sigma > 0)
+    parameters = {}
+    for row, link in enumerate(trials[0].links):
+        for column, name in enumerate(PARAMETER_NAMES):
+            chosen = counted[:, row, column], row, column
+            relative = error[chosen] / size[chosen]
+            figures = dict.fromkeys(("bias", "spread", "sigma", "worst", "coverage"))
+            if len(relative):
+                measured = relative.mean(), relative.std(), np.sqrt(np.mean((sigma[chosen] / size[chosen]) ** 2))
+                figures = dict(zip(figures, map(float, (*measured, abs(relative).max(), held[chosen].mean())), strict=True))
+            parameters[f"{link}.{name}"] = {"unit": UNITS[column], "determined": len(relative), **figures}
+    pooled = held[:, :-1][counted[:, :-1]]
+    coverages = [each["coverage"] for name, each in parameters.items() if each["determined"] and not name.startswith("system.")]
+    return {
+        "format_version": JSON_VERSION,
+        "scenario": scenario,
+        "runs": len(trials),
+        "failures": [trial.seed for trial in trials if trial.failed],
+        "coverage": float(pooled.mean()) if len(pooled) else None,
+        "lowest_coverage": min(coverages, default=None),
+        "parameters": parameters,
+    }
