@@ -137,9 +137,9 @@ class SensorInputs:
         each.subscription = self._node.create_subscription(message_class(type_name), each.topic, callback, qos)
         each.terms = (type_name, reliable, latched)
 
-    def _receive(self, each: _Input, reader: MessageReader, message: Any, info: Mapping[str, Any]) -> None:
+    def _receive(self, each: _Input, reader: MessageReader, message: Any) -> None:
         each.received += 1
-        received = info["received_timestamp"] or time.time_ns()
+        received = time.time_ns()
         if received // SECOND != each.second:
             each.second, each.in_second = received // SECOND, 0
         each.in_second += 1
