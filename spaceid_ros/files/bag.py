@@ -1,0 +1,170 @@
+"""Recordings: ROS 2 bags in MCAP or SQLite, and ROS 1 bags. They are streamed, and never changed."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from spaceid_ros.errors import LISTED_CHOICES, InputError
+from spaceid_ros.files.bag_files import open_files
+from spaceid_ros.files.bag_storage import Block, Channel, ForwardClock, Storage, in_time_order
+from spaceid_ros.files.bag_types import Types, type_name
+from spaceid_ros.files.bag_writer import write_bag
+from spaceid_ros.settings import Settings
+from spaceid_ros.signals.messages import CONVERTERS, STATIC_FRAMES_TOPIC, MessageReader
+from spaceid_ros.signals.receipt import ReceiptClock
+from spaceid_ros.signals.samples import Sample
+
+__all__ = ["Bag", "Topic", "write_bag"]
+Decode = Callable[[bytes], Any]
+
+
+class Topic(NamedTuple):
+    type_name: str
+    count: int  # type: ignore[assignment]  # hides tuple.count
+
+
+class Bag:
+    """An open bag; use it in a `with` statement. `start`, `end` and all other times are of receipt, in nanoseconds.
+
+    What is readable of a damaged bag is used. `warnings` says what is not, and may grow while messages are read.
+    """
+
+    def __init__(self, path: str | Path) -> None:
+        self.path, self._types = Path(path), Types()
+        self.warnings: list[str] = []
+        self.undecodable: Counter[str] = Counter()  # by topic, in the latest reading of it
+        with ExitStack() as cleanup:
+            self._files = open_files(self.path, cleanup, self._warn)
+            self.topics = self._list_topics()
+            blocks = [block for file in self._files for block in file.blocks]
+            if not any(topic.count for topic in self.topics.values()):
+                cause = "is cut short or damaged, and " if any(file.damaged for file in self._files) else ""
+                raise InputError(f"The bag '{self.path}' {cause}holds no readable message.")
+            self.start, self.end = min(block.first for block in blocks), max(block.last for block in blocks)
+            self._steps_back = any(file.steps_back for file in self._files)
+            if self._steps_back:
+                self._warn("The recorder's clock steps back, so messages are taken in the order of writing.")
+                times = (time for time, _, _ in self._in_written_order())
+                self.start = next(times, 0)
+                self.end = max(times, default=self.start)
+            self._warn_of_damage()
+            self._cleanup = cleanup.pop_all()
+
+    def __enter__(self) -> "Bag":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def find(self, topic: str) -> str | None:
+        """The bag's name for a topic, which may differ by a leading slash."""
+        return next((name for name in (topic, "/" + topic, topic.lstrip("/")) if name in self.topics), None)
+
+    def require(self, topic: str) -> str:
+        """As `find`, for a topic that must have messages."""
+        name = self.find(topic)
+        if name is None or not self.topics[name].count:
+            filled = [f"{key} ({each.type_name})" for key, each in self.topics.items() if each.count]
+            filled.sort(key=lambda text: not any(name in text for types in CONVERTERS.values() for name in types))
+            listed = ", ".join(filled[:LISTED_CHOICES]) + (", ..." if len(filled) > LISTED_CHOICES else "")
+            raise InputError(f"The bag has no {'messages on ' if name else ''}topic '{topic}'. It has: {listed}.")
+        return name
+
+    def messages(self, topics: Iterable[str]) -> Iterator[tuple[str, int, Any]]:
+        """(topic, time, message) in order of receipt. A topic that the bag lacks yields nothing."""
+        return self._read(topics, self._types.decoder)
+
+    def serialised(self, topics: Iterable[str]) -> Iterator[tuple[str, int, bytes]]:
+        """As `messages`, with each message as the bytes that ROS 2 sends."""
+        return self._read(topics, self._types.cdr_encoder)
+
+    def samples(self, settings: Settings, warn: Callable[[str], None]) -> Iterator[tuple[int, Sample]]:
+        """(time, sample) of the configured topics, after all of `/tf_static`. `warn` also hears the bag's warnings."""
+        readers: dict[str, list[MessageReader]] = {}
+        for source, topic in settings.topics.items():
+            name = self.require(topic)
+            readers.setdefault(name, []).append(
+                MessageReader(source, name, self.topics[name].type_name, settings, warn)
+            )
+        return self._samples(readers, settings, warn)
+
+    def _samples(
+        self, readers: dict[str, list[MessageReader]], settings: Settings, warn: Callable[[str], None]
+    ) -> Iterator[tuple[int, Sample]]:
+        told = len(self.warnings)
+        for text in self.warnings:
+            warn(text)
+        name = self.find(STATIC_FRAMES_TOPIC)
+        if name and self.topics[name].type_name in CONVERTERS["static_frames"]:
+            frames = MessageReader("static_frames", name, self.topics[name].type_name, settings, warn)
+            for _, _, message in self.messages([name]):
+                yield from ((self.start, frame) for frame in frames.read(message, 0))
+        receipts = ReceiptClock()
+        for name, time, message in self.messages(readers):
+            for reader in readers[name]:
+                yield from receipts.read(reader, message, time)
+        yield from receipts.release()
+        for name in readers:
+            if self.undecodable[name] >= self.topics[name].count:
+                raise InputError(f"No message on '{name}' can be decoded as {self.topics[name].type_name}.")
+        for text in self.warnings[told:]:
+            warn(text)
+
+    def _warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def _warn_of_damage(self) -> None:
+        for file in self._files:
+            if file.damaged:
+                self._warn(f"'{file.path.name}' is cut short or damaged; what is readable is used.")
+
+    def _list_topics(self) -> dict[str, Topic]:
+        counts: Counter[tuple[str, str]] = Counter()
+        for file in self._files:
+            for number, channel in file.channels.items():
+                counts[channel.topic, type_name(channel)] += file.counts[number]
+        topics: dict[str, Topic] = {}
+        for (topic, name), count in counts.most_common():
+            if topic in topics and count:
+                self._warn(f"'{topic}' carries several types; its {count} messages of {name} are left out.")
+            topics.setdefault(topic, Topic(name, count))
+        return dict(sorted(topics.items()))
+
+    def _read(self, topics: Iterable[str], decoder: Callable[[Channel], Decode]) -> Iterator[tuple[str, int, Any]]:
+        wanted = {name: self.topics[name].type_name for name in map(self.find, topics) if name is not None}
+        channels = {c for file in self._files for c in file.channels.values() if wanted.get(c.topic) == type_name(c)}
+        decode, failures = {channel: decoder(channel) for channel in channels}, Counter[str]()
+        records = self._in_written_order() if self._steps_back else self._in_time_order(channels)
+        for time, channel, data in records:
+            if channel in decode:
+                try:
+                    message = decode[channel](data)
+                except Exception:  # the decoders are generated code, and raise whatever the bytes lead to
+                    failures[channel.topic] += 1
+                    continue
+                yield channel.topic, time, message
+        for topic, count in failures.items():
+            self.undecodable[topic] = count
+            self._warn(f"{count} messages on '{topic}' cannot be decoded, and are left out.")
+        self._warn_of_damage()
+
+    def _in_time_order(self, channels: set[Channel]) -> Iterator[tuple[int, Channel, bytes]]:
+        def load(file: Storage, block: Block, numbers: set[int]) -> list[tuple[int, Channel, bytes]]:
+            return [(time, file.channels[number], data) for time, number, data in block.load(numbers)]
+
+        blocks = []
+        for file in self._files:
+            numbers = {number for number, channel in file.channels.items() if channel in channels}
+            blocks += [(b.first, partial(load, file, b, numbers)) for b in file.blocks if b.channels & numbers]
+        return in_time_order(blocks)
+
+    def _in_written_order(self) -> Iterator[tuple[int, Channel, bytes]]:
+        forward = ForwardClock()
+        for file in self._files:
+            for block in file.blocks:
+                for time, number, data in block.load(file.channels):
+                    yield forward(time), file.channels[number], data

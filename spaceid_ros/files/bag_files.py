@@ -1,0 +1,97 @@
+"""Finds a bag's files, and opens each by what it holds, whatever it is called."""
+
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+from spaceid_ros.errors import InputError
+from spaceid_ros.files.bag_mcap import McapFile
+from spaceid_ros.files.bag_ros1 import Ros1File
+from spaceid_ros.files.bag_sqlite import SqliteFile
+from spaceid_ros.files.bag_storage import BLOCK_BYTES, ZSTD_MAGIC, Storage, decompressor
+from spaceid_ros.files.settings_file import read_yaml
+
+_METADATA = "metadata.yaml"
+_SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+_FORMATS = {b"\x89MCAP0\r\n": McapFile, b"SQLite f": SqliteFile, b"#ROSBAG ": Ros1File}
+_CHOICES = "A bag is a ROS 2 bag's folder, an .mcap or .db3 file, or a ROS 1 .bag file."
+
+
+def open_files(path: Path, cleanup: ExitStack, warn: Callable[[str], None]) -> list[Storage]:
+    if path.name == _METADATA and path.is_file():
+        path = path.parent
+    try:
+        paths = _paths(path, warn) if path.is_dir() else [path]
+        opened = {each: _open(each, cleanup, warn) for each in paths}
+    except OSError as error:
+        raise InputError(f"Cannot read the bag '{error.filename or path}': {error.strerror}.") from None
+    if not any(opened.values()):
+        raise InputError(f"'{path}' is not a bag, or nothing is left of it. {_CHOICES}")
+    for each in (each for each, storage in opened.items() if storage is None):
+        warn(f"'{each}' is empty or unreadable, and is left out.")
+    return [storage for storage in opened.values() if storage]
+
+
+def _paths(folder: Path, warn: Callable[[str], None]) -> list[Path]:
+    present = {each.name: each for each in folder.iterdir() if each.name.endswith(_SUFFIXES)}
+    try:
+        listed = read_yaml(folder / _METADATA, "metadata")["rosbag2_bagfile_information"]["relative_file_paths"]
+        names = [Path(name).name for name in listed]
+    except (InputError, KeyError, TypeError):
+        names = []
+        warn(f"'{folder}' has no readable {_METADATA}: the recording may have been cut short.")
+    if present.keys() & names:
+        if missing := [name for name in names if name not in present]:
+            warn(f"Parts of '{folder}' are missing: {', '.join(missing)}.")
+        return [present[name] for name in dict.fromkeys(names) if name in present]
+    originals = [name for name in present if not name.endswith(".zstd") or name.removesuffix(".zstd") not in present]
+    return [present[name] for name in sorted(originals, key=lambda name: (len(name), name))]
+
+
+def _open(path: Path, cleanup: ExitStack, warn: Callable[[str], None]) -> Storage | None:
+    readable = path
+    if _magic(path).startswith(ZSTD_MAGIC):
+        readable = _scratch(cleanup) / path.stem
+        _unpack(path, readable)
+    log = path.with_name(f"{path.name}-wal")
+    if log.is_file() and log.stat().st_size:
+        readable = _with_log_applied(path, log, _scratch(cleanup))
+        warn(f"'{path}' was not closed; its write-ahead log is read too.")
+    kind = _FORMATS.get(_magic(readable))
+    return cleanup.enter_context(closing(kind(readable))) if kind else None
+
+
+def _magic(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(8)
+
+
+def _scratch(cleanup: ExitStack) -> Path:
+    return Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="spaceid-")))
+
+
+def _unpack(source: Path, target: Path) -> None:
+    """Damage ends the copy early, which its reader then notices."""
+    stream = decompressor("zstd")
+    with source.open("rb") as packed, target.open("wb") as file:
+        while not stream.eof:
+            data = packed.read(BLOCK_BYTES) if stream.needs_input else b""
+            if stream.needs_input and not data:
+                return
+            try:
+                piece = stream.decompress(data, BLOCK_BYTES)
+            except Exception:  # its class depends on the Python version
+                return
+            file.write(piece)
+
+
+def _with_log_applied(database: Path, log: Path, folder: Path) -> Path:
+    """A copy, since SQLite would change the user's files."""
+    shutil.copyfile(log, folder / log.name)
+    copy = shutil.copyfile(database, folder / database.name)
+    with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(copy)) as connection:
+        connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    return copy
