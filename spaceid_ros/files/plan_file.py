@@ -39,7 +39,8 @@ def read_plan(path: str | Path) -> Plan:
         raise unknown(f"key in the plan '{path}':", str(key), (*_NAMES, *_NUMBERS))
     try:
         fields: dict[str, Any] = {key: _names(key, tree.get(key, [])) for key in _NAMES}
-        return Plan(**fields, **{key: _numbers(key, tree.get(key, [])) for key in _NUMBERS})
+        fields.update({key: _numbers(key, tree.get(key, [])) for key in _NUMBERS})
+        return Plan(**fields)
     except InputError as error:
         raise InputError(f"Cannot use '{path}'. {error}") from None
 

@@ -37,6 +37,7 @@ class ControllerSettings:
         "", 0.0, 10.0,
     )  # fmt: skip
     blend_time: float = setting(1.0, "Time constant with which the model follows an estimate.", "s", 0.1, 600.0)
+    survey_swing: float = setting(0.4, "Furthest that a joint swings in a survey.", "rad or m", 1e-3, 3.0)
     max_thrust: float = setting(10.0, "Limit of each thruster in `thrusters.names`.", "N", 1e-6, 1e6)
     max_force: float = setting(10.0, "Limit of the net force that dumps momentum.", "N", 0.0, 1e6)
     max_torque: float = setting(10.0, "Limit of the net torque that dumps momentum.", "N m", 1e-6, 1e6)

@@ -1,0 +1,123 @@
+"""The floating robot at one instant, from Pinocchio. Everything here is in the base link's axes."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pinocchio as pin
+
+from spaceid_ros.model import inertial
+from spaceid_ros.model.robot import Robot
+from spaceid_ros.model.spatial import Array
+
+
+class Posture(NamedTuple):
+    """Rᵀ L = I_locked ω + A q̇, and the hand's twist against the centre of mass is J_base ω + J_joints q̇."""
+
+    mass: float
+    centre: Array
+    locked_inertia: Array
+    coupling: Array  # A
+    hand_rotation: Array
+    hand_position: Array  # from the centre of mass
+    base_jacobian: Array  # linear rows, then angular
+    joint_jacobian: Array
+
+    def momentum(self, base_rate: Array, joint_rates: Array) -> Array:
+        return self.locked_inertia @ base_rate + self.coupling @ joint_rates
+
+    def generalised_jacobian(self, momentum: Array) -> tuple[Array, Array]:
+        """J* and the drift, with twist = J* q̇ + drift once the base's recoil is eliminated."""
+        per_momentum = self.base_jacobian @ np.linalg.inv(self.locked_inertia)
+        return self.joint_jacobian - per_momentum @ self.coupling, per_momentum @ momentum
+
+
+class FloatingModel:
+    """A *body* is all the links between two moving joints."""
+
+    def __init__(self, robot: Robot, hand_link: str) -> None:
+        self._robot, self._hand, model = robot, hand_link, pin.Model()
+        root = model.addJoint(0, pin.JointModelFreeFlyer(), pin.SE3.Identity(), "floating base")
+        self._mounts: dict[str, tuple[int, Array]] = {}  # a link's body, and its transform to that body
+        moving = []
+        for link in robot.links.values():
+            body, to_body = self._mounts[link.parent] if link.parent else (root, np.eye(4))
+            to_body = to_body @ link.transform_to_parent
+            if joint := link.joint:
+                kind = (
+                    pin.JointModelPrismaticUnaligned if joint.kind == "prismatic" else pin.JointModelRevoluteUnaligned
+                )
+                body, to_body = model.addJoint(body, kind(*joint.axis), pin.SE3(to_body), joint.name), np.eye(4)
+                moving.append(joint)
+            self._mounts[link.name] = body, to_body
+        self._gearing = np.zeros((len(moving), len(robot.joints)))  # from independent joints to all
+        for row, joint in enumerate(moving):
+            self._gearing[row, robot.joint_index[joint.leader]] = joint.multiplier
+        self._offsets = np.array([joint.offset for joint in moving])
+        self._model, self._data, self._configuration = model, model.createData(), pin.neutral(model)
+        self._hand_placement = pin.SE3(self._mounts[hand_link][1])
+        self.urdf_parameters = self.parameters_with({})
+        self.parameters = np.zeros_like(self.urdf_parameters)
+        self.set_parameters(self.urdf_parameters)
+
+    @property
+    def mass(self) -> float:
+        return float(self.parameters[:, 0].sum())
+
+    def parameters_with(self, links: Mapping[str, Array]) -> Array:
+        """π of every body, (bodies, 10), with these links' π in place of the URDF's."""
+        parameters = np.zeros((self._model.njoints - 1, 10))
+        for name, (body, to_body) in self._mounts.items():
+            if (linear := links.get(name, self._robot.links[name].linear)).any():
+                parameters[body - 1] += inertial.moved(linear, to_body)
+        return parameters
+
+    def set_parameters(self, parameters: Array) -> None:
+        for row in np.flatnonzero((parameters != self.parameters).any(axis=1)).tolist():
+            if parameters[row, 0] > 0:
+                body = pin.Inertia.FromDynamicParameters(parameters[row, [0, 1, 2, 3, 4, 5, 7, 6, 8, 9]])
+            else:
+                body = pin.Inertia.Zero()
+            self._model.inertias[row + 1] = body
+        self.parameters = parameters
+        self.centre_weights = parameters[:, [1, 2, 3, 0]].ravel() / self.mass
+
+    def hand_moments(self) -> Array:
+        """Mass and first moment, in the hand's frame, of the body that carries the hand."""
+        body, to_body = self._mounts[self._hand]
+        mass, moment = self.parameters[body - 1, 0], self.parameters[body - 1, 1:4]
+        return np.r_[mass, (moment - mass * to_body[:3, 3]) @ to_body[:3, :3]]
+
+    def is_on_base(self, link: str) -> bool:
+        return self._mounts[link][0] == 1
+
+    def place(self, joint_positions: Array) -> None:
+        """Choose the configuration that the three methods below describe."""
+        self._configuration[7:] = self._gearing @ joint_positions + self._offsets
+        pin.computeJointJacobians(self._model, self._data, self._configuration)
+
+    def transform_to_base(self, link: str) -> Array:
+        body, to_body = self._mounts[link]
+        return to_body if body == 1 else self._data.oMi[body].homogeneous @ to_body
+
+    def centre_basis(self) -> Array:
+        """B, which holds no mass property, with centre of mass = B `centre_weights`."""
+        return np.hstack([self._data.oMi[body].homogeneous[:3] for body in range(1, self._model.njoints)])
+
+    def posture(self) -> Posture:
+        model, data, hand = self._model, self._data, self.transform_to_base(self._hand)
+        body = self._mounts[self._hand][0]
+        jacobian = pin.getFrameJacobian(model, data, body, self._hand_placement, pin.LOCAL_WORLD_ALIGNED)
+        momentum_map = pin.computeCentroidalMap(model, data, self._configuration)
+        mass, centre = momentum_map[0, 0], data.com[0].copy()
+        jacobian[:3] -= momentum_map[:3] / mass
+        return Posture(
+            mass,
+            centre,
+            momentum_map[3:, 3:6].copy(),
+            momentum_map[3:, 6:] @ self._gearing,
+            hand[:3, :3],
+            hand[:3, 3] - centre,
+            jacobian[:, 3:6],
+            jacobian[:, 6:] @ self._gearing,
+        )

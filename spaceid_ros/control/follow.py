@@ -1,0 +1,110 @@
+"""Executing a plan, and the two plans that the controller makes for itself."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from spaceid_ros.control import task
+from spaceid_ros.control.limits import JointLimits
+from spaceid_ros.control.plan import Plan
+from spaceid_ros.control.task import Demand, Outcome, State
+from spaceid_ros.control.thrusters import Thrusters
+from spaceid_ros.errors import InputError, unknown
+from spaceid_ros.model.spatial import Array
+
+_CHECKS_PER_SPAN = 50
+_SLACK = 1 + 1e-3  # a plan that just touches a limit is not refused for rounding
+_LOST = 0.2  # rad or m off the plan
+_ARRIVED, _SETTLING_TIME = 0.01, 5.0  # rad or m from its end, and the seconds allowed to get there
+_GENTLE = 0.5  # the part of the speed and acceleration limits that the controller's own plans use
+_SURVEY_SPAN = 2.0  # s between knots
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def _check_times(plan: Plan) -> Array:
+    return np.linspace(plan.knots[:-1], plan.knots[1:], _CHECKS_PER_SPAN).ravel()
+
+
+def check_plan(plan: Plan, limits: JointLimits, thrusters: Thrusters) -> None:
+    """Raise `InputError` where the plan names what the controller does not command, or breaks a limit."""
+    for name in set(plan.joints) - set(limits.names):
+        raise unknown("joint in the plan:", name, limits.names)
+    for name in set(plan.thrusters) - set(thrusters.names):
+        raise unknown("thruster in the plan (see 'thrusters.names'):", name, thrusters.names)
+    times = _check_times(plan)
+    positions, velocities, accelerations = plan.positions(times), plan.velocities(times), plan.accelerations(times)
+    for index, name in enumerate(plan.joints):
+        column = limits.names.index(name)
+        speed, acceleration = _SLACK * limits.velocity[column], _SLACK * limits.acceleration
+        for what, values, low, high in (
+            ("position", positions[:, index], limits.lower[column] - 1e-9, limits.upper[column] + 1e-9),
+            ("velocity", velocities[:, index], -speed, speed),
+            ("acceleration", accelerations[:, index], -acceleration, acceleration),
+        ):
+            worst = np.maximum(low - values, values - high).argmax()
+            if not low <= values[worst] <= high:
+                raise InputError(
+                    f"The plan breaks the {what} limit of '{name}': {values[worst]:.3g} at {times[worst]:.1f} s, "
+                    f"outside {low:.3g} to {high:.3g}."
+                )
+    if plan.firings.max(initial=0.0) > _SLACK * thrusters.max_thrust:
+        raise InputError(
+            f"The plan fires {plan.firings.max():g} N; 'controller.max_thrust' is {thrusters.max_thrust:g}."
+        )
+
+
+def transfer(plan: Plan, limits: JointLimits, positions: Array) -> Plan:
+    """A gentle straight move, from the commanded joints' `positions` to the start of `plan`."""
+    columns = [limits.names.index(name) for name in plan.joints]
+    move = Plan(plan.joints, np.array([0.0, 1.0]), np.array([positions[columns], plan.points[0]]))
+    speed, acceleration = _strain(move, limits.velocity[columns], limits.acceleration)
+    return Plan(plan.joints, move.knots * max(speed, acceleration**0.5, 0.1), move.points)
+
+
+def survey(seconds: float, amplitude: float, limits: JointLimits, positions: Array) -> Plan:
+    """Each joint swings about `positions` at a pace of its own, and returns: motion for the estimator to learn from."""
+    knots = np.linspace(0.0, seconds, max(round(seconds / _SURVEY_SPAN), 3) + 1)
+    order = np.arange(1, len(positions) + 1)
+    swing = amplitude * np.sin(knots[:, None] * (0.5 + 0.6 * (order * _GOLDEN % 1)) + 2 * order)
+    swing[[0, -1]] = 0.0
+    swing = np.clip(swing, np.minimum(limits.lower - positions, 0) / 2, np.maximum(limits.upper - positions, 0) / 2)
+    strain = max(1.0, *_strain(Plan(limits.names, knots, swing), limits.velocity, limits.acceleration))
+    return Plan(limits.names, knots, positions + swing / strain)
+
+
+def _strain(plan: Plan, velocity: Array, acceleration: float) -> tuple[float, float]:
+    """The plan's highest speed and acceleration, over the gentle ones."""
+    times = _check_times(plan)
+    fastest, hardest = (abs(plan.velocities(times)) / velocity).max(), abs(plan.accelerations(times)).max()
+    return fastest / _GENTLE, hardest / acceleration / _GENTLE
+
+
+class Follow:
+    """q̇ = q̇_plan + K (q_plan − q). The plan is made at the first step, from where the commanded joints are then."""
+
+    def __init__(
+        self, phase: str, make: Callable[[Array], Plan], limits: JointLimits, thrusters: Sequence[str], gain: float
+    ) -> None:
+        self.phase, self._make, self._limits, self._thrusters, self._gain = phase, make, limits, thrusters, gain
+        self._plan: Plan | None = None
+        self._time = 0.0
+        self.progress = 0.0
+
+    def step(self, state: State) -> Demand | Outcome:
+        positions = state.joint_positions[self._limits.columns]
+        if (plan := self._plan) is None:
+            plan = self._plan = self._make(positions)
+        else:
+            self._time += state.period
+        self.progress = min(self._time / plan.duration, 1.0)
+        columns = [self._limits.names.index(name) for name in plan.joints]
+        error = plan.positions(self._time) - positions[columns]
+        worst = abs(error).argmax()
+        if self.progress == 1 and abs(error[worst]) < _ARRIVED:
+            return Outcome(task.FINISHED, "The plan has been carried out.")
+        if abs(error[worst]) > _LOST or self._time > plan.duration + _SETTLING_TIME:
+            return Outcome(task.OFF_PLAN, f"Joint '{plan.joints[worst]}' is {abs(error[worst]):.3f} off the plan.")
+        rates = np.zeros(len(positions))
+        rates[columns] = plan.velocities(self._time + state.period) + self._gain * error
+        firing = dict(zip(plan.thrusters, plan.thrust(self._time), strict=True))
+        return Demand(rates, np.array([firing.get(name, 0.0) for name in self._thrusters]))

@@ -1,0 +1,58 @@
+"""Taking up estimates: as far as their covariance warrants, and without a jump."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from spaceid_ros.control.floating import FloatingModel
+from spaceid_ros.identify.estimate import NO_EXCITATION, OK, BodyEstimate
+from spaceid_ros.model import inertial
+from spaceid_ros.model.robot import Robot
+from spaceid_ros.model.spatial import Array
+from spaceid_ros.settings.controller import ControllerSettings
+
+_PLAUSIBLE_SIGMAS = 2.0  # a difference from the URDF beyond this shows that the URDF is further off than was thought
+
+
+def weighed(urdf: Array, body: BodyEstimate, spread: float) -> Array:
+    """The posterior mean θ₀ + S (S + C)⁻¹ (θ̂ − θ₀) of a body's values, made physical.
+
+    The URDF's θ₀ has the variance S = (spread × size)², plus whatever part of (θ̂ − θ₀)² the estimate's own
+    covariance C cannot explain. So a sharp estimate also overrules a URDF that is wholly wrong, or an empty link.
+    """
+    difference, variance = body.value - urdf, np.diag(body.covariance)
+    doubt = (spread * inertial.sizes(urdf)) ** 2 + np.maximum(difference**2 - _PLAUSIBLE_SIGMAS**2 * variance, 0.0)
+    scale = np.sqrt(doubt + variance) + 1e-30
+    scaled = (np.diag(doubt) + body.covariance) / np.outer(scale, scale)
+    values = urdf + doubt / scale * np.linalg.lstsq(scaled, difference / scale, rcond=1e-10)[0]
+    values[0] = np.clip(values[0], *sorted((urdf[0], body.value[0])))
+    return inertial.made_solid(values, 0.0)
+
+
+class SelfTuning:
+    """Moves the model towards the last usable estimate. A mean of physical π is physical, so it stays so on the way."""
+
+    def __init__(self, robot: Robot, model: FloatingModel, settings: ControllerSettings) -> None:
+        self._robot, self._model, self._settings = robot, model, settings
+        self._goal = model.urdf_parameters
+
+    def take_up(self, status: str, bodies: Mapping[str, BodyEstimate]) -> str:
+        """Returns why the estimate was left aside, or nothing."""
+        if status not in (OK, NO_EXCITATION):
+            return f"its status is '{status}'"
+        links = {}
+        for name, body in bodies.items():
+            if name not in self._robot.links:
+                return f"the URDF has no link '{name}'"
+            sound = (abs(body.value) < 1e12).all() and (abs(body.covariance) < 1e100).all()
+            if not (sound and inertial.is_physical(body.value) and (np.diag(body.covariance) >= 0).all()):
+                return f"the values or the covariance of '{name}' are impossible"
+            urdf = inertial.to_values(self._robot.links[name].linear)
+            links[name] = inertial.to_linear(weighed(urdf, body, self._settings.urdf_spread))
+        self._goal = self._model.parameters_with(links)
+        return ""
+
+    def advance(self, period: float) -> None:
+        now = self._model.parameters
+        if self._goal is not self._model.urdf_parameters:
+            self._model.set_parameters(now - np.expm1(-period / self._settings.blend_time) * (self._goal - now))

@@ -1,0 +1,115 @@
+"""The node `spaceid_controller`."""
+
+import time
+from typing import Any
+
+from rclpy.task import Future
+from std_srvs.srv import Trigger
+
+from spaceid_ros.control import task
+from spaceid_ros.control.controller import Controller
+from spaceid_ros.control.task import Outcome
+from spaceid_ros.errors import InputError
+from spaceid_ros.model.urdf import parse_urdf
+from spaceid_ros.msg import InertialEstimates
+from spaceid_ros.nodes.base import LATCHED, SpaceidNode, run
+from spaceid_ros.nodes.controller_actions import Actions
+from spaceid_ros.nodes.controller_commands import CommandPublisher
+from spaceid_ros.nodes.estimate_message import ESTIMATES_TOPIC, from_message
+from spaceid_ros.nodes.inputs import SensorInputs
+from spaceid_ros.signals.samples import SECOND, Sample
+
+_SOURCES = ("imu", "joints", "camera")
+_FEEDBACK_PERIOD = 0.2  # s
+_STALLED_CLOCK = 1.0  # real seconds after which a shutdown no longer waits for simulated time
+_LAST_WORDS = 0.3  # real seconds for a result to reach its client
+
+
+class ControllerNode(SpaceidNode):
+    def __init__(self) -> None:
+        super().__init__("spaceid_controller")
+        self._actions: Actions | None = None
+        self._unplaced: dict[type, str] = {}  # why a kind of sample cannot be used
+        self._left_aside = ""
+        self._stamp, self._stepped = 0, 0.0  # of the last step: on the node's clock, and in real seconds
+        self.on_urdf(self._begin)
+
+    def _begin(self, urdf: str) -> None:
+        settings = self.settings
+        self._controller = Controller(parse_urdf(urdf, settings.base_link), settings)
+        self._commands = CommandPublisher(self, self._controller)
+        self._sensors = SensorInputs(self, self._add, {k: v for k, v in settings.topics.items() if k in _SOURCES})
+        self.create_subscription(InertialEstimates, ESTIMATES_TOPIC, self._take_up, LATCHED)
+        self._gripper = self._client(settings.controller.gripper_service)
+        self._estimator = self._client("spaceid_estimator/announce_capture")
+        self._actions = Actions(self, self._controller, lambda: [*self._unplaced.values(), *self._sensors.problems()])
+        self.create_timer(1 / settings.controller.rate, lambda: self._step(self.get_clock().now().nanoseconds))
+        self.create_timer(_FEEDBACK_PERIOD, self._actions.send_feedback)
+        self.get_logger().info(f"Ready for a goal. Commands are for: {', '.join(self._controller.limits.names)}.")
+
+    def _client(self, service: str) -> Any:
+        try:
+            return self.create_client(Trigger, service)
+        except Exception:  # rclpy's classes for this differ between releases
+            raise InputError(f"'{service}' is not a valid service name. Use letters, digits, '_' and '/'.") from None
+
+    def _add(self, samples: list[Sample]) -> None:
+        now = self.get_clock().now().nanoseconds
+        for sample in samples:
+            try:
+                self._controller.add(sample, now)
+                self._unplaced.pop(type(sample), None)
+            except InputError as error:
+                self._unplaced[type(sample)] = str(error)
+                self.get_logger().error(str(error), throttle_duration_sec=10)
+
+    def _take_up(self, message: InertialEstimates) -> None:
+        estimate = from_message(message)
+        cause = self._controller.tuning.take_up(estimate.status, estimate.bodies)
+        if cause and cause != self._left_aside:
+            self.get_logger().warning(f"The estimate is not taken up: {cause}.")
+        self._left_aside = cause
+
+    def _step(self, now: int) -> None:
+        assert self._actions is not None
+        self._stamp, self._stepped = now, time.monotonic()
+        self._actions.before_step()
+        if command := self._controller.step(now):
+            self._commands.publish(command, now)
+            if command.close_gripper:
+                self._close_gripper()
+        self._actions.after_step()
+
+    def _close_gripper(self) -> None:
+        if self._gripper.service_is_ready():
+            self._gripper.call_async(Trigger.Request()).add_done_callback(self._gripper_answered)
+        else:
+            self._controller.gripper_answered(False, f"nothing serves '{self._gripper.srv_name}'.")
+
+    def _gripper_answered(self, answer: Future) -> None:
+        response = answer.result()
+        self._controller.gripper_answered(response.success, response.message)
+        if response.success and self._estimator.service_is_ready():
+            self._estimator.call_async(Trigger.Request())
+        elif response.success:
+            self.get_logger().warning("No estimator is there to be told of the capture.")
+
+    def close(self) -> None:
+        """Slow to a stop before leaving: a velocity controller would hold the last command for ever."""
+        if not (self._actions and self._actions.is_running):
+            return
+        self.finish()
+        self._controller.stop(Outcome(task.SHUTDOWN, "The controller was shut down, and the arm has stopped."))
+        period = 1 / self.settings.controller.rate
+        while self._controller.is_busy and not self.error and time.monotonic() - self._stepped < _STALLED_CLOCK:
+            self.executor.spin_once(period)
+        while self._controller.is_busy:
+            self._step(self._stamp + round(period * SECOND))
+            time.sleep(period)
+        end = time.monotonic() + _LAST_WORDS
+        while time.monotonic() < end:
+            self.executor.spin_once(period)
+
+
+def main() -> int:
+    return run(ControllerNode)

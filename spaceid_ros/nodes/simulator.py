@@ -1,0 +1,114 @@
+"""The node `spaceid_simulator`: the demo's robot and a tumbling target, in MuJoCo.
+
+While commands are coming, simulated time waits for each, so a busy machine slows the run without changing it. The
+target appears with the first command, or it would have turned away before anyone had typed a goal.
+"""
+
+import time
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, String
+from std_srvs.srv import Trigger
+from trajectory_msgs.msg import JointTrajectory
+
+from spaceid_ros.model.spatial import Array
+from spaceid_ros.msg import SimulatorTruth
+from spaceid_ros.nodes.base import LATCHED, SpaceidNode, run
+from spaceid_ros.nodes.controller_commands import THRUST_TOPIC, TRAJECTORY_TOPIC, VELOCITY_TOPIC
+from spaceid_ros.nodes.outputs import SamplePublisher
+from spaceid_ros.settings import parse_settings
+from spaceid_ros.settings.simulator import SimulatorOptions
+from spaceid_ros.signals.samples import SECOND
+from spaceid_ros.sim.capture_scenes import servicer_scene
+from spaceid_ros.sim.capture_world import MISSED, TICK, World
+
+_WAIT_MOVING, _WAIT_STILL = 5.0, 0.25  # real seconds for the next command, before time runs on without it
+_POSITION_GAIN = 2.0  # 1/s, with which the servos follow a trajectory's positions
+_TRUTH_PERIOD = SECOND // 10
+
+
+class SimulatorNode(SpaceidNode):
+    def __init__(self) -> None:
+        super().__init__("spaceid_simulator", SimulatorOptions)
+        scene = servicer_scene(self.options.seed)
+        self._world = World(scene, self.options.seed)
+        self._world.target_present = False
+        self._joints = self._world.plant.joint_names
+        self._velocity, self._thrust = np.zeros(len(self._joints)), np.zeros(len(scene.thrusters))
+        self._commanded: int | None = None  # when the last command came, while they are coming
+        self._ticked, self._is_due = time.monotonic(), False
+        topics = {**parse_settings(scene.sensors.settings()).topics, **self.settings.topics}
+        thrust_topic = topics.pop("thrusters", THRUST_TOPIC)
+        self._sensors = SamplePublisher(self, topics)
+        self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
+        self._truth = self.create_publisher(SimulatorTruth, "~/truth", 10)
+        self.create_publisher(String, "robot_description", LATCHED).publish(String(data=scene.urdf))
+        self.create_subscription(JointState, thrust_topic, self._on_thrust, 100)
+        self.create_subscription(Float64MultiArray, VELOCITY_TOPIC, lambda m: self._obey(np.array(m.data)), 10)
+        self.create_subscription(JointTrajectory, TRAJECTORY_TOPIC, self._on_trajectory, 10)
+        self.create_service(Trigger, self.settings.controller.gripper_service, self._grip)
+        self.every(TICK / self.options.speed, self._on_timer)
+
+    def _on_thrust(self, message: JointState) -> None:
+        names = list(self._world.scene.thrusters)
+        for name, thrust in zip(message.name, message.effort, strict=False):
+            if name in names and np.isfinite(thrust):
+                self._thrust[names.index(name)] = np.clip(thrust, 0.0, self.settings.controller.max_thrust)
+
+    def _on_trajectory(self, message: JointTrajectory) -> None:
+        """Only the first point is followed, as befits a stream of short trajectories."""
+        point = message.points[0] if message.points else None
+        if point is None or not len(point.positions) == len(point.velocities) == len(message.joint_names):
+            self._obey(np.zeros(0))
+            return
+        ahead = point.time_from_start.sec + point.time_from_start.nanosec / SECOND
+        now, velocity = self._world.plant.joint_positions, np.zeros(len(self._joints))
+        for name, position, rate in zip(message.joint_names, point.positions, point.velocities, strict=True):
+            if name in self._joints:
+                index = self._joints.index(name)
+                velocity[index] = rate + _POSITION_GAIN * (position - ahead * rate - now[index])
+        self._obey(velocity if any(point.velocities) else 0 * velocity)
+
+    def _obey(self, velocity: Array) -> None:
+        if velocity.shape != self._velocity.shape or not (abs(velocity) < 100).all():
+            cause = f"A command must hold finite values for: {', '.join(self._joints)}. One was ignored."
+            self.get_logger().warning(cause, throttle_duration_sec=10)
+            return
+        self._velocity, self._commanded, self._world.target_present = velocity, self._world.stamp, True
+        self._advance()
+
+    def _grip(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        response.success = self._world.grasp()
+        response.message = "" if response.success else MISSED
+        return response
+
+    def _on_timer(self) -> None:
+        self._is_due = True
+        if time.monotonic() - self._ticked > (_WAIT_MOVING if self._velocity.any() else _WAIT_STILL):
+            self._commanded = None
+        self._advance()
+
+    def _advance(self) -> None:
+        world, period = self._world, round(SECOND / self.settings.controller.rate)
+        if not self._is_due or (self._commanded is not None and world.stamp - self._commanded >= period):
+            return
+        world.advance(self._velocity, self._thrust)
+        self._ticked, self._is_due = time.monotonic(), False
+        stamp = Time(sec=world.stamp // SECOND, nanosec=world.stamp % SECOND)
+        self._sensors.publish(world.read())
+        self._clock_publisher.publish(Clock(clock=stamp))
+        if world.stamp % _TRUTH_PERIOD == 0:
+            truth = SimulatorTruth(stamp=stamp, holds_target=world.holds_target)
+            (truth.position_error, truth.orientation_error), (truth.base_rate, truth.target_rate) = (
+                world.errors(),
+                world.rates(),
+            )
+            truth.target_mass = float(world.scene.target_values[0])
+            self._truth.publish(truth)
+
+
+def main() -> int:
+    return run(SimulatorNode)
