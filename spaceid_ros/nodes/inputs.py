@@ -85,7 +85,6 @@ class SensorInputs:
     def _warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
-            self._node.get_logger().warning(text)
 
     def _subscribe_to_static_frames(self) -> None:
         (type_name,) = CONVERTERS["static_frames"]
@@ -144,7 +143,7 @@ class SensorInputs:
             each.second, each.in_second = received // SECOND, 0
         each.in_second += 1
         if each.in_second > self._most:
-            self.counts["over the rate limit"] += 1
+            self.counts["over_rate"] += 1
             return
         if self._simulated:
             received = self._node.get_clock().now().nanoseconds

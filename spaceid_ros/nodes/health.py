@@ -1,0 +1,91 @@
+"""The estimator's health on `/diagnostics`, and in the log."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from spaceid_ros.identify.estimate import MISFIT, Estimate
+from spaceid_ros.nodes.inputs import SensorInputs
+from spaceid_ros.nodes.worker import Worker
+
+_MOST_LOGGED = 1000
+
+
+def summary(estimate: Estimate) -> str:
+    """The status and each mass, on one line."""
+    masses = [
+        f"{link} {body.value[0]:.6g} ± {body.sigma[0]:.2g} kg" + ("" if body.determined[0] else " (undetermined)")
+        for link, body in estimate.bodies.items()
+    ]
+    return f"{estimate.status}: {', '.join(masses)}"
+
+
+class Health:
+    """Two statuses: `NODE: inputs` for the topics and the data on them, and `NODE: estimate`."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._logged: set[str] = set()
+        self._status, self._lost = "", 0
+
+    def publish_waiting(self, topic: str) -> None:
+        self._publish(self._entry("estimate", [], [f"Waiting for the URDF on '{topic}'."], "", {}))
+
+    def publish(self, inputs: SensorInputs, worker: Worker, frozen: bool) -> None:
+        report, problems = worker.report, inputs.problems()
+        estimate, warnings = report.estimate, [*inputs.warnings, *report.warnings]
+        self._log([*problems, *report.errors, *warnings])
+        if estimate.status != self._status:
+            self._status = estimate.status
+            self._node.get_logger().info(" ".join([f"{summary(estimate)}.", *estimate.causes]))
+
+        lost = worker.dropped + inputs.counts["over_rate"]
+        if lost > self._lost:
+            problems.append("Messages are being dropped: see 'node.queue_length' and 'node.max_message_rate'.")
+            self._log(problems)
+        self._lost = lost
+        data = {
+            **{f"received {topic}": count for topic, count in inputs.received.items()},
+            "queued": worker.backlog,
+            "dropped": worker.dropped,
+            **inputs.counts,
+            **report.counts,
+            **{f"warning {number}": text for number, text in enumerate(warnings, 1)},
+        }
+        fit = {
+            "status": estimate.status,
+            "frozen": frozen,
+            "normalised_residual": f"{estimate.normalised_residual:.3g}",
+            "condition_number": f"{estimate.condition_number:.3g}",
+            **{f"undetermined {link}": " ".join(body.undetermined) for link, body in estimate.bodies.items()},
+        }
+        causes = [f"{MISFIT}:", *estimate.causes] if estimate.status == MISFIT else []
+        waiting = [f"There is {lack}." for lack in report.waiting_for]
+        self._publish(
+            self._entry("inputs", report.errors, problems, "All topics arrive.", data),
+            self._entry("estimate", causes, waiting, summary(estimate), fit),
+        )
+
+    def _log(self, texts: Iterable[str]) -> None:
+        for text in texts:
+            if text not in self._logged and len(self._logged) < _MOST_LOGGED:
+                self._logged.add(text)
+                self._node.get_logger().warning(text)
+
+    def _entry(
+        self, part: str, errors: Sequence[str], warnings: Sequence[str], well: str, values: Mapping[str, object]
+    ) -> DiagnosticStatus:
+        return DiagnosticStatus(
+            level=DiagnosticStatus.ERROR if errors else DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK,
+            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: {part}",
+            message=" ".join([*errors, *warnings]) or well,
+            hardware_id=self._node.get_namespace(),
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+
+    def _publish(self, *statuses: DiagnosticStatus) -> None:
+        message = DiagnosticArray(status=list(statuses))
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)

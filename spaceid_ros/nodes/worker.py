@@ -1,0 +1,176 @@
+"""The thread that owns the estimator, so that a slow fit never holds up a callback."""
+
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from spaceid_ros.errors import InputError
+from spaceid_ros.files.state import load_state, save_state
+from spaceid_ros.identify.estimate import Estimate
+from spaceid_ros.identify.estimator import Estimator
+from spaceid_ros.model.inertial import is_physical
+from spaceid_ros.settings.node import NodeSettings
+from spaceid_ros.signals.samples import Sample, StaticFrame, ThrustSample, WrenchSample
+
+Command = Callable[[Estimator], None]
+_LONGEST_SLEEP = 0.25
+_LONGEST_DRAIN = 3.0  # at the end; `ros2 launch` allows five seconds
+_ERROR_LIFE = 3.0  # an error that does not recur for this long is over
+_UNSOUND = "The estimate is not physically possible, and is withheld."
+
+
+@dataclass(frozen=True)
+class Report:
+    """The estimator's condition at one moment, for other threads to read."""
+
+    estimate: Estimate
+    counts: Mapping[str, int]
+    warnings: tuple[str, ...]
+    errors: tuple[str, ...]
+    waiting_for: tuple[str, ...]
+
+
+class Worker:
+    """Takes samples and commands in one order. `publish` and `fail` are called on the worker's thread."""
+
+    def __init__(
+        self,
+        estimator: Estimator,
+        settings: NodeSettings,
+        publish: Callable[[Estimate], None],
+        fail: Callable[[BaseException], None],
+    ) -> None:
+        self._estimator, self._settings, self._publish, self._fail = estimator, settings, publish, fail
+        self._state_file = Path(settings.state_file).expanduser() if settings.state_file else None
+        self.resumed = self._resume()
+        self._queue: deque[list[Sample] | Command] = deque()
+        self._wake, self._commanding = threading.Event(), threading.Lock()
+        self._commands = 0  # in the queue
+        self._end: float | None = None
+        self._errors: dict[str, float] = {}  # until when each is reported
+        self._rejected: Counter[str] = Counter()
+        self._changed = False
+        self.dropped = 0
+        self.report = self._report(estimator.estimate())
+        self._thread = threading.Thread(target=self._run, name="estimator", daemon=True)
+        self._thread.start()
+
+    @property
+    def backlog(self) -> int:
+        return len(self._queue)
+
+    def put(self, samples: list[Sample]) -> None:
+        """Queue one message's samples, or count a drop. What stays in force until replaced gets twice the room."""
+        waiting, room = len(self._queue), self._settings.queue_length
+        lasting = ThrustSample | WrenchSample | StaticFrame
+        if waiting < room or (waiting < 2 * room and any(isinstance(sample, lasting) for sample in samples)):
+            self._queue.append(samples)
+        else:
+            self.dropped += 1
+
+    def command(self, command: Command) -> None:
+        """Every estimate that is published after this call reflects the command."""
+        with self._commanding:
+            self._commands += 1
+            self._queue.append(command)
+        self._wake.set()
+
+    def stop(self) -> None:
+        """Use what is queued, as far as time allows, then publish and save a last time."""
+        self._end = time.monotonic() + _LONGEST_DRAIN
+        self._wake.set()
+        self._thread.join()
+
+    def _resume(self) -> bool:
+        if self._state_file is None:
+            return False
+        if not (self._state_file.exists() or self._state_file.is_symlink()):
+            save_state(self._state_file, self._estimator)  # if that cannot be done, say so at the start
+            return False
+        try:
+            load_state(self._state_file, self._estimator)
+        except InputError as error:
+            raise InputError(f"{error} It is left in place: move it, or change 'node.state_file'.") from None
+        return True
+
+    def _run(self) -> None:
+        try:
+            period, due = 1 / self._settings.publish_rate, time.monotonic()
+            save_due, behind = due + self._settings.save_period, False
+            while self._end is None:
+                if not behind:
+                    self._wake.wait(min(due - time.monotonic(), _LONGEST_SLEEP))
+                self._wake.clear()
+                commanded = self._drain(time.monotonic() + min(period, _LONGEST_SLEEP))
+                behind = bool(self._queue)
+                if commanded or time.monotonic() >= due:
+                    self._send()
+                    due = max(min(due, time.monotonic()) + period, time.monotonic())
+                if commanded or time.monotonic() >= save_due:
+                    self._save()
+                    save_due = time.monotonic() + self._settings.save_period
+            self._close(self._end)
+        except BaseException as error:
+            self._fail(error)
+
+    def _close(self, deadline: float) -> None:
+        self._drain(deadline)
+        commands = [item for item in self._queue if callable(item)]
+        self.dropped += len(self._queue) - len(commands)
+        self._queue = deque([Estimator.finish, *commands])
+        self._commands += 1
+        self._drain(np.inf)
+        self._send()
+        self._save()
+
+    def _drain(self, deadline: float) -> bool:
+        """Work until the queue is empty or the deadline has passed. Returns whether there was a command."""
+        commanded = False
+        while self._queue and time.monotonic() < deadline:
+            item, self._changed = self._queue.popleft(), True
+            if callable(item):
+                item(self._estimator)
+                with self._commanding:
+                    self._commands, commanded = self._commands - 1, True
+                continue
+            for sample in item:
+                try:
+                    self._estimator.add(sample)
+                except InputError as error:
+                    self._reject(str(error))
+        return commanded
+
+    def _reject(self, cause: str) -> None:
+        self._rejected["rejected"] += 1
+        if len(self._errors) < 10 or cause in self._errors:
+            self._errors[cause] = time.monotonic() + _ERROR_LIFE
+
+    def _send(self) -> None:
+        estimate = self._estimator.estimate() if self._changed else self.report.estimate
+        bodies = [*estimate.bodies.values(), estimate.system]
+        sound = all(is_physical(body.value) and np.isfinite(body.covariance).all() for body in bodies)
+        if not sound:
+            self._errors[_UNSOUND] = time.monotonic() + _ERROR_LIFE
+        self._changed = not sound
+        self.report = self._report(estimate if sound else self.report.estimate)
+        with self._commanding:
+            if sound and not self._commands:
+                self._publish(estimate)
+
+    def _save(self) -> None:
+        try:
+            if self._state_file is not None:
+                save_state(self._state_file, self._estimator)
+        except InputError as error:
+            self._errors[str(error)] = time.monotonic() + self._settings.save_period + _ERROR_LIFE
+
+    def _report(self, estimate: Estimate) -> Report:
+        log, now = self._estimator.log, time.monotonic()
+        self._errors = {cause: until for cause, until in self._errors.items() if until > now}
+        waiting_for = tuple(self._estimator.waiting_for())
+        return Report(estimate, log.counts + self._rejected, tuple(log.warnings), tuple(self._errors), waiting_for)
