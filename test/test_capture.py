@@ -257,6 +257,15 @@ def test_an_unidentified_load_is_brought_to_rest_with_the_arm_locked(holding):
     assert max(holding.world.rates()) < np.radians(0.05)
 
 
+def test_an_estimated_gyro_bias_is_taken_up():
+    scene = servicer_scene(0)
+    loop = ClosedLoop(World(replace(scene, sensors=replace(scene.sensors, gyro_bias=3e-3)), 0))
+    loop.controller.start_stabilising(survey=8.0)
+    assert loop.run().success
+    assert_stopped_gently(loop)
+    assert loop.world.rates()[0] < np.radians(0.05)
+
+
 PLAN = Plan(
     ("joint3", "joint1"),
     np.array([0.0, 3, 6, 9]),

@@ -85,9 +85,9 @@ def test_three_nodes_capture_identify_and_detumble(rig):
     assert max(feedback.position_error for feedback in capture.feedback) > 0.5
     stabilise = rig.goal("stabilise", survey=30.0)
     rig.assert_at_rest(stabilise)
-    rig.ros.until(lambda: rig.estimates[-1].header.stamp.sec > 1050, "the estimator to catch up")
     assert rig.estimates[-1].bodies[0].inertia.m == pytest.approx(rig.truth[-1].target_mass, rel=0.01)
-    assert stabilise.feedback[-1].model_mass == pytest.approx(ROBOT_MASS + 500, abs=25)
+    assert stabilise.feedback[-1].model_mass == pytest.approx(ROBOT_MASS + 500, abs=5)
+    assert "detumbling_locked" not in stabilise.phases
     assert "No estimator" not in nodes[2].output
     assert [node.stop() for node in nodes] == [0, 0, 0]
 

@@ -78,7 +78,7 @@ class Controller:
         return "stopping" if self._ending else self._tasks[0].phase if self._tasks else "idle"
 
     def add(self, sample: Sample, now: int) -> None:
-        self.perception.add(sample, now)
+        self.perception.add(sample, now, self.tuning.gyro_bias)
 
     def start_capture(self) -> None:
         if not (self._settings.hand_link and self._has_camera):
@@ -177,6 +177,8 @@ class Controller:
             if all(part is None or np.isfinite(part).all() for part in (result.rates, result.thrust)):
                 return result
             result = Outcome(task.BAD_INPUT, "The inputs lead to a command that is not finite.")
+        if result.reason == task.AT_REST:  # from here on, momentum is counted against this state
+            self._load_momentum, self._impulse = partial(np.zeros, 3), np.zeros(3)
         if result.success and len(self._tasks) > 1:
             del self._tasks[0]
         else:

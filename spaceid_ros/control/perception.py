@@ -42,7 +42,7 @@ class Perception:
     def grasp_point(self, stamp: int) -> GraspPoint:
         return self.tracker.at(stamp, self._weights())
 
-    def add(self, sample: Sample, now: int) -> None:
+    def add(self, sample: Sample, now: int, gyro_bias: Array) -> None:
         """Raises `InputError` for a frame that cannot be placed. A stamp from the future would block all later data."""
         settings = self._settings
         if isinstance(sample, StaticFrame):
@@ -54,7 +54,7 @@ class Perception:
             if not self._model.is_on_base(link):
                 raise InputError(f"The controller needs a gyro that is fixed to the base; '{link}' is on a joint.")
             rotation = (self._model.transform_to_base(link) @ to_link)[:3, :3]
-            self.attitude.add(_undelayed(sample, settings.imu.delay), sample.angular_velocity, rotation)
+            self.attitude.add(_undelayed(sample, settings.imu.delay), sample.angular_velocity, gyro_bias, rotation)
         elif isinstance(sample, JointSample):
             self.joints.add(_undelayed(sample, settings.joints.delay), sample.names, sample.position, sample.velocity)
         elif isinstance(sample, CameraSample):

@@ -37,13 +37,13 @@ class Attitude:
         self._history: deque[Reading] = deque(maxlen=HISTORY)
         self._timeout, self._broken = timeout, False
 
-    def add(self, stamp: int, rate: Floats, rotation_gyro_to_base: Array) -> None:
+    def add(self, stamp: int, rate: Floats, bias: Array, rotation_gyro_to_base: Array) -> None:
         if self._history and stamp <= self._history[-1].stamp:
             return
         self._broken = not usable(rate, 3)
         if self._broken:
             return
-        in_base, rotation = rotation_gyro_to_base @ rate, EYE
+        in_base, rotation = rotation_gyro_to_base @ (np.array(rate) - bias), EYE
         if self._history:
             last = self._history[-1]
             rotation = last.value @ pin.exp3((last.rate + in_base) * ((stamp - last.stamp) / (2 * SECOND)))

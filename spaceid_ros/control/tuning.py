@@ -11,6 +11,7 @@ from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings.controller import ControllerSettings
 
+Extras = Mapping[str, tuple[float, float]]
 _PLAUSIBLE_SIGMAS = 2.0  # a difference from the URDF beyond this shows that the URDF is further off than was thought
 
 
@@ -29,15 +30,22 @@ def weighed(urdf: Array, body: BodyEstimate, spread: float) -> Array:
     return inertial.made_solid(values, 0.0)
 
 
+def _significant(value: float, sigma: float) -> float:
+    """A gyro bias, shrunk towards zero by the same rule."""
+    doubt = value**2 - (_PLAUSIBLE_SIGMAS * sigma) ** 2 if abs(value) < 1 and abs(sigma) < 1 else 0.0
+    return value * doubt / (doubt + sigma**2) if doubt > 0 else 0.0
+
+
 class SelfTuning:
     """Moves the model towards the last usable estimate. A mean of physical π is physical, so it stays so on the way."""
 
     def __init__(self, robot: Robot, model: FloatingModel, settings: ControllerSettings) -> None:
         self._robot, self._model, self._settings = robot, model, settings
         self._goal = model.urdf_parameters
+        self.gyro_bias = self._bias_goal = np.zeros(3)  # in the gyro's axes
 
-    def take_up(self, status: str, bodies: Mapping[str, BodyEstimate]) -> str:
-        """Returns why the estimate was left aside, or nothing."""
+    def take_up(self, status: str, bodies: Mapping[str, BodyEstimate], extras: Extras | None = None) -> str:
+        """Given these parts of an `Estimate`, returns why it was left aside, or nothing."""
         if status not in (OK, NO_EXCITATION):
             return f"its status is '{status}'"
         links = {}
@@ -50,9 +58,11 @@ class SelfTuning:
             urdf = inertial.to_values(self._robot.links[name].linear)
             links[name] = inertial.to_linear(weighed(urdf, body, self._settings.urdf_spread))
         self._goal = self._model.parameters_with(links)
+        self._bias_goal = np.array([_significant(*(extras or {}).get(f"gyro_bias.{axis}", (0, 0))) for axis in "xyz"])
         return ""
 
     def advance(self, period: float) -> None:
-        now = self._model.parameters
         if self._goal is not self._model.urdf_parameters:
-            self._model.set_parameters(now - np.expm1(-period / self._settings.blend_time) * (self._goal - now))
+            now, blend = self._model.parameters, -np.expm1(-period / self._settings.blend_time)
+            self._model.set_parameters(now + blend * (self._goal - now))
+            self.gyro_bias = self.gyro_bias + blend * (self._bias_goal - self.gyro_bias)

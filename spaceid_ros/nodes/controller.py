@@ -65,7 +65,7 @@ class ControllerNode(SpaceidNode):
 
     def _take_up(self, message: InertialEstimates) -> None:
         estimate = from_message(message)
-        cause = self._controller.tuning.take_up(estimate.status, estimate.bodies)
+        cause = self._controller.tuning.take_up(estimate.status, estimate.bodies, estimate.extras)
         if cause and cause != self._left_aside:
             self.get_logger().warning(f"The estimate is not taken up: {cause}.")
         self._left_aside = cause

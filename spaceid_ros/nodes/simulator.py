@@ -1,7 +1,7 @@
 """The node `spaceid_simulator`: the demo's robot and a tumbling target, in MuJoCo.
 
-While commands are coming, simulated time waits for each, so a busy machine slows the run without changing it. The
-target appears with the first command, or it would have turned away before anyone had typed a goal.
+Simulated time waits for each command and for an estimator that falls behind, so a busy machine only slows the run.
+The target appears with the first command, or it would have turned away before anyone had typed a goal.
 """
 
 import time
@@ -15,9 +15,10 @@ from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory
 
 from spaceid_ros.model.spatial import Array
-from spaceid_ros.msg import SimulatorTruth
+from spaceid_ros.msg import InertialEstimates, SimulatorTruth
 from spaceid_ros.nodes.base import LATCHED, SpaceidNode, run
 from spaceid_ros.nodes.controller_commands import THRUST_TOPIC, TRAJECTORY_TOPIC, VELOCITY_TOPIC
+from spaceid_ros.nodes.estimate_message import ESTIMATES_TOPIC
 from spaceid_ros.nodes.outputs import SamplePublisher
 from spaceid_ros.settings import parse_settings
 from spaceid_ros.settings.simulator import SimulatorOptions
@@ -25,7 +26,9 @@ from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim.capture_scenes import servicer_scene
 from spaceid_ros.sim.capture_world import MISSED, TICK, World
 
-_WAIT_MOVING, _WAIT_STILL = 5.0, 0.25  # real seconds for the next command, before time runs on without it
+_PATIENCE = 5.0  # real seconds after which time runs on without a command or an estimate
+_PATIENCE_AT_REST = 0.25  # likewise after a command to stand still, which may have been a goal's last
+_ESTIMATOR_LAG = 2 * SECOND
 _POSITION_GAIN = 2.0  # 1/s, with which the servos follow a trajectory's positions
 _TRUTH_PERIOD = SECOND // 10
 
@@ -39,6 +42,7 @@ class SimulatorNode(SpaceidNode):
         self._joints = self._world.plant.joint_names
         self._velocity, self._thrust = np.zeros(len(self._joints)), np.zeros(len(scene.thrusters))
         self._commanded: int | None = None  # when the last command came, while they are coming
+        self._estimated = self._given_up = 0  # stamps: of the newest estimate, and of one that nothing followed
         self._ticked, self._is_due = time.monotonic(), False
         topics = {**parse_settings(scene.sensors.settings()).topics, **self.settings.topics}
         thrust_topic = topics.pop("thrusters", THRUST_TOPIC)
@@ -49,6 +53,7 @@ class SimulatorNode(SpaceidNode):
         self.create_subscription(JointState, thrust_topic, self._on_thrust, 100)
         self.create_subscription(Float64MultiArray, VELOCITY_TOPIC, lambda m: self._obey(np.array(m.data)), 10)
         self.create_subscription(JointTrajectory, TRAJECTORY_TOPIC, self._on_trajectory, 10)
+        self.create_subscription(InertialEstimates, ESTIMATES_TOPIC, self._on_estimate, LATCHED)
         self.create_service(Trigger, self.settings.controller.gripper_service, self._grip)
         self.every(TICK / self.options.speed, self._on_timer)
 
@@ -57,6 +62,9 @@ class SimulatorNode(SpaceidNode):
         for name, thrust in zip(message.name, message.effort, strict=False):
             if name in names and np.isfinite(thrust):
                 self._thrust[names.index(name)] = np.clip(thrust, 0.0, self.settings.controller.max_thrust)
+
+    def _on_estimate(self, message: InertialEstimates) -> None:
+        self._estimated = message.header.stamp.sec * SECOND + message.header.stamp.nanosec
 
     def _on_trajectory(self, message: JointTrajectory) -> None:
         """Only the first point is followed, as befits a stream of short trajectories."""
@@ -87,13 +95,18 @@ class SimulatorNode(SpaceidNode):
 
     def _on_timer(self) -> None:
         self._is_due = True
-        if time.monotonic() - self._ticked > (_WAIT_MOVING if self._velocity.any() else _WAIT_STILL):
+        waited = time.monotonic() - self._ticked
+        if waited > (_PATIENCE if self._velocity.any() else _PATIENCE_AT_REST):
             self._commanded = None
+        if waited > _PATIENCE:
+            self._given_up = self._estimated
         self._advance()
 
     def _advance(self) -> None:
         world, period = self._world, round(SECOND / self.settings.controller.rate)
         if not self._is_due or (self._commanded is not None and world.stamp - self._commanded >= period):
+            return
+        if self._estimated > self._given_up and world.stamp - self._estimated > _ESTIMATOR_LAG:
             return
         world.advance(self._velocity, self._thrust)
         self._ticked, self._is_due = time.monotonic(), False
