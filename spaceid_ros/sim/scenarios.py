@@ -12,9 +12,8 @@ from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.sim import robots
 from spaceid_ros.sim.draws import box, random_firing, random_target, sines, wrong_guess
 from spaceid_ros.sim.experiment import Experiment, Watched
+from spaceid_ros.sim.papers import LI_HOME, PAPERS
 from spaceid_ros.sim.sensors import SensorSuite
-
-LI_HOME = (0.3, 0.9, 0.9, 0.4, 0.6, 0.0)
 
 
 def _nominal(urdf: str, link: str) -> Array:
@@ -71,6 +70,7 @@ SCENARIOS: dict[str, Callable[[np.random.Generator], Experiment]] = {
     "base-and-target": base_and_target,
     "gyro-only": gyro_only,
     "camera": camera,
+    **PAPERS,
 }
 
 
