@@ -35,7 +35,7 @@ class EstimatorNode(SpaceidNode):
         self._estimates = self.create_publisher(InertialEstimates, ESTIMATES_TOPIC, LATCHED)
         self._markers = self.create_publisher(MarkerArray, MARKERS_TOPIC, LATCHED)
         self._health = Health(self)
-        self.every(1.0, self._publish_health)
+        self.every(1 / self.settings.node.diagnostic_rate, self._publish_health)
         self.every(1 / self.settings.node.marker_rate, self._publish_markers)
         self.on_urdf(self._start)
 

@@ -1,5 +1,6 @@
 """The estimator's health on `/diagnostics`, and in the log."""
 
+import time
 from collections.abc import Iterable, Mapping, Sequence
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -10,6 +11,7 @@ from spaceid_ros.nodes.inputs import SensorInputs
 from spaceid_ros.nodes.worker import Worker
 
 _MOST_LOGGED = 1000
+_LINGER = 5.0  # seconds for which a drop is reported
 
 
 def summary(estimate: Estimate) -> str:
@@ -28,7 +30,7 @@ class Health:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._logged: set[str] = set()
-        self._status, self._lost = "", 0
+        self._status, self._lost, self._losing_until = "", 0, 0.0
 
     def publish_waiting(self, topic: str) -> None:
         self._publish(self._entry("estimate", [], [f"Waiting for the URDF on '{topic}'."], "", {}))
@@ -43,9 +45,10 @@ class Health:
 
         lost = worker.dropped + inputs.counts["over_rate"]
         if lost > self._lost:
+            self._lost, self._losing_until = lost, time.monotonic() + _LINGER
+        if time.monotonic() < self._losing_until:
             problems.append("Messages are being dropped: see 'node.queue_length' and 'node.max_message_rate'.")
             self._log(problems)
-        self._lost = lost
         data = {
             **{f"received {topic}": count for topic, count in inputs.received.items()},
             "queued": worker.backlog,

@@ -6,6 +6,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ Command = Callable[[Estimator], None]
 _LONGEST_SLEEP = 0.25
 _LONGEST_DRAIN = 3.0  # at the end; `ros2 launch` allows five seconds
 _ERROR_LIFE = 3.0  # an error that does not recur for this long is over
+_MOST_ERRORS = 10
 _UNSOUND = "The estimate is not physically possible, and is withheld."
 
 
@@ -134,24 +136,26 @@ class Worker:
         while self._queue and time.monotonic() < deadline:
             item, self._changed = self._queue.popleft(), True
             if callable(item):
-                item(self._estimator)
+                self._attempt(item, self._estimator)
                 with self._commanding:
                     self._commands, commanded = self._commands - 1, True
                 continue
             for sample in item:
-                try:
-                    self._estimator.add(sample)
-                except InputError as error:
-                    self._reject(str(error))
+                self._attempt(self._estimator.add, sample)
         return commanded
 
-    def _reject(self, cause: str) -> None:
-        self._rejected["rejected"] += 1
-        if len(self._errors) < 10 or cause in self._errors:
-            self._errors[cause] = time.monotonic() + _ERROR_LIFE
+    def _attempt(self, action: Callable[..., Any], *arguments: Any) -> Any:
+        """Data that name an unknown frame or thruster are reported, and do not end the node: it may yet be told."""
+        try:
+            return action(*arguments)
+        except InputError as error:
+            self._rejected["rejected"] += 1
+            if len(self._errors) < _MOST_ERRORS or str(error) in self._errors:
+                self._errors[str(error)] = time.monotonic() + _ERROR_LIFE
+            return None
 
     def _send(self) -> None:
-        estimate = self._estimator.estimate() if self._changed else self.report.estimate
+        estimate = (self._changed and self._attempt(self._estimator.estimate)) or self.report.estimate
         bodies = [*estimate.bodies.values(), estimate.system]
         sound = all(is_physical(body.value) and np.isfinite(body.covariance).all() for body in bodies)
         if not sound:

@@ -1,0 +1,160 @@
+"""Reading whole bags, and writing them."""
+
+import shutil
+import sqlite3
+import tracemalloc
+from contextlib import closing
+
+import numpy as np
+import pytest
+from bag_making import ARRAY, CONTAINERS, IMU, START, STEP, TEXT, imu, indices, make_bag
+from rig import scenario
+from rosbags.highlevel import AnyReader
+
+from spaceid_ros.errors import InputError
+from spaceid_ros.files.bag import Bag, write_bag
+from spaceid_ros.files.bag_types import standard_types
+from spaceid_ros.settings import parse_settings
+from spaceid_ros.signals.samples import SECOND, ImuSample, StaticFrame, ThrustSample
+
+GYRO = {"imu.topic": "imu"}
+
+
+def samples(path, settings=GYRO, warnings=None):
+    with Bag(path) as bag:
+        return list(bag.samples(parse_settings(settings), ([] if warnings is None else warnings).append))
+
+
+@pytest.mark.parametrize("container", CONTAINERS)
+def test_every_container_is_read_in_order_of_receipt(tmp_path, container):
+    """Written topic by topic, as converters do, and large enough for several blocks."""
+    notes = [("/note", TEXT, START + index * 30 * STEP + 1, {"data": "x" * 30_000}) for index in range(100)]
+    path, file = make_bag(tmp_path, [*map(imu, range(3000)), *notes], container)
+    before = file.read_bytes(), sorted(tmp_path.rglob("*"))
+    for given in (path, file):
+        with Bag(given) as bag:
+            assert bag.topics == {"/imu": (IMU, 3000), "/note": (TEXT, 100)}
+            assert (bag.start, bag.end) == (START, START + 2999 * STEP)
+            times = [time for _, time, _ in bag.messages(["imu", "/note", "/absent"])]
+            assert times == sorted(times) and len(times) == 3100
+            assert indices(bag) == list(range(3000)) and not bag.warnings
+    with Bag(path) as bag:
+        _, _, data = next(bag.serialised(["/note"]))
+        assert standard_types().deserialize_cdr(data, TEXT).data == "x" * 30_000
+    assert (file.read_bytes(), sorted(tmp_path.rglob("*"))) == before
+
+
+def test_a_split_bag_is_one_recording_with_or_without_metadata(tmp_path):
+    folder = tmp_path / "split"
+    folder.mkdir()
+    for part in range(12):
+        (tmp_path / str(part)).mkdir()
+        _, file = make_bag(tmp_path / str(part), map(imu, range(10 * part, 10 * part + 10)))
+        shutil.copy(file, folder / f"bag_{part}.mcap")
+    with Bag(folder) as bag:
+        assert indices(bag) == list(range(120)) and "metadata.yaml" in bag.warnings[0]
+    listed = "rosbag2_bagfile_information: {relative_file_paths: [bag_0.mcap, bag_1.mcap, lost.mcap]}"
+    (folder / "metadata.yaml").write_text(listed)
+    with Bag(folder / "metadata.yaml") as bag:
+        assert indices(bag) == list(range(20)) and "lost.mcap" in bag.warnings[0]
+
+
+def test_an_old_bag_without_definitions_is_read_by_the_standard_ones(tmp_path):
+    path, file = make_bag(tmp_path, map(imu, range(5)), "sqlite3")
+    with closing(sqlite3.connect(file)) as database:
+        database.executescript("DROP TABLE message_definitions; DROP TABLE schema")
+    assert [sample.angular_velocity[0] for _, sample in samples(path)] == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("container", ["mcap", "sqlite3"])
+def test_runs_are_not_interleaved_where_the_recorder_s_clock_was_reset(tmp_path, container):
+    entries = [imu(index, received=START + index % 4000 * STEP) for index in range(8000)]
+    with Bag(make_bag(tmp_path, entries, container)[0]) as bag:
+        assert indices(bag) == list(range(8000)) and "steps back" in bag.warnings[0]
+        times = [time for _, time, _ in bag.messages(["/imu"])]
+        assert times == sorted(times) and (times[0], times[-1]) == (bag.start, bag.end)
+
+
+@pytest.mark.parametrize(
+    ("topic", "message"),
+    [("gyro", r"no topic 'gyro'.*/imu \(sensor_msgs/msg/Imu\)"), ("empty", "no messages on"), ("note", "cannot serve")],
+)
+def test_a_topic_that_cannot_be_used_is_an_error(tmp_path, topic, message):
+    path, _ = make_bag(tmp_path, [imu(0), ("/empty", IMU, 0, None), ("/note", TEXT, START, {})])
+    with pytest.raises(InputError, match=message):
+        samples(path, {"imu.topic": topic})
+
+
+def test_static_frames_come_first(tmp_path):
+    fields = {"transforms": [{"header": {"frame_id": "base"}, "child_frame_id": "gyro"}]}
+    path, _ = make_bag(tmp_path, [imu(0), ("/tf_static", "tf2_msgs/msg/TFMessage", START + SECOND, fields)])
+    (time, frame), (_, gyro) = samples(path)
+    assert isinstance(frame, StaticFrame) and (time, frame.frame, frame.parent) == (START, "gyro", "base")
+    assert isinstance(gyro, ImuSample)
+
+
+@pytest.mark.parametrize("speed", [1.0, 0.25, 4.0])
+def test_unstamped_commands_take_the_simulated_clock_of_the_stamps(tmp_path, speed):
+    """Each command falls halfway between two gyro stamps, and carries its true time as its value."""
+    entries = []
+    for index in range(1000):
+        stamp = 5 * SECOND + round(index * STEP * speed)
+        entries.append(imu(index, stamp))
+        true = stamp + STEP * speed / 2
+        entries.append(("/thrust", ARRAY, START + index * STEP + STEP // 2, {"data": [true]}))
+    entries.insert(0, ("/thrust", ARRAY, START - 1, {"data": [5.0 * SECOND]}))
+    settings = {**GYRO, "thrusters": {"topic": "thrust", "names": ["a"]}}
+    commands = [each for _, each in samples(make_bag(tmp_path, entries)[0], settings) if isinstance(each, ThrustSample)]
+    errors = np.array([abs(each.stamp - each.thrust[0]) for each in commands])
+    assert len(errors) == 1001 and errors.max() < 2 * STEP and errors[20:].max() < 1000
+
+
+def test_zero_stamps_give_way_to_the_time_of_receipt_with_one_warning(tmp_path):
+    warnings = []
+    read = samples(make_bag(tmp_path, [imu(index, stamp=0) for index in range(300)])[0], warnings=warnings)
+    assert [sample.stamp for _, sample in read] == [START + index * STEP for index in range(300)]
+    assert len(warnings) == 1 and "zero" in warnings[0]
+
+
+@pytest.mark.parametrize("container", ["mcap", "sqlite3", "ros1"])
+def test_memory_does_not_grow_with_the_bag(tmp_path, container):
+    entries = [("/note", TEXT, START + index * STEP, {"data": "x" * 10_000}) for index in range(4000)]
+    _, file = make_bag(tmp_path, entries, container)
+    tracemalloc.start()
+    try:
+        with Bag(file) as bag:
+            assert sum(1 for _ in bag.messages(["/note"])) == 4000
+        assert tracemalloc.get_traced_memory()[1] < file.stat().st_size / 4
+    finally:
+        tracemalloc.stop()
+
+
+def test_written_samples_come_back_in_their_order_even_where_time_steps_back(tmp_path):
+    recording = scenario("base-and-target", duration=4.0)
+    written, settings = recording.samples * 2, recording.settings()
+    write_bag(tmp_path / "bag", written, settings)
+    with Bag(tmp_path / "bag") as bag:
+        read = [sample for _, sample in bag.samples(settings, pytest.fail)]
+        count = sum(topic.count for topic in bag.topics.values())
+
+    def plain(sample):
+        return type(sample), [list(field) if isinstance(field, tuple) else field for field in sample]
+
+    assert list(map(plain, read)) == list(map(plain, written))
+    with AnyReader([tmp_path / "bag"]) as reader:
+        assert len([reader.deserialize(data, each.msgtype) for each, _, data in reader.messages()]) == count
+
+
+def test_a_bag_is_never_overwritten_or_half_written(tmp_path):
+    recording = scenario(duration=4.0)
+
+    def interrupted():
+        yield from recording.samples
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        write_bag(tmp_path / "bag", interrupted(), recording.settings())
+    assert not list(tmp_path.iterdir())
+    for path, message in ((tmp_path, "exists already"), (tmp_path / "no" / "bag", "does not exist")):
+        with pytest.raises(InputError, match=message):
+            write_bag(path, recording.samples, recording.settings())
