@@ -45,6 +45,12 @@ class ChangeWatch:
     def clear(self) -> None:
         self.suspect, self._verdict, self._before, self._since, self._ignoring = None, "", None, None, 0.0
 
+    def retract(self) -> None:
+        """The model does not fit after all, so the alarm that is on probation meant nothing."""
+        if self._verdict:
+            self._log.count(self._verdict, -1)
+        self.clear()
+
     def admit(self, window: Window, span: Span) -> Window:
         """The window after `span`, which may be held back until the next."""
         if self.suspect is not None:
@@ -85,9 +91,8 @@ class ChangeWatch:
             if cost < np.inf:
                 return self._rule("changes", window, trial, span)
         if self._before is not None and self._since is not None:
-            self._log.count(self._verdict, -1)
             window, span = self._before, self._since.followed_by(span)
-        self.clear()
+        self.retract()
         window = window.copy()
         window.append(span)
         window.refit()

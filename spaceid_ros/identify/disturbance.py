@@ -30,6 +30,7 @@ class Disturbance:
     def __init__(self, problem: Problem, online: bool) -> None:
         self._problem, self._online = problem, online
         self.levels = {kind: 0.0 for kind, (block, _) in KINDS.items() if block in problem.blocks}
+        self.evidence = dict.fromkeys(self.levels, 0.0)  # the log likelihood that each level gained over none
         self._radius = float(np.sqrt(problem.sizes[4] / problem.sizes[0]))
 
     def first_spread(self) -> Array:
@@ -55,7 +56,9 @@ class Disturbance:
             jumps[:, blocks["drift"]] = rates * root * span.excited[:, None]
         return pushes, np.where(loose, self._problem.spread, jumps)
 
-    def tune(self, span: Span, chain: Chain, moment: float, run: Callable[[dict[str, float]], Pass], best: Pass) -> Pass:
+    def tune(
+        self, span: Span, chain: Chain, moment: float, run: Callable[[dict[str, float]], Pass], best: Pass
+    ) -> Pass:
         """Climb each level in turn. `run` filters with given levels, and `best` is its result at the present ones."""
         for kind, faintest in self._faintest(span, chain, moment).items():
             best = self._climb(kind, faintest, run, best)
@@ -79,6 +82,7 @@ class Disturbance:
                     break
                 level *= factor
         self.levels[kind] = level if merit(level) > merit(0.0) else 0.0
+        self.evidence = {**self.evidence, kind: merit(self.levels[kind]) - merit(0.0)}
         return tried[self.levels[kind]]
 
     def _faintest(self, span: Span, chain: Chain, moment: float) -> dict[str, float]:

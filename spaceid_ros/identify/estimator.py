@@ -6,6 +6,7 @@ import numpy as np
 
 from spaceid_ros.errors import InputError, unknown
 from spaceid_ros.identify.estimate import Estimate
+from spaceid_ros.identify.hints import hints
 from spaceid_ros.identify.light import LightStage
 from spaceid_ros.identify.problem import Problem
 from spaceid_ros.identify.recursive import RecursiveStage
@@ -19,6 +20,7 @@ from spaceid_ros.signals.samples import SECOND, Sample
 from spaceid_ros.signals.span import Span
 
 _BACKLOG, _BACKLOG_SAMPLES = 130 * SECOND, 60_000  # the most that a fit of a whole recording takes at a time
+_DOUBT = 10.0  # s of motion that a new fit must last before it is believed, after one has diverged
 _DIVERGED = "The fit diverged: these data fit no floating robot."
 
 
@@ -41,14 +43,18 @@ class Estimator:
 
     def __init__(self, robot: Robot, settings: Settings, online: bool = True) -> None:
         if not settings.identify:
-            raise InputError(f"Set 'identify' to the links whose inertials are unknown. Valid choices: {', '.join(robot.links)}.")
+            raise InputError(
+                f"Set 'identify' to the links whose inertials are unknown. Valid choices: {', '.join(robot.links)}."
+            )
         self.problem, self.log, self._online = Problem(robot, settings), FaultLog(), online
         for warning in robot.warnings:
             self.log.warn(warning)
         self.feed = Feed(robot, settings, self.log)
         self.stage = self._new_stage()
         self._frozen: Estimate | None = None
-        self._backlog, self._diverged = 0, False
+        self._backlog = 0
+        self._doubt = 0.0
+        self._hints: list[str] = []
 
     def _new_stage(self) -> Stage:
         if self.problem.settings.method == "recursive":
@@ -84,8 +90,11 @@ class Estimator:
                 try:
                     self.stage.add(span)
                 except np.linalg.LinAlgError:
-                    self.stage, self._diverged = self._new_stage(), True
+                    self.stage, self._doubt = self._new_stage(), _DOUBT
                     self.stage.lose_momentum()
+                    self._hints = hints(self.problem, span) or self._hints
+                else:
+                    self._doubt -= self._online * span.durations[span.excited].sum()
         self.feed.forget_before(None if self._frozen else self.stage.oldest)
 
     def estimate(self) -> Estimate:
@@ -97,13 +106,13 @@ class Estimator:
                 estimate = self.stage.estimate(self.feed.peek())
             except np.linalg.LinAlgError:
                 estimate = self.stage.estimate(None)
-        if self._diverged and not (self._online and all(body.determined.any() for body in estimate.bodies.values())):
-            return doubted(estimate, np.inf, [_DIVERGED, *estimate.causes])
+        if self._doubt > 0:
+            return doubted(estimate, estimate.causes or [*self._hints, _DIVERGED])
         return estimate
 
     def reset(self) -> None:
         """Forget everything that was learned, and start again from the URDF."""
-        self.stage, self._diverged = self._new_stage(), False
+        self.stage, self._doubt = self._new_stage(), 0.0
         if self.feed.skip():
             self.stage.lose_momentum()
         if self._frozen is not None:

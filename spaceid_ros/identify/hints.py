@@ -24,7 +24,9 @@ def _pose_rates(span: Span, name: str) -> tuple[Array, Array, Array] | None:
     stride = int(np.clip(0.25 / max(float(median(np.diff(times))), 1e-6), 1, len(times) // 4))
     early, late = slice(-2 * stride), slice(2 * stride, None)
     is_turn = name == "orientation"
-    change = log(poses.value[late] @ transposed(poses.value[early])) if is_turn else poses.value[late] - poses.value[early]
+    change = (
+        log(poses.value[late] @ transposed(poses.value[early])) if is_turn else poses.value[late] - poses.value[early]
+    )
     rates = change / np.maximum(times[late] - times[early], 1e-9)[:, None]
     return times[stride:-stride], rates, oriented.value[stride:-stride]
 
@@ -42,7 +44,9 @@ def _twist_axes(problem: Problem, span: Span) -> str:
             misses = {"world": median(norm(given - rates)), "body": median(norm(apply(rotation, given) - rates))}
             other = "world" if stated == "body" else "body"
             if misses[other] < 0.7 * misses[stated]:
-                return f"The odometry's twist agrees with its pose in {other} axes: set 'odometry.twist_frame: {other}'."
+                return (
+                    f"The odometry's twist agrees with its pose in {other} axes: set 'odometry.twist_frame: {other}'."
+                )
     return ""
 
 
@@ -54,7 +58,12 @@ def _gyro_scale(span: Span) -> str:
     quick = seen >= median(seen)
     ratios = read[quick] / np.maximum(seen[quick], 1e-12)
     ratio = float(median(ratios))
-    if abs(ratio - 1) < 0.03 or median(abs(ratios - ratio)) > 0.3 * abs(ratio - 1) or np.ptp(span.readings["gyro"].mount, axis=0).any():
+    if (
+        median(seen) < 5 * median(norm(np.diff(rates, axis=0))) / 4
+        or abs(ratio - 1) < 0.03
+        or median(abs(ratios - ratio)) > 0.3 * abs(ratio - 1)
+        or np.ptp(span.readings["gyro"].mount, axis=0).any()
+    ):
         return ""
     unit = " Is it in degrees per second?" if abs(ratio / _DEGREES - 1) < 0.1 else ""
     return f"The gyro reads {ratio:.3g} times the rate that the odometry's orientation shows.{unit}"

@@ -106,4 +106,6 @@ class Chain:
         diagonal = abs(np.einsum("kii->ki", solved))
         surprise = diagonal[:, -1] ** 2
         cost = surprise.sum() / 2 + np.log(diagonal[:, :count]).sum() + np.log(diagonal[-1, count:-1]).sum()
-        return Pass(solved[:, count:-1, count:], surprise, -float(cost), solved[:, :count], transition, spreads, jumping)
+        return Pass(
+            solved[:, count:-1, count:], surprise, -float(cost), solved[:, :count], transition, spreads, jumping
+        )

@@ -23,6 +23,7 @@ from spaceid_ros.signals.robust import median, white_noise
 from spaceid_ros.signals.span import Span, unpacked
 
 _MOST_SIGHTINGS, _FEWEST = 300, 12
+_NUMERICAL = 1e-5  # rad: the error of the attitude's integration
 _NUISANCES = 9  # a, v and the gyro's bias
 _OUTLIER, _MISFIT = 6.0, 2.0  # in sigmas
 
@@ -34,7 +35,9 @@ class LightStage:
         settings = problem.settings
         alone = problem.links == (problem.robot.base_link,) and not (settings.priors or settings.table.enabled)
         if not (alone and settings.imu.topic and settings.camera.topic):
-            raise InputError("'method: light' finds the base link alone, from 'imu' and 'camera', without priors or table.")
+            raise InputError(
+                "'method: light' finds the base link alone, from 'imu' and 'camera', without priors or table."
+            )
         self.problem, self._arm_mass = problem, float(problem.rest_basis[0, -1])
         self._last: tuple[Array, int] = problem.rest_basis, 0
         self._gyro_density = 0.0
@@ -80,12 +83,26 @@ class LightStage:
         sight = apply(turned, camera.position + apply(camera.rotation, seen.value))
         rows = np.empty((len(seen), 3, _NUISANCES + 5))
         rows[:, :, :3], rows[:, :, 3:6] = EYE, times[:, None, None] * EYE
-        rows[:, :, 6:9] = -skew(sight - apply(turned, self.problem.guess[1:4] / self.problem.guess[0])) @ swept[seen.node]
-        rows[:, :, 9], rows[:, :, 10:13], rows[:, :, 13] = apply(turned, segment.basis[seen.node, 1:4, -1]), turned, sight
+        rows[:, :, 6:9] = (
+            -skew(sight - apply(turned, self.problem.guess[1:4] / self.problem.guess[0])) @ swept[seen.node]
+        )
+        rows[:, :, 9], rows[:, :, 10:13], rows[:, :, 13] = (
+            apply(turned, segment.basis[seen.node, 1:4, -1]),
+            turned,
+            sight,
+        )
         length = self.problem.settings.light.window
-        spaced = np.diff(np.floor(np.r_[self._times[-1:] if len(self._times) else -length, times] * _MOST_SIGHTINGS / length)) > 0
+        spaced = (
+            np.diff(
+                np.floor(np.r_[self._times[-1:] if len(self._times) else -length, times] * _MOST_SIGHTINGS / length)
+            )
+            > 0
+        )
         recent = self._times > times[-1] - length
-        self._times, self._rows = np.r_[self._times[recent], times[spaced]], np.concatenate([self._rows[recent], rows[spaced]])
+        self._times, self._rows = (
+            np.r_[self._times[recent], times[spaced]],
+            np.concatenate([self._rows[recent], rows[spaced]]),
+        )
         self._noise = np.r_[self._noise[recent], seen.sigma.max(axis=1)[spaced]]
 
     def _solve(self) -> None:
@@ -94,12 +111,15 @@ class LightStage:
         rows[:, :, 3:6] -= self._times[0] * EYE
         noise = np.where(np.isnan(self._noise), white_noise(times, rows[:, :, -1]).max(), self._noise)
         reach = rms(norm(rows[:, :, -1])) + np.linalg.norm(self.problem.guess[1:4] / self.problem.guess[0])
+        noise = np.hypot(noise, _NUMERICAL * reach)
         covariance = np.diag(noise**2) + self._gyro_density * reach**2 * 2 / 3 * np.minimum.outer(times, times)
         spreads = np.r_[[1e6] * 6, [max(settings.imu.bias, 1e-12)] * 3, 1e3 / self.problem.sizes[0], [1e3] * 3]
         kept = np.ones(len(times), bool)
         for _ in range(2):
             upper = np.linalg.cholesky(covariance[np.ix_(kept, kept)]).T
-            white = back_substituted(upper, rows[kept].reshape(kept.sum(), -1), transpose=True).reshape(-1, rows.shape[2])
+            white = back_substituted(upper, rows[kept].reshape(kept.sum(), -1), transpose=True).reshape(
+                -1, rows.shape[2]
+            )
             solved = triangular(np.vstack([white, np.eye(len(spreads), len(spreads) + 1) / spreads[:, None]]))
             solution = back_substituted(solved[:-1, :-1], solved[:-1, -1])
             misses = norm(rows @ np.r_[solution, -1.0])
@@ -107,7 +127,9 @@ class LightStage:
                 break
             kept = inliers
         scatter = abs(solved[-1, -1]) / np.sqrt(3 * kept.sum() - len(spreads))
-        self._report(solution[_NUISANCES:], solved[_NUISANCES:-1, _NUISANCES:-1] / max(scatter, 1.0), float(scatter), len(white))
+        self._report(
+            solution[_NUISANCES:], solved[_NUISANCES:-1, _NUISANCES:-1] / max(scatter, 1.0), float(scatter), len(white)
+        )
 
     def _report(self, solution: Array, root: Array, scatter: float, equations: int) -> None:
         inverse_mass, offset = solution[0], solution[1:]
@@ -129,7 +151,7 @@ class LightStage:
         condition = float((singular[0] / singular[-1]) ** 2)
         self._estimate = replace(estimate, condition_number=condition, normalised_residual=scatter, extras=extras)
         if scatter > _MISFIT:
-            self._estimate = doubted(self._estimate, np.inf, ["The target does not drift steadily against the robot."])
+            self._estimate = doubted(self._estimate, ["The target does not drift steadily against the robot."])
 
     def _summary(self, linear: Array, factor: Array) -> Estimate:
         return summarise(self.problem, linear, factor, *self._last)

@@ -1,99 +1,135 @@
 """Whether a fit explains its data.
 
-The tuned disturbance and noise levels can absorb anything, so the test is on what they had to absorb: it must be small
-beside the motion that the joints and thrusters cause, or else no more than drag and other real disturbances give.
+The tuned disturbance and noise levels can absorb anything, so the test is on what they had to absorb. Up to what real
+disturbances give, that is noise, and the covariance allows for it. Beyond, it is taken for an error in the model. Such
+an error moves the estimate further than noise of the same size, by a factor that the residuals do not show.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from spaceid_ros.identify.stretch import Fit
 from spaceid_ros.model.spatial import Array, apply, norm, rms
 from spaceid_ros.signals.channels import CHANNELS
+from spaceid_ros.signals.robust import white_noise
 
-_TOLERATED = 0.003  # of the driven motion
-_DRAG = 0.05  # of the gyroscopic acceleration, which grows as air drag does
-_TABLE = (2e-3, 2e-3)  # rad/s² and m/s² that an air bearing and its hoses may add
+_MISFIT_SHARE = 1e-3  # of the driven motion
+_CAUTION = 3.0  # on the sigmas, for a model error that is too small to be called a misfit
+_DRAG, _DRAG_SPIN = 0.1, 3.0  # in air, a quick spinner loses up to this part of its spin per radian; rad/s
+_TABLE = 2e-3  # rad/s² and m/s² that an air bearing and its hoses may add
+_CERTAIN = 9.0  # log likelihood, on top of what it takes to allow for a disturbance at all
 _MOST_GATED = 0.25
-_LEAST_DOUBT, _DOUBT_PER_UNEXPLAINED = 0.25, 5.0
-_WORDS = {
-    "torque": "The angular momentum changes in a way that no thruster explains",
-    "force": "The linear momentum changes in a way that no thruster explains",
-    "slip": "The base's pose moves in a way that its rates do not explain",
-}
 
 
 @dataclass(frozen=True)
 class Verdict:
     causes: list[str] = field(default_factory=list)  # empty where the model fits
-    doubt: float = 0.0  # how far off, over its size, any value may then be
+    caution: float = 1.0  # a factor for the sigmas
     normalised_residual: float = 0.0
     outliers: Array = field(default_factory=lambda: np.zeros(0, int))  # per segment
 
 
-def judge(fit: Fit, levels: dict[str, float]) -> Verdict:
-    path, span = fit.linearised.path, fit.linearised.stretch.span
-    settings, body = path.problem.settings, path.body
-    radius = float(np.sqrt(np.mean(body.mean_moment / body.mass)))
-    inside = span.steps > 0
-    rate = path.angular_velocity
-    agility = rms(norm(np.diff(rate, axis=0)[inside[:-1]] / span.steps[inside, None]))
-    thrust = rms(norm(span.wrench[:, :3, 0]) / body.mass)
-    turning = max(rms(norm(rate - rate.mean(axis=0))), rms(norm(apply(body.mobility, body.joint_momentum - body.joint_momentum.mean(0)))))
-    pace = float(np.clip(agility / max(turning, 1e-12), 0.2, 100.0))  # 1/s
-    agility = max(agility, turning * pace)
-    gyroscopic = rms(norm(rate) * norm(body.momentum(rate)) / body.mean_moment)
-    floor = _TABLE if settings.table.enabled else (0.0, 0.0)
+class _Finding(NamedTuple):
+    words: str
+    unexplained: float
+    driven: float  # the size of the motion, in the same unit
+    allowed: float
 
-    found: dict[str, tuple[float, float, float]] = {}  # words → unexplained, the scale of the motion, the tolerated
-    sizes = {
-        "torque": (fit.step.pushes[:, :3], agility, max(settings.disturbance.angular, floor[0], _DRAG * gyroscopic)),
-        "force": (fit.step.pushes[:, 3:], agility * radius + thrust, max(settings.disturbance.linear, floor[1])),
-        "slip": (_slip_rates(fit), turning, settings.disturbance.angular / pace),
-    }
-    for kind, (values, scale, allowed) in sizes.items():
-        if levels[kind]:
-            found[_WORDS[kind]] = rms(norm(values)), scale, allowed
-    scales = {"rad/s": turning, "rad": turning / pace, "m/s": turning * radius, "m": turning * radius / pace, "m/s²": agility * radius}
-    squares, outliers = [np.zeros(0)], np.zeros(len(span), int)
-    causes = []
+
+class _Motion:
+    """How lively the base's motion is: the yardsticks for what is unexplained."""
+
+    def __init__(self, fit: Fit) -> None:
+        path, span = fit.linearised.path, fit.linearised.stretch.span
+        body, rate, inside = path.body, path.angular_velocity, span.steps > 0
+        recoil = apply(body.mobility, body.joint_momentum - body.joint_momentum.mean(axis=0))
+        self.turning = max(rms(norm(rate - rate.mean(axis=0))), rms(norm(recoil)), 1e-12)
+        agility = rms(norm(np.diff(rate, axis=0)[inside[:-1]] / span.steps[inside, None]))
+        self.pace = float(np.clip(agility / self.turning, 0.2, 100.0))  # 1/s
+        self.agility = max(agility, self.turning * self.pace)
+        self.radius = float(np.sqrt(np.mean(body.mean_moment / body.mass)))
+        self.acceleration = self.agility * self.radius + rms(norm(span.wrench[:, :3, 0]) / body.mass)
+        spin = norm(rate)
+        self.drag = _DRAG * rms(spin**2 / (spin + _DRAG_SPIN) * norm(body.momentum(rate)) / body.mean_moment)
+
+    def size(self, unit: str) -> float:
+        angular = {"/s": self.turning, "/s²": self.agility}.get(unit.lstrip("radm"), self.turning / self.pace)
+        return angular * (1.0 if unit.startswith("rad") else self.radius)
+
+
+def judge(fit: Fit, evidence: dict[str, float]) -> Verdict:
+    """`evidence` is that for each kind of disturbance; see `Disturbance`."""
+    span, motion = fit.linearised.stretch.span, _Motion(fit)
+    shares: dict[str, float] = {}
+    caution = 1.0
+    for words, unexplained, driven, allowed in (*_disturbances(fit, evidence, motion), *_strays(fit, motion)):
+        share = unexplained / driven
+        if unexplained > allowed:
+            caution = _CAUTION
+            if share > _MISFIT_SHARE:
+                shares[words] = max(share, shares.get(words, 0.0))
+    causes = [f"{words}, by {share:.1%} of the driven motion." if share < 1 else f"{words}." for words, share in shares.items()]
+    normalised, outliers = [np.zeros(0)], np.zeros(len(span), int)
     for name, (sigma, scale, kept) in fit.trust.items():
-        readings, label = span.readings[name], name.replace("_", " ")
+        readings = span.readings[name]
         declared = np.isfinite(readings.sigma).any()
-        squares.append((fit.errors[name] / (sigma * (1.0 if declared else scale)))[kept].ravel())
+        normalised.append((fit.errors[name] / (sigma * (1.0 if declared else scale)))[kept].ravel())
+        lasting, correlation = _lasting(fit.errors[name][kept] / (sigma * scale)[kept], span.segment[readings.node[kept]])
+        strength = min(lasting**2 / 3 * len(kept) / len(span), 1.0)  # against the noise that the fit allowed for
+        caution = max(caution, np.sqrt(1 + 2 * strength / (1 - correlation)))
         outliers += np.bincount(span.segment[readings.node[~kept]], minlength=len(span))
-        if len(kept) > 20 and (~kept).mean() > _MOST_GATED:
-            causes.append(f"{(~kept).mean():.0%} of the {label} readings are outliers.")
-        if lasting := _lasting(fit.errors[name][kept], span.segment[readings.node[kept]]):
-            allowed = max(2 * rms(norm(sigma)) * declared, _DRAG * gyroscopic / agility * scales[CHANNELS[name].unit] if agility else 0.0)
-            found[f"The {label} readings stray from the model"] = lasting, scales[CHANNELS[name].unit], allowed
-    worst = 0.0
-    for words, (unexplained, scale, allowed) in found.items():
-        share = unexplained / max(scale, 1e-300)
-        if DEBUG:
-            print(f"   {words[:40]:40} {unexplained:.2e} share {share:.2e} over allowed {unexplained / max(allowed, 1e-30):.2f}")
-        if share > _TOLERATED and unexplained > allowed:
-            causes.append(f"{words}: by {share:.1%} of the driven motion." if share < 1 else f"{words}.")
-            worst = max(worst, share)
-    return Verdict(causes, max(_LEAST_DOUBT, _DOUBT_PER_UNEXPLAINED * worst), rms(np.concatenate(squares)), outliers)
+        if len(kept) > 100 and (~kept).mean() > _MOST_GATED:
+            causes.append(f"{(~kept).mean():.0%} of the {name.replace('_', ' ')} readings are outliers.")
+    return Verdict(causes, caution, rms(np.concatenate(normalised)), outliers)
 
 
-DEBUG = False
+def _disturbances(fit: Fit, evidence: dict[str, float], motion: _Motion) -> Iterator[_Finding]:
+    problem, span, step = fit.linearised.problem, fit.linearised.stretch.span, fit.step
+    table, allowed = _TABLE * problem.settings.table.enabled, problem.settings.disturbance
+    if evidence["torque"] > _CERTAIN:
+        words = "The angular momentum changes without thrust to explain it"
+        yield _Finding(words, rms(norm(step.pushes[:, :3])), motion.agility, max(allowed.angular, table, motion.drag))
+    if evidence["force"] > _CERTAIN:
+        words = "The linear momentum changes without thrust to explain it"
+        yield _Finding(words, rms(norm(step.pushes[:, 3:])), motion.acceleration, max(allowed.linear, table))
+    if evidence["slip"] > _CERTAIN:
+        attitude = problem.blocks["attitude"]
+        slips = norm(np.where(fit.linearised.loose[:, attitude], 0.0, step.jumps[:, attitude]))
+        seconds = float(np.median(span.durations))
+        is_sparse = max(map(len, fit.errors.values())) < 2 * len(span)  # the path between samples is then a guess
+        sparse = motion.turning * (motion.pace * seconds) ** 4 / 20 * is_sparse
+        words = "The base's pose moves otherwise than its rates say"
+        yield _Finding(words, rms(slips) / seconds, motion.turning, max(allowed.angular / motion.pace, table, sparse))
 
 
-def _slip_rates(fit: Fit) -> Array:
-    linearised = fit.linearised
-    attitude = linearised.problem.blocks["attitude"]
-    jumps = np.where(linearised.loose[:, attitude], 0.0, fit.step.jumps[:, attitude])
-    return jumps / np.maximum(linearised.stretch.span.durations, np.median(linearised.stretch.span.durations))[:, None]
+def _strays(fit: Fit, motion: _Motion) -> Iterator[_Finding]:
+    span = fit.linearised.stretch.span
+    for name, (sigma, _, kept) in fit.trust.items():
+        readings, driven = span.readings[name], motion.size(CHANNELS[name].unit)
+        noise = rms(norm(sigma)) if np.isfinite(readings.sigma).any() else 0.0
+        lasting, _ = _lasting(fit.errors[name][kept], span.segment[readings.node[kept]])
+        wander = noise * (0.5 if name == "gyro" else 2.0)  # a filtered pose may err slowly by all of its noise
+        words = f"The {name.replace('_', ' ')} readings stray from the model"
+        yield _Finding(words, lasting, driven, max(wander, driven * max(motion.drag / motion.agility, 1e-5)))
+        if readings.value.ndim == 2 and len(readings) > 20:  # the prediction itself may be no better than noise
+            own = np.linalg.norm(white_noise((np.cumsum(span.steps) - span.steps)[readings.node], readings.value))
+            variation = rms(norm(readings.value[kept] - readings.value[kept].mean(axis=0)))
+            yield _Finding(words, rms(norm(fit.errors[name][kept])), driven, max(10 * noise, 10 * own, variation / 5))
 
 
-def _lasting(errors: Array, segment: Array) -> float:
-    """The size of the part of the residuals that carries over from one segment to the next; 0 if that may be chance."""
+def _lasting(errors: Array, segment: Array) -> tuple[float, float]:
+    """The size of the part of the residuals that carries over from one segment to the next, and their correlation.
+
+    Both are 0 where that may be chance.
+    """
     _, firsts, counts = np.unique(segment, return_index=True, return_counts=True)
     if len(firsts) < 6:
-        return 0.0
+        return 0.0, 0.0
     means = np.add.reduceat(errors, firsts) / counts[:, None]
     carried, total = np.sum(means[1:] * means[:-1]), np.sum(means**2)
-    return float(np.sqrt(carried / len(means))) if carried > total * max(0.5, 4 / np.sqrt(means.size)) else 0.0
+    if carried <= total * max(0.4, 4.5 / np.sqrt(means.size)):
+        return 0.0, 0.0
+    return float(np.sqrt(carried / len(means))), min(float(carried / total), 0.95)

@@ -33,7 +33,9 @@ class Noise:
     def __init__(self) -> None:
         self.scales = dict.fromkeys(CHANNELS, 1.0)
 
-    def trust(self, span: Span, errors: dict[str, Array], ignored: Array, speed: float, fitted: bool) -> dict[str, Trust]:
+    def trust(
+        self, span: Span, errors: dict[str, Array], ignored: Array, speed: float, fitted: bool
+    ) -> dict[str, Trust]:
         """`speed` is that of a twist in body axes, where a small error in attitude turns into a large one in velocity.
 
         A reading is an outlier if it is far off by its own noise and beside its neighbours. Once the states are
@@ -47,7 +49,9 @@ class Noise:
             sigma, scale = np.nan_to_num(readings.sigma, nan=CHANNELS[name].coarse_noise), self.scales[name]
             if name == "linear_velocity" and speed:
                 turned = found.get("orientation")
-                sigma = np.hypot(sigma, speed * (float(median(turned.sigma)[0]) * turned.scale if turned else 0.0) / scale)
+                sigma = np.hypot(
+                    sigma, speed * (float(median(turned.sigma)[0]) * turned.scale if turned else 0.0) / scale
+                )
             lengths = norm(errors[name] / sigma) / scale
             usual = running_median(lengths, _NEIGHBOURS) if len(lengths) > 2 else lengths
             if witness is None:

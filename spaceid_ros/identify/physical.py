@@ -28,7 +28,10 @@ def stated_rows(linear: Array, stated: Sequence[StatedValue]) -> Array:
         own = slice(10 * each.body, 10 * each.body + 10)
         values = inertial.to_values(linear[own])
         sigma = max(each.sigma, _FIXED * inertial.sizes(values)[each.index])
-        row[own], row[-1] = inertial.values_jacobian(linear[own])[each.index] / sigma, (each.value - values[each.index]) / sigma
+        row[own], row[-1] = (
+            inertial.values_jacobian(linear[own])[each.index] / sigma,
+            (each.value - values[each.index]) / sigma,
+        )
     return rows
 
 

@@ -53,14 +53,18 @@ class Problem:
             raise InputError("The URDF gives the robot no mass or no inertia. Add an <inertial> to its base.")
         self.sizes = inertial.linear_sizes(system)
         self.stated = [
-            StatedValue(self.links.index(prior.link), index, float(nominal if prior.value is None else prior.value), prior.sigma)
+            StatedValue(
+                self.links.index(prior.link), index, float(nominal if prior.value is None else prior.value), prior.sigma
+            )
             for prior in settings.priors
             for index in [PARAMETER_NAMES.index(prior.parameter)]
             for nominal in [inertial.to_values(robot.links[prior.link].linear)[index]]
         ]
         spreads = self._spreads()
         ends = np.cumsum([len(each) for each in spreads.values()])
-        self.blocks = {name: slice(end - len(each), end) for (name, each), end in zip(spreads.items(), ends, strict=True)}
+        self.blocks = {
+            name: slice(end - len(each), end) for (name, each), end in zip(spreads.items(), ends, strict=True)
+        }
         self.spread = np.concatenate([np.asarray(each, float) for each in spreads.values()])
         self.size, self.bodies = len(self.spread), self.blocks["bodies"]
         self._rotations = [self.blocks[name] for name in ("attitude", "target_attitude") if name in self.blocks]
@@ -141,11 +145,15 @@ def _check(robot: Robot, settings: Settings) -> None:
         raise InputError(f"'identify' lists {len(s.identify)} links; the limit is {MAX_UNKNOWN_LINKS}.")
     for prior in s.priors:
         if prior.link not in s.identify:
-            raise InputError(f"'prior.{prior.link}' is for a link that 'identify' does not list: {', '.join(s.identify)}.")
+            raise InputError(
+                f"'prior.{prior.link}' is for a link that 'identify' does not list: {', '.join(s.identify)}."
+            )
     for name in s.thrusters.names:
         robot.link(name, "link in 'thrusters.names':")
     if not s.topics.keys() & {"imu", "odometry", "twist", "camera"}:
-        raise InputError("No sensor watches the base. Set at least one of 'imu.topic', 'odometry.topic', 'camera.topic'.")
+        raise InputError(
+            "No sensor watches the base. Set at least one of 'imu.topic', 'odometry.topic', 'camera.topic'."
+        )
     if s.orbit.rate and (not s.odometry.topic or s.table.enabled):
         raise InputError("'orbit.rate' needs the base's pose on 'odometry.topic', and no 'table.enabled'.")
     if s.table.enabled and s.imu.acceleration_noise is not None:

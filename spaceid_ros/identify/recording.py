@@ -40,7 +40,11 @@ def run_online(estimator: Estimator, arrivals: Arrivals, watcher: Watcher | None
 
 
 def identify(
-    robot: Robot, settings: Settings, arrivals: Callable[[], Arrivals], online: bool = False, watcher: Watcher | None = None
+    robot: Robot,
+    settings: Settings,
+    arrivals: Callable[[], Arrivals],
+    online: bool = False,
+    watcher: Watcher | None = None,
 ) -> Identification:
     """Fit the whole recording at once or, with `online`, causally. `arrivals` is called once for each pass.
 
@@ -56,7 +60,9 @@ def identify(
         whole = _checked(estimator.estimate(), estimator)
         assert isinstance(estimator.stage, WindowStage)
         if estimator.stage.worst.causes and whole.estimate.status != MISFIT:
-            whole = replace(whole, estimate=doubted(whole.estimate, estimator.stage.worst.doubt, estimator.stage.worst.causes))
+            whole = replace(
+                whole, estimate=doubted(whole.estimate, estimator.stage.worst.causes)
+            )
         if watcher is None and whole.estimate.status != MISFIT and not estimator.stage.abrupt:
             return whole
     estimator = Estimator(robot, settings)
@@ -73,7 +79,9 @@ def _checked(estimate: Estimate, estimator: Estimator) -> Identification:
     counts = estimator.log.counts
     if not estimate.stamp and estimate.status != MISFIT:
         if counts["off_clock"]:
-            raise InputError(f"The topics' stamps are on different clocks: {counts['off_clock']} lie far from the rest.")
+            raise InputError(
+                f"The topics' stamps are on different clocks: {counts['off_clock']} lie far from the rest."
+            )
         if lacks := estimator.waiting_for():
             raise InputError(
                 f"Nothing could be fitted: there is {' and '.join(lacks)}. "

@@ -31,8 +31,15 @@ class RecursiveStage:
 
     def __init__(self, problem: Problem) -> None:
         settings = problem.settings
-        if not settings.odometry.topic or settings.table.enabled or settings.orbit.rate or settings.thrusters.gain_sigma:
-            raise InputError("'method: recursive' needs odometry with pose and twist, and no table, orbit or unknown gains.")
+        if (
+            not settings.odometry.topic
+            or settings.table.enabled
+            or settings.orbit.rate
+            or settings.thrusters.gain_sigma
+        ):
+            raise InputError(
+                "'method: recursive' needs odometry with pose and twist, and no table, orbit or unknown gains."
+            )
         self.problem, self._difference = problem, settings.recursive.form == "difference"
         self._radius = float(np.sqrt(problem.sizes[4] / problem.sizes[0]))
         self._offsets = 0 if self._difference else 6
@@ -139,11 +146,13 @@ class RecursiveStage:
             data = 0 * data
         root = triangular(np.vstack([data / (_CAUTION * scatter), vague]))[self._offsets : -1, self._offsets :]
         linear = physical_fit(root, 0 * problem.guess, problem.guess, problem.guess, self._stated)
-        estimate = summarise(problem, linear, covariance_factor(root[:, :-1], linear, self._stated), basis, stamp, self._stated)
+        estimate = summarise(
+            problem, linear, covariance_factor(root[:, :-1], linear, self._stated), basis, stamp, self._stated
+        )
         if not signal:
             return estimate
         ratio = scatter / (terms_of(basis[:1], linear)[0] * self._noise * (np.sqrt(2) if self._difference else 1))
         estimate = replace(estimate, normalised_residual=float(ratio))
         if ratio > _MISFIT_NOISES and scatter > _MISFIT_SHARE * signal:
-            return doubted(estimate, np.inf, ["The momentum is not conserved."])
+            return doubted(estimate, ["The momentum is not conserved."])
         return estimate

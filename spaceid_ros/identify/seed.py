@@ -36,7 +36,10 @@ def seeded(problem: Problem, span: Span, before: Array, restart: bool, new_targe
     position, velocity = before[blocks["position"]], before[blocks["velocity"]]
     if restart:
         position, velocity = _centre_motion(problem, span, rotation, body.centre)
-    knots[:, blocks["position"]], knots[:, blocks["velocity"]] = position + np.outer(times - times[0], velocity), velocity
+    knots[:, blocks["position"]], knots[:, blocks["velocity"]] = (
+        position + np.outer(times - times[0], velocity),
+        velocity,
+    )
     if "target_spin" in blocks:
         _seed_target(problem, span, knots, rotation, body.centre, new_target)
     if not restart:
@@ -58,7 +61,9 @@ def _middle(rotations: Array) -> Array:
 def _base_rates(problem: Problem, span: Span, before: Array) -> Array:
     """The base's mean angular velocity in each segment, from the best sensor that there is."""
     readings = span.readings
-    spun = readings.get("gyro") or (problem.settings.odometry.twist_frame == "body" and readings.get("angular_velocity"))
+    spun = readings.get("gyro") or (
+        problem.settings.odometry.twist_frame == "body" and readings.get("angular_velocity")
+    )
     if spun:
         mount, nodes = unpacked(spun.mount), spun.node
         biased = "gyro" in readings and "gyro_bias" in problem.blocks

@@ -118,14 +118,21 @@ def _linear_velocity(path: Trajectory, readings: Readings) -> Residual:
     mount = _Mount(path, readings.node, readings.mount)
     velocity, jacobian = mount.velocity, mount.d_velocity()
     if (frame_rate := surroundings.frame_rate(path.problem.settings.orbit)).any():
-        velocity, jacobian = velocity - cross(frame_rate, mount.position), jacobian - skew(frame_rate) @ mount.d_position()
+        velocity, jacobian = (
+            velocity - cross(frame_rate, mount.position),
+            jacobian - skew(frame_rate) @ mount.d_position(),
+        )
     return _twist(path, readings, mount, velocity, jacobian)
 
 
 def _angular_velocity(path: Trajectory, readings: Readings) -> Residual:
     mount = _Mount(path, readings.node, readings.mount)
-    jacobian = mount.base_rotation @ path.d_angular_velocity[readings.node] - skew(mount.angular_velocity) @ mount.d_attitude
-    return _twist(path, readings, mount, mount.angular_velocity - surroundings.frame_rate(path.problem.settings.orbit), jacobian)
+    jacobian = (
+        mount.base_rotation @ path.d_angular_velocity[readings.node] - skew(mount.angular_velocity) @ mount.d_attitude
+    )
+    return _twist(
+        path, readings, mount, mount.angular_velocity - surroundings.frame_rate(path.problem.settings.orbit), jacobian
+    )
 
 
 def _target_attitude(path: Trajectory, nodes: Array) -> tuple[Array, Array]:
@@ -157,7 +164,9 @@ def _camera_orientation(path: Trajectory, readings: Readings) -> Residual:
     attitude, d_attitude = _target_attitude(path, readings.node)
     to_camera = transposed(camera.rotation)
     rate = apply(to_camera, path.held("target_spin", readings.node) - camera.angular_velocity)
-    return Residual(log(readings.value @ transposed(to_camera @ attitude)), to_camera @ (d_attitude - camera.d_attitude), rate)
+    return Residual(
+        log(readings.value @ transposed(to_camera @ attitude)), to_camera @ (d_attitude - camera.d_attitude), rate
+    )
 
 
 _MODELS: dict[str, Callable[[Trajectory, Readings], Residual]] = {

@@ -24,6 +24,8 @@ SHORTEST, MISFIT_LENGTH, LONGEST = 40, 80, 240  # segments
 MOST_NODES = 25_000
 _SETTLED = 0.01  # once the robot's inertia is known this well, old segments need no new linearisation
 _MOVED = 0.02  # a change of the robot's inertia that calls for one
+_REST, _MISFIT_REST = 0.4, 3.0  # s of data between two fits, at least
+_STEPS, _MISFIT_STEPS = 10, 6
 _GROWTH = 5  # and so does a window that has grown by a part in this many
 _LEAST_SHIFT, _MOST_SHIFT = 0.002, 0.3  # s of delay that are taken off a sensor's stamps
 _FIRST_PART = 4.0  # s
@@ -52,13 +54,18 @@ class WindowStage:
             self.window = self._watch.admit(self.window, span)
         window = self.window
         if window.fit is self._judged and self._refit_is_due(span):
-            window.refit(fitted=True)
+            window.refit(_MISFIT_STEPS if self.verdict.causes else _STEPS, fitted=True)
         if window.fit is not self._judged:
             self._after_fit()
 
     def _add_at_once(self, span: Span) -> None:
         """The first data go in by growing parts, so that each is seeded with what the ones before have shown."""
-        start, stop = 0, len(span) if self.window.pieces else max(len(span) // 8, int(np.searchsorted(np.cumsum(span.durations), _FIRST_PART)) + 1)
+        start, stop = (
+            0,
+            len(span)
+            if self.window.pieces
+            else max(len(span) // 8, int(np.searchsorted(np.cumsum(span.durations), _FIRST_PART)) + 1),
+        )
         while start < len(span):
             stop = len(span) if 2 * stop > len(span) else stop
             self.window.append(span.part(start, stop) if stop - start < len(span) else span)
@@ -69,8 +76,9 @@ class WindowStage:
 
     def _refit_is_due(self, span: Span) -> bool:
         fitted, *later = self.window.pieces
-        if not later:
-            return False
+        rest = _MISFIT_REST if self.verdict.causes else _REST
+        if self.window.fit is None or sum(piece.span.durations.sum() for piece in later) < rest:
+            return self.window.fit is None
         grown = _GROWTH * sum(map(len, later)) >= len(fitted)
         return grown or relative_change(span, self._fitted_linear, self.window.linear) > _MOVED
 
@@ -82,11 +90,11 @@ class WindowStage:
             window.refit(fitted=True)
         assert window.fit is not None
         self._judged, self._fitted_linear = window.fit, window.linear
-        self.verdict = judge(window.fit, window.disturbance.levels)
+        self.verdict = judge(window.fit, window.disturbance.evidence)
         if self.verdict.causes:
             self.verdict = replace(self.verdict, causes=hints(self.problem, window.stretch.span) + self.verdict.causes)
             self.worst = self.verdict
-            self._watch.clear()
+            self._watch.retract()
         if len(window.pieces) == 1:
             self._slide()
 
@@ -176,12 +184,12 @@ class WindowStage:
             calm = not piece.loose.any() and not is_surprising(trial, trial.advance(piece))
             if calm and relative_change(tail, window.linear, trial.linear) < _MOVED:
                 window, basis, stamp = trial, tail.basis[-1], tail.newest_reading(stamp)
-        factor = self._factor(window)
+        factor = self.verdict.caution * self._factor(window)
         if window.fit is not None and not window.fit.step.converged:
             factor = np.column_stack([factor, window.fit.step.changes[-1, self.problem.bodies]])
         estimate = summarise(self.problem, window.linear, factor, basis, stamp, window.stated)
         estimate = replace(estimate, normalised_residual=self.verdict.normalised_residual, extras=self._extras(window))
-        return doubted(estimate, self.verdict.doubt, self.verdict.causes) if self.verdict.causes else estimate
+        return doubted(estimate, self.verdict.causes) if self.verdict.causes else estimate
 
     def _extras(self, window: Window) -> dict[str, tuple[float, float]]:
         state, sigma, extras = window.head.state, window.head.sigma(), {}

@@ -29,10 +29,14 @@ class Stretch:
 
     def part(self, start: int, stop: int | None = None) -> "Stretch":
         rows = slice(start, stop)
-        return Stretch(self.span.part(start, stop), self.knots[rows], self.pushes[rows], self.loose[rows], self.ignored[rows])
+        return Stretch(
+            self.span.part(start, stop), self.knots[rows], self.pushes[rows], self.loose[rows], self.ignored[rows]
+        )
 
     def followed_by(self, other: "Stretch") -> "Stretch":
-        arrays = (np.concatenate([getattr(self, n), getattr(other, n)]) for n in ("knots", "pushes", "loose", "ignored"))
+        arrays = (
+            np.concatenate([getattr(self, n), getattr(other, n)]) for n in ("knots", "pushes", "loose", "ignored")
+        )
         return Stretch(self.span.followed_by(other.span), *arrays)
 
 

@@ -15,6 +15,8 @@ from spaceid_ros.model.spatial import Array
 
 DETERMINED = 0.1  # sigma over size
 _BOUNDED = 0.3  # beyond this, a linearised sigma means nothing
+_UNBOUNDED = 100.0  # times the robot's size: what a covariance says where there is no bound
+_NUMERICAL = 1e-5  # of its size: the error that integration can leave in a value, however clean the data
 _SMALL_BODY = 0.01  # except for the mass of a body that is known to be this small a part of the robot
 
 
@@ -49,6 +51,7 @@ def summarise(
 def _body(linear: Array, factor: Array, system_sizes: Array, fixed: Sequence[StatedValue]) -> BodyEstimate:
     values, spread = inertial.to_values(linear), inertial.values_jacobian(linear) @ factor
     exact = values.copy()
+    spread = np.hstack([spread, np.diag(_NUMERICAL * inertial.sizes(values))])
     for each in fixed:
         exact[each.index], spread[each.index] = each.value, 0.0
     if inertial.is_physical(exact):
@@ -61,12 +64,13 @@ def _body(linear: Array, factor: Array, system_sizes: Array, fixed: Sequence[Sta
     return BodyEstimate(values, spread @ spread.T, sigma < DETERMINED * sizes, bounded)
 
 
-def doubted(estimate: Estimate, doubt: float, causes: Sequence[str]) -> Estimate:
-    """The estimate of a model that does not fit: nothing is determined, and no sigma is under `doubt` times its size."""
+def doubted(estimate: Estimate, causes: Sequence[str]) -> Estimate:
+    """The estimate of a model that does not fit. How far off it is cannot be told, so nothing is bounded."""
+    nothing = np.zeros(10, bool)
+    extra = np.diag((_UNBOUNDED * inertial.sizes(estimate.system.value)) ** 2)
 
     def widened(body: BodyEstimate) -> BodyEstimate:
-        extra = np.diag((min(doubt, 1e3) * inertial.sizes(body.value)) ** 2)
-        return BodyEstimate(body.value, body.covariance + extra, np.zeros(10, bool), body.bounded & (doubt < 1))
+        return BodyEstimate(body.value, body.covariance + extra, nothing, nothing)
 
     bodies = {name: widened(body) for name, body in estimate.bodies.items()}
     return replace(estimate, status=MISFIT, bodies=bodies, system=widened(estimate.system), causes=tuple(causes))

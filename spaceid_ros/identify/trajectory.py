@@ -102,7 +102,9 @@ class Trajectory:
         self._d_held_momentum = body.momentum_sensitivity(self.angular_velocity) @ basis
 
         # Few of the columns reach the attitude, and the sweeps below carry only those.
-        turning = np.flatnonzero(np.r_[self.problem.mask("attitude", "momentum", "gains", "drag", "bodies"), [1] * 3, [0] * 3])
+        turning = np.flatnonzero(
+            np.r_[self.problem.mask("attitude", "momentum", "gains", "drag", "bodies"), [1] * 3, [0] * 3]
+        )
         d_momentum, d_velocity = self._direct_effects()
         direct, d_turn = d_momentum[:, :, turning], np.zeros((len(mass), 3, len(turning)))
         own = slice(-3 - basis.shape[2], -3)
@@ -140,7 +142,9 @@ class Trajectory:
         d_momentum[:, :, -6:-3], d_velocity[:, :, -3:] = self._moment[:, :, None] * elapsed * EYE, elapsed * EYE
         if self.pushes[:, :3].any():
             d_log_moment = self.body.log_moment_sensitivity(span.firsts)[:, None] @ span.basis[span.firsts, :10, :-1]
-            d_momentum[:, :, bodies] = (self.pushes[:, :3, None] * d_log_moment)[span.segment] * self._moment[:, :, None] * elapsed
+            d_momentum[:, :, bodies] = (
+                (self.pushes[:, :3, None] * d_log_moment)[span.segment] * self._moment[:, :, None] * elapsed
+            )
         if self._thrusting:
             kick, mass = self._kick[:, :, 0], self.body.mass[:-1, None, None]
             d_lever = self.rotation @ self.d_centre
@@ -148,7 +152,9 @@ class Trajectory:
             d_velocity[:, :, bodies] = -span.accumulated(kick[:, :, None] / mass * span.basis[:-1, :1, :-1])
             if "gains" in blocks:
                 impulse, kicks = self._thrust(span.wrench[:, :, 1:])
-                d_momentum[:, :, blocks["gains"]], d_velocity[:, :, blocks["gains"]] = map(span.accumulated, (impulse, kicks))
+                d_momentum[:, :, blocks["gains"]], d_velocity[:, :, blocks["gains"]] = map(
+                    span.accumulated, (impulse, kicks)
+                )
         if "drag" in blocks:
             d_velocity[:, :, blocks["tilt"]] = elapsed * EYE
             d_momentum[:, :, blocks["drag"]], d_velocity[:, :, blocks["drag"]] = map(span.trapezoid, self._drag)
@@ -164,9 +170,14 @@ class Trajectory:
         d_ends = np.tile(np.eye(problem.size, self.columns), (len(ends), 1, 1))
         ends[:, blocks["attitude"]], d_ends[:, blocks["attitude"]] = log(self.rotation[lasts]), self.d_attitude[lasts]
         for name in ("momentum", "position", "velocity"):
-            ends[:, blocks[name]], d_ends[:, blocks[name]] = getattr(self, name)[lasts], getattr(self, f"d_{name}")[lasts]
+            ends[:, blocks[name]], d_ends[:, blocks[name]] = (
+                getattr(self, name)[lasts],
+                getattr(self, f"d_{name}")[lasts],
+            )
         if "target_spin" in blocks:
-            attitude, spin, centre, velocity = (blocks[f"target_{n}"] for n in ("attitude", "spin", "centre", "velocity"))
+            attitude, spin, centre, velocity = (
+                blocks[f"target_{n}"] for n in ("attitude", "spin", "centre", "velocity")
+            )
             durations = self.span.durations[:, None]
             turn = exp(durations * ends[:, spin])
             ends[:, attitude] = log(turn @ exp(ends[:, attitude]))

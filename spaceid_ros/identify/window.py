@@ -174,7 +174,9 @@ class Window:
             linear = (linear + self.linear) / 2
         change = np.empty(len(origin))
         change[bodies] = linear - before
-        change[others] = back_substituted(root[others, others], root[others, -1] - root[others, bodies] @ change[bodies])
+        change[others] = back_substituted(
+            root[others, others], root[others, -1] - root[others, bodies] @ change[bodies]
+        )
         state = self.problem.plus(origin, change)
         state[bodies] = linear
         self.head = Belief(root, origin, state)
@@ -194,7 +196,9 @@ class Window:
         """Move the oldest segments, which the last `refit` has seen, into the prior."""
         assert self.fit is not None
         knot = self.stretch.knots[count]
-        self.prior = Belief(self.fit.step.forward.roots[count - 1].copy(), self.fit.linearised.stretch.knots[count], knot)
+        self.prior = Belief(
+            self.fit.step.forward.roots[count - 1].copy(), self.fit.linearised.stretch.knots[count], knot
+        )
         self.pieces = (self.stretch.part(count),)
 
     def discard(self, count: int, with_prior: bool = False) -> None:
@@ -230,6 +234,9 @@ def relative_change(span: Span, before: Array, after: Array) -> float:
     """The largest change in the whole robot's mass, centre and inertia, each over its size, from one π to another."""
     basis = span.basis[:: len(span.basis) // 8 + 1, :10]
     old, new = (inertial.to_values(terms_of(basis, linear)) for linear in (before, after))
-    mass, moment = np.minimum(old[:, :1], new[:, :1]), np.minimum(*(v[:, 4:].max(axis=1, keepdims=True) for v in (old, new)))
+    mass, moment = (
+        np.minimum(old[:, :1], new[:, :1]),
+        np.minimum(*(v[:, 4:].max(axis=1, keepdims=True) for v in (old, new))),
+    )
     sizes = np.repeat(np.hstack([mass, np.sqrt(abs(moment / mass)), moment]), [1, 3, 6], axis=1)
     return float(abs((new - old) / sizes).max())

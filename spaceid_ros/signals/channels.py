@@ -83,5 +83,7 @@ class SensorStream:
             values, stated = values[valid], stated[valid]
             sigma = np.sqrt(np.where(stated > 0, np.minimum(stated, 1e12), np.nan))
             sigma = np.maximum(sigma if declared is None else np.full_like(sigma, declared), _FINEST_NOISE)
-            found[name] = Measured(stamps[valid], from_quaternion(values) if is_orientation else values, sigma, stamps[~valid])
+            found[name] = Measured(
+                stamps[valid], from_quaternion(values) if is_orientation else values, sigma, stamps[~valid]
+            )
         return found

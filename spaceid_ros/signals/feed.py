@@ -30,7 +30,7 @@ class Feed:
         self._cursor: int | None = None  # all before it has been handed out
         self._continues: int | None = None  # where the last span ended
         self._due = -_STAMP_RANGE
-        self._heard: dict[str, int] = {}
+        self._heard: dict[str, tuple[int, int]] = {}  # by channel: the last stamp, and the period
         self._jump: list[Sample] = []
         self._went_back, self._taken = False, 0
         self.origin = 0  # where this timeline's first segment begins
@@ -96,7 +96,7 @@ class Feed:
         if self._cursor is None:
             self.origin = edges[0][0]
         self._cursor = edges[-1][1]
-        self._due = self._cursor + (edges[-1][1] - edges[-1][0]) + self._wait
+        self._due = self._cursor + SEGMENT + self._wait
         span = self.streams.span(np.array(edges, np.int64), self.origin, self._continues, count_faults=True)
         if span is not None:
             self._log.count("gaps", span.fresh.sum() - (self._continues is None) + self._silences(span))
@@ -178,8 +178,9 @@ class Feed:
         for name in ("gyro", "position", "camera_position"):
             if name in span.readings:
                 stamps = span.stamps[span.readings[name].node]
-                steps = np.diff(stamps, prepend=self._heard.get(name, stamps[0]))
-                usual = np.sort(steps)[len(steps) // 2 if len(steps) > 2 else 0]
-                count += int((steps > max(SECOND, 5 * usual)).sum())
-                self._heard[name] = int(stamps[-1])
+                last, period = self._heard.get(name, (stamps[0], _STAMP_RANGE // 8))
+                steps = np.diff(stamps, prepend=last)
+                period = int(min(period * 2, steps[steps > 0].min(initial=period * 2), _STAMP_RANGE // 8))
+                count += int((steps > max(SECOND, 5 * period)).sum())
+                self._heard[name] = int(stamps[-1]), period
         return count

@@ -31,7 +31,14 @@ class JointTrack:
     """The smooth motion of the published joints (`columns`) around one span. The others stay at zero."""
 
     def __init__(
-        self, robot: Robot, columns: Sequence[int], origin: int, times: Array, table: Array, settings: JointSettings, log: FaultLog
+        self,
+        robot: Robot,
+        columns: Sequence[int],
+        origin: int,
+        times: Array,
+        table: Array,
+        settings: JointSettings,
+        log: FaultLog,
     ) -> None:
         self._joints, self._columns, self._origin, self._times = robot.joints, list(columns), origin, times
         self._log = log
@@ -139,6 +146,6 @@ class JointTrack:
             mismatch = 1.5 * median(abs(slopes - (rates[1:] + rates[:-1]) / 2))
             wrong = mismatch > 4 * (self._velocity_noise[group] + self._position_noise[group] / self._periods[group])
             self._velocity_noise[group[wrong]] = 10 * mismatch[wrong]
-            for column in group[wrong & (mismatch > 0.3 * median(abs(slopes)))]:
+            for column in group[wrong & (mismatch > 0.02 * median(abs(slopes)))]:
                 name = self._joints[self._columns[column]].name
                 self._log.warn(f"The velocity of joint '{name}' is not the slope of its position, and is ignored.")

@@ -36,7 +36,9 @@ class JointStream:
         self._count = len(robot.joints)
         self._columns = {name: index for name, index in robot.joint_index.items() if name not in settings.joints.held}
         if self._columns and not settings.joints.topic:
-            raise InputError(f"The URDF has moving joints ({', '.join(self._columns)}): set 'joints.topic', or 'joints.held'.")
+            raise InputError(
+                f"The URDF has moving joints ({', '.join(self._columns)}): set 'joints.topic', or 'joints.held'."
+            )
         carried = dict.fromkeys(self._columns, 0.0)
         for name, link in robot.links.items():
             for mover in robot.movers(name) & carried.keys():

@@ -135,7 +135,9 @@ class Span:
         inverse, curvature, bend = self._quadrature
         second = np.zeros_like(rates)
         second[1:-1] = np.diff((rates[1:] - rates[:-1]) * inverse, axis=0) * curvature
-        return self.accumulated((rates[1:] + rates[:-1]) * self.steps[:-1, None] / 2 - bend * (second[1:] + second[:-1]))
+        return self.accumulated(
+            (rates[1:] + rates[:-1]) * self.steps[:-1, None] / 2 - bend * (second[1:] + second[:-1])
+        )
 
     @cached_property
     def _quadrature(self) -> tuple[Array, Array, Array]:

@@ -24,7 +24,13 @@ class Spline:
     """
 
     def __init__(
-        self, times: Array, positions: Array, velocities: Array, weights: tuple[Array, Array], spacing: float, loosest: float
+        self,
+        times: Array,
+        positions: Array,
+        velocities: Array,
+        weights: tuple[Array, Array],
+        spacing: float,
+        loosest: float,
     ) -> None:
         self._start, self._spacing = times[0], spacing
         self._size, joints = int((times[-1] - times[0]) / spacing) + 6, positions.shape[1]
@@ -34,7 +40,9 @@ class Spline:
         weight = band[0].mean(axis=1)
         penalty = np.zeros((6, self._size))
         for row, column in zip(*np.tril_indices(5), strict=True):
-            penalty[row - column, column : self._size - 4 + column] += _FOURTH_DIFFERENCE[row] * _FOURTH_DIFFERENCE[column]
+            penalty[row - column, column : self._size - 4 + column] += (
+                _FOURTH_DIFFERENCE[row] * _FOURTH_DIFFERENCE[column]
+            )
         band[0] += 1e-15 * weight[:, None] + 1e-300  # too few samples leave a cubic free
         band[0, :, 2] += np.where(weights[0].any(axis=0), 0.0, weight)  # and velocities alone a constant
         stiffness, self._coefficients = np.full(joints, _STIFFEST), np.zeros((self._size, joints))
@@ -72,7 +80,9 @@ class Spline:
             products = basis[:, _ROW] * basis[:, _COLUMN]
             for joint, squares in enumerate(weights.T**2):
                 band[:, joint] += np.bincount(places, (products * squares[:, None]).ravel(), 6 * size).reshape(6, size)
-                target[joint] += np.bincount(index.ravel(), (basis * (squares * values[:, joint])[:, None]).ravel(), size)
+                target[joint] += np.bincount(
+                    index.ravel(), (basis * (squares * values[:, joint])[:, None]).ravel(), size
+                )
         return band, target
 
     def _misses(self, index: Array, data: list[tuple[Array, Array, Array]]) -> Array:

@@ -29,7 +29,9 @@ class Streams:
         streams = {kind: SensorStream(kind, settings, log) for kind in PAIRS}
         self.sensors = {kind: stream for kind, stream in streams.items() if stream.sensor in used}
         self._thrusting = "thrusters" in used
-        self.shifts = {s.sensor: round((getattr(settings, s.sensor).delay or 0) * SECOND) for s in self.sensors.values()}
+        self.shifts = {
+            s.sensor: round((getattr(settings, s.sensor).delay or 0) * SECOND) for s in self.sensors.values()
+        }
         self.muted: set[str] = set()  # sensors whose readings are left out of spans
 
     def add(self, sample: Sample) -> None:
@@ -108,7 +110,9 @@ class Streams:
                     found[name] = stream, measured._replace(stamps=measured.stamps - shift)
         return found
 
-    def _readings(self, name: str, stream: SensorStream, measured: Measured, grid: Grid, kinematics: Kinematics) -> Readings:
+    def _readings(
+        self, name: str, stream: SensorStream, measured: Measured, grid: Grid, kinematics: Kinematics
+    ) -> Readings:
         inside = grid.holds(measured.stamps)
         nodes = grid.nodes(measured.stamps[inside])
         link, transform_to_link = self.frames.locate(stream.frame or "", f"{stream.sensor} frame")

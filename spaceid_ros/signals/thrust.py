@@ -58,7 +58,9 @@ class ThrustStream:
         """Old commands collapse into one that holds what they left standing."""
         count = self._buffer.index(stamp - self._memory) - 1
         if count > 0:
-            self._buffer.items[count] = {a: level for old in self._buffer.items[: count + 1] for a, level in old.items()}
+            self._buffer.items[count] = {
+                a: level for old in self._buffer.items[: count + 1] for a, level in old.items()
+            }
             self._buffer.drop(count)
 
     def clear(self) -> None:

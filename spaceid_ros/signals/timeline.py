@@ -40,7 +40,9 @@ class Timeline:
         else:
             self._held.append(sample)
         held = self._held
-        if len(held) < _MOST_HELD and (len(held) < _CONFIRMING_COUNT or held[-1].stamp - held[0].stamp < _CONFIRMING_SPAN):
+        if len(held) < _MOST_HELD and (
+            len(held) < _CONFIRMING_COUNT or held[-1].stamp - held[0].stamp < _CONFIRMING_SPAN
+        ):
             return []
         self._log.count("off_clock", len(self._strays))
         self.newest, self._held, self._strays = held[0].stamp, [], []

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spaceid_ros.model.inertial import six_terms
+from spaceid_ros.model.inertial import six_terms, to_linear, to_values
 from spaceid_ros.model.spatial import Array, from_quaternion
-from spaceid_ros.sim.experiment import Firing, Motion
+from spaceid_ros.sim.experiment import Event, Firing, Motion
+from spaceid_ros.sim.plant import Plant
 
 
 def box(
@@ -55,3 +56,14 @@ def random_firing(rng: np.random.Generator, count: int, thrust: float, duration:
     """Each second, every thruster is on with a chance of one in six."""
     schedule = thrust * (rng.random((int(duration) + 1, count)) < 1 / 6)
     return lambda time: schedule[int(time + 1e-9)]
+
+
+def burning(link: str, full: Array, flow: float, tank: Sequence[float] = (-0.2, 0.05, 0.0)) -> Event:
+    """A half-metre tank in `link` loses `flow` kg/s, in five steps a second."""
+    per_second = to_linear(box(flow, tank, [0.5] * 3))
+
+    def event(plant: Plant, time: float) -> None:
+        if abs(5 * time - round(5 * time)) < 1e-6:
+            plant.set_body(link, to_values(to_linear(full) - (time + 0.1) * per_second))
+
+    return event
