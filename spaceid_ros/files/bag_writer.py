@@ -53,7 +53,9 @@ def write_bag(path: str | Path, samples: Iterable[Sample], settings: Settings) -
 def build_message(type_name: str, fields: Mapping[str, Any], encoding: str = "cdr") -> Any:
     """A `rosbags` message with these nested fields. The others are zero or empty."""
     store = standard_types(encoding)
-    values = {name: _value(*kind, fields.get(name), encoding) for name, kind in store.fielddefs[type_name][1]}
+    values = {
+        name: _value(node, detail, fields.get(name), encoding) for name, (node, detail) in store.fielddefs[type_name][1]
+    }
     return store.types[type_name](**values)
 
 
