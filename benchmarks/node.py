@@ -18,6 +18,7 @@ import numpy as np
 import spaceid_ros.nodes  # noqa: F401  (makes the generated messages importable)
 from spaceid_ros.files.settings_file import settings_text
 from spaceid_ros.files.urdf_file import with_inertials
+from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.samples import SECOND, TwistSample
 from spaceid_ros.sim.experiment import START_STAMP, Simulation
 from spaceid_ros.sim.scenarios import draw
@@ -33,13 +34,14 @@ def rows() -> list[tuple[str, str, str, bool]]:
         import spaceid_ros.msg  # noqa: F401
     except ImportError:
         return [(WORK, "not measured: no ROS", "", False)]
-    dropped, (ours, baseline), ages = _measure()
+    dropped, (ours, baseline), (arrivals, stamps) = _measure()
+    ages, pause = (arrivals - stamps) / 1e6, np.diff(arrivals).max() / 1e6
     cpu = f"{ours / baseline:.2f} times ({ours:.1%} of a core, against {baseline:.1%})"
-    age = f"median {np.median(ages):.0f} ms, worst {max(ages):.0f} ms"
+    age = f"median {np.median(ages):.0f} ms, worst {max(ages):.0f} ms; at most {pause:.0f} ms between estimates"
     return [
         (f"{WORK}: samples dropped", str(dropped), "none", dropped == 0),
-        (f"{WORK}: CPU over a node that only receives", cpu, "at most 2.5 times", ours <= 2.5 * baseline),
-        (f"{WORK}: age of an estimate's newest data", age, "under 250 ms", max(ages) < 250),
+        (f"{WORK}: CPU over a node that only receives", cpu, "at most 2.5 times", bool(ours <= 2.5 * baseline)),
+        (f"{WORK}: age of an estimate's newest data", age, "under 250 ms", bool(max(ages) < 250)),
     ]
 
 
@@ -59,8 +61,8 @@ def _cpu_seconds(pid: int) -> float:
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
-def _measure() -> tuple[int, Any, list[float]]:
-    """Messages dropped, the share of a core that each node took, and each estimate's age in milliseconds."""
+def _measure() -> tuple[int, Array, Array]:
+    """Messages dropped, the share of a core that each node took, and the estimates' arrival times and stamps."""
     import rclpy
     from diagnostic_msgs.msg import DiagnosticArray
     from rclpy.task import Future
@@ -87,10 +89,10 @@ def _measure() -> tuple[int, Any, list[float]]:
         stack.callback(rclpy.try_shutdown)
         node, executor = rclpy.create_node("sensors", namespace=namespace), Executor()
         stack.callback(executor.shutdown)
-        publisher, ages, health = SamplePublisher(node, experiment.settings().topics), [], {}
+        publisher, estimates, health = SamplePublisher(node, experiment.settings().topics), [], {}
 
         def on_estimate(message: Any) -> None:
-            ages.append((time.time_ns() - message.header.stamp.sec * SECOND - message.header.stamp.nanosec) / 1e6)
+            estimates.append((time.time_ns(), message.header.stamp.sec * SECOND + message.header.stamp.nanosec))
 
         def on_health(message: Any) -> None:
             mine = (status for status in message.status if status.hardware_id == namespace)
@@ -113,8 +115,9 @@ def _measure() -> tuple[int, Any, list[float]]:
             publisher.publish(sample._replace(stamp=stamp + shift) for sample in group)
             if before is None and stamp - START_STAMP >= WARM_UP * SECOND:
                 before = np.array([_cpu_seconds(pid) for pid in pids])
-                ages.clear()
-        shares, measured = (np.array([_cpu_seconds(pid) for pid in pids]) - before) / (DURATION - WARM_UP), ages[:]
+                estimates.clear()
+        shares = (np.array([_cpu_seconds(pid) for pid in pids]) - before) / (DURATION - WARM_UP)
+        measured = np.transpose(estimates)
         spin(2.5)
     received = sum(int(value) for key, value in health.items() if key.startswith("received"))
     refused = sum(int(health.get(key, 0)) for key in ("dropped", "over_rate", "late", "overflow", "off_clock"))

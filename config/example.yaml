@@ -36,5 +36,5 @@
     # table: {enabled: true}
 
     node:
-      publish_rate: 8.0           # Hz
+      publish_rate: 4.0           # Hz
       # state_file: estimator_state.json   # resume from this file, and save to it

@@ -38,6 +38,7 @@ class LiveRobot:
             **flatten(self.recording.experiment.settings_tree()),
             "robot_description": guessed_urdf(self.recording),
             "node.diagnostic_rate": 30.0,
+            "node.publish_rate": 8.0,
             **{key.replace("__", "."): value for key, value in parameters.items()},
         }
         self.parameters = {key: value for key, value in given.items() if value is not None}

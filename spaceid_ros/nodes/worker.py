@@ -20,7 +20,8 @@ from spaceid_ros.signals.samples import Sample, StaticFrame, ThrustSample, Wrenc
 
 Command = Callable[[Estimator], None]
 _LONGEST_SLEEP = 0.25
-_LONGEST_DRAIN = 3.0  # at the end; `ros2 launch` allows five seconds
+_LONGEST_CATCH_UP = 1.0  # after a slow fit, before an estimate of older data is published all the same
+_LONGEST_DRAIN = 2.5  # at the end; `ros2 launch` allows five seconds
 _ERROR_LIFE = 3.0  # an error that does not recur for this long is over
 _MOST_ERRORS = 10
 _UNSOUND = "The estimate is not physically possible, and is withheld."
@@ -108,7 +109,7 @@ class Worker:
                 if not behind:
                     self._wake.wait(min(due - time.monotonic(), _LONGEST_SLEEP))
                 self._wake.clear()
-                commanded = self._drain(time.monotonic() + min(period, _LONGEST_SLEEP))
+                commanded = self._drain(time.monotonic() + _LONGEST_CATCH_UP)
                 behind = bool(self._queue)
                 if commanded or time.monotonic() >= due:
                     self._send()
