@@ -1,11 +1,13 @@
 """`spaceid campaign`."""
 
 import argparse
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from spaceid_ros.cli import terminal
+from spaceid_ros.cli.campaign_text import HEADERS, conclusions, rows
 from spaceid_ros.cli.demo import CAPTURE, add_scenario_arguments, chosen_settings
 from spaceid_ros.cli.inputs import whole_number
 from spaceid_ros.cli.parallel import run_trials
@@ -17,9 +19,15 @@ from spaceid_ros.sim.campaign import run_trial, summary
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario_arguments(parser, default=None)
     parser.add_argument("--runs", type=whole_number, required=True, metavar="N", help="the number of trials")
-    parser.add_argument("--online", action="store_true", help="judge the causal estimate, not the fit of each whole run")
-    parser.add_argument("--workers", type=whole_number, default=0, metavar="N", help="local processes (default: one a core)")
-    parser.add_argument("--cluster", default="", metavar="ADDRESS", help="a Dask scheduler, such as tcp://127.0.0.1:8786")
+    parser.add_argument(
+        "--online", action="store_true", help="judge the causal estimate, not the fit of each whole run"
+    )
+    parser.add_argument(
+        "--workers", type=whole_number, default=0, metavar="N", help="local processes (default: one a core)"
+    )
+    parser.add_argument(
+        "--cluster", default="", metavar="ADDRESS", help="a Dask scheduler, such as tcp://127.0.0.1:8786"
+    )
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="write the results as one page")
 
 
@@ -29,34 +37,32 @@ def run(options: argparse.Namespace) -> int:
         raise InputError("--runs must be at least 1.")
     if options.report:
         check_writable(options.report)
-    runner = partial(run_trials, workers=options.workers, cluster=options.cluster)
+    trials: list[Any] = []
+
+    def runner(trial: Callable[[int], Any], seeds: Sequence[int]) -> list[Any]:
+        trials.extend(run_trials(trial, seeds, options.workers, options.cluster))
+        return trials
+
     if options.scenario == CAPTURE:
         from spaceid_ros.cli import capture
 
-        return capture.campaign(options, runner)
-    trial = partial(run_trial, options.scenario, online=options.online, noise=options.noise, more_settings=settings)
-    results = summary(options.scenario, runner(trial, range(options.seed, options.seed + options.runs)))
-    if options.json:
-        terminal.print_json(results)
+        capture.campaign(options, runner)
     else:
-        _show(results)
+        trial = partial(run_trial, options.scenario, online=options.online, noise=options.noise, more_settings=settings)
+        results = summary(options.scenario, runner(trial, range(options.seed, options.seed + options.runs)))
+        (terminal.print_json if options.json else _show)(results)
+    if options.report:
+        from spaceid_ros.cli.campaign_report import write_campaign, write_capture_campaign
+
+        (write_capture_campaign if options.scenario == CAPTURE else write_campaign)(options, trials)
     return 0
 
 
-def _percent(part: float | None, digits: str = ".2g") -> str:
-    return "-" if part is None else f"{100 * part:{digits}}%"
-
-
 def _show(results: dict[str, Any]) -> None:
-    title = f"{results['scenario']}: {results['runs']} trials. Errors are over mass, radius of gyration or largest moment."
-    table = terminal.table(title, "parameter", "determined", "bias", "spread", "reported sigma", "worst", "in the 95% interval")
-    for name, each in results["parameters"].items():
-        errors = (_percent(each[key]) for key in ("bias", "spread", "sigma", "worst"))
-        table.add_row(name, str(each["determined"]), *errors, _percent(each["coverage"], ".1f"))
-    pooled, lowest = (_percent(results[key], ".1f") for key in ("coverage", "lowest_coverage"))
-    seeds = f" (seeds {', '.join(map(str, results['failures']))})" if results["failures"] else ""
-    terminal.show(
-        table,
-        f"The links' 95% intervals hold the truth {pooled} of the time; the lowest parameter's, {lowest}.",
-        f"Failures (no answer, or over 6 sigmas off): {len(results['failures'])}{seeds}",
+    title = (
+        f"{results['scenario']}: {results['runs']} trials. Errors are over mass, radius of gyration or largest moment."
     )
+    table = terminal.table(title, *HEADERS)
+    for row in rows(results):
+        table.add_row(*row)
+    terminal.show(table, *conclusions(results))

@@ -9,6 +9,7 @@ from spaceid_ros.cli.inputs import whole_number
 from spaceid_ros.cli.main import MISFIT_STATUS
 from spaceid_ros.errors import InputError, unknown
 from spaceid_ros.files.bag_writer import write_bag
+from spaceid_ros.files.plan_file import read_plan
 from spaceid_ros.files.settings_file import settings_text
 from spaceid_ros.files.text import write_text
 from spaceid_ros.files.urdf_file import with_inertials
@@ -19,7 +20,7 @@ from spaceid_ros.settings import PARAMETER_NAMES, parse_settings
 from spaceid_ros.signals.samples import Sample
 from spaceid_ros.sim.campaign import varied
 from spaceid_ros.sim.experiment import START_STAMP, Experiment, Simulation
-from spaceid_ros.sim.scenarios import SCENARIOS
+from spaceid_ros.sim.scenarios import SCENARIOS, following
 
 CAPTURE = "capture"
 _SHOWN_SECONDS = (0.5, 1, 1.5, 2, 3, 4, 6, 8, 10, 15, 20, 30, 45, 60, 90, 120, 180, 240, 300, 360, 420)
@@ -30,7 +31,9 @@ def add_scenario_arguments(parser: argparse.ArgumentParser, default: str | None)
     parser.add_argument("scenario", nargs="?" if default else None, default=default, metavar="SCENARIO", help=choices)
     parser.add_argument("--seed", type=whole_number, default=0, metavar="N", help="draws the target, motion and noise")
     parser.add_argument("--noise", type=float, metavar="FACTOR", help="multiply the sensors' noise; 0 for none")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change a setting of the estimator")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="change a setting of the estimator"
+    )
     parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
 
 
@@ -49,19 +52,26 @@ def chosen_settings(options: argparse.Namespace) -> dict[str, Any]:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario_arguments(parser, default="target")
-    parser.add_argument("--record", type=Path, metavar="BAG", help="save the sensors' data as a bag, with URDF and settings")
+    parser.add_argument(
+        "--record", type=Path, metavar="BAG", help="save the sensors' data as a bag, with URDF and settings"
+    )
+    parser.add_argument("--plan", type=Path, metavar="FILE", help="start at rest and follow a plan from 'spaceid plan'")
     parser.add_argument("--picture", type=Path, metavar="FILE.png", help="draw the run (scenario 'capture' only)")
 
 
 def run(options: argparse.Namespace) -> int:
     settings = chosen_settings(options)
     if options.scenario == CAPTURE:
+        if options.plan:
+            raise InputError("--plan does not apply to the scenario 'capture'.")
         from spaceid_ros.cli import capture
 
         return capture.demo(options.seed, options.json, options.record, options.picture)
     if options.picture:
         raise InputError("--picture draws the scenario 'capture' only.")
     experiment = varied(options.scenario, options.seed, options.noise, settings)
+    if options.plan:
+        experiment = following(experiment, read_plan(options.plan))
     estimator = Estimator(experiment.guessed_robot(), experiment.settings())
     simulation = Simulation(experiment, options.seed)
     samples = list(simulation)
@@ -74,10 +84,14 @@ def run(options: argparse.Namespace) -> int:
         if time in _SHOWN_SECONDS:
             body = estimate.bodies[link]
             mass, sigma = terminal.with_sigma(body.value[0], body.sigma[0])
-            print(f"{time:6.1f} s {mass:>12} {sigma:<12} {body.value[0] / truth[link][0] - 1:+9.2%} {body.determined.sum():8} of 10")
+            error = body.value[0] / truth[link][0] - 1
+            print(f"{time:6.1f} s {mass:>12} {sigma:<12} {error:+9.2%} {body.determined.sum():8} of 10")
 
     if not options.json:
-        print(" ".join(str(SCENARIOS[options.scenario].__doc__).split()))
+        story = " ".join(str(SCENARIOS[options.scenario].__doc__).split())
+        print(
+            f"The robot of '{options.scenario}' starts at rest and follows '{options.plan}'." if options.plan else story
+        )
         print(f"The true mass of '{link}' is {truth[link][0]:.2f} kg. The estimator sees only the sensors.\n")
         print(f"{'time':>8} {'mass in kg':>12} {'':12} {'error':>9} {'determined':>14}")
     estimate = run_online(estimator, ((s.stamp - START_STAMP, s) for s in samples), None if options.json else tell)
@@ -94,4 +108,6 @@ def _record(path: Path, experiment: Experiment, samples: list[Sample]) -> None:
     write_bag(path, samples, experiment.settings())
     write_text(path / "robot.urdf", with_inertials(experiment.urdf, experiment.guess))
     write_text(path / "config.yaml", settings_text(experiment.settings_tree()))
-    terminal.note(f"recorded; try: spaceid identify {path} --urdf {path / 'robot.urdf'} --config {path / 'config.yaml'}")
+    terminal.note(
+        f"recorded; try: spaceid identify {path} --urdf {path / 'robot.urdf'} --config {path / 'config.yaml'}"
+    )

@@ -2,32 +2,38 @@
 
 import argparse
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 from spaceid_ros.cli import terminal
-from spaceid_ros.cli.inputs import add_bag_arguments, add_model_arguments, arrivals, read_model
+from spaceid_ros.cli.inputs import Model, add_bag_arguments, add_model_arguments, arrivals, read_model
 from spaceid_ros.cli.main import MISFIT_STATUS
+from spaceid_ros.errors import InputError
 from spaceid_ros.files.bag import Bag
 from spaceid_ros.files.history import HistoryCsv
 from spaceid_ros.files.text import check_writable, replacing, write_text
 from spaceid_ros.files.urdf_file import with_inertials
 from spaceid_ros.identify.estimate import MISFIT, Estimate
-from spaceid_ros.identify.recording import Watcher, identify
+from spaceid_ros.identify.recording import Arrivals, Watcher, identify
+from spaceid_ros.identify.validation import Validation, validate
 from spaceid_ros.signals.faults import FaultLog
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_bag_arguments(parser)
     add_model_arguments(parser)
-    parser.add_argument("--online", action="store_true", help="strictly causal: what the node would have published last")
+    parser.add_argument(
+        "--online", action="store_true", help="strictly causal: what the node would have published last"
+    )
     parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
     parser.add_argument("--write-urdf", type=Path, metavar="FILE", help="write the URDF with the identified inertials")
     parser.add_argument("--history", type=Path, metavar="FILE.csv", help="write the online estimates over time")
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="write the results as one page")
 
 
 def run(options: argparse.Namespace) -> int:
     model, reading = read_model(options), FaultLog()
-    for path in filter(None, (options.write_urdf, options.history)):
+    for path in filter(None, (options.write_urdf, options.history, options.report)):
         check_writable(path)
     watchers: list[Watcher] = []
 
@@ -35,27 +41,39 @@ def run(options: argparse.Namespace) -> int:
         for watcher in watchers:
             watcher(time, estimate)
 
+    if options.report:
+        from spaceid_ros.cli import reports
+
+        watchers.append((history := reports.History()).add)
     with ExitStack() as stack:
         bag = stack.enter_context(Bag(options.bag))
         if options.history:
             watchers.append(HistoryCsv(model.settings.identify, stack.enter_context(replacing(options.history))).add)
-        result = identify(
-            model.robot,
-            model.settings,
-            lambda: arrivals(bag, model.settings, options.start, options.end, reading.warn),
-            options.online,
-            watch if watchers else None,
-        )
+        samples = partial(arrivals, bag, model.settings, options.start, options.end, reading.warn)
+        result = identify(model.robot, model.settings, samples, options.online, watch if watchers else None)
+        check = _prediction(model, result.estimate, samples()) if options.report else None
     estimate, log = result.estimate, result.estimator.log
     for text in (*bag.warnings, *reading.warnings):
         log.warn(text)
     if options.write_urdf and estimate.status == MISFIT:
         log.warn(f"'{options.write_urdf}' is not written, as the data do not fit the model.")
     elif options.write_urdf:
-        write_text(options.write_urdf, with_inertials(model.urdf, {name: b.value for name, b in estimate.bodies.items()}))
+        write_text(
+            options.write_urdf, with_inertials(model.urdf, {name: b.value for name, b in estimate.bodies.items()})
+        )
+    if options.report:
+        reports.write_identification(options, model, estimate, log, history, check)
     terminal.report_faults(log)
     if options.json:
         terminal.print_json({**estimate.to_json(), "faults": dict(+log.counts), "warnings": log.warnings})
     else:
         terminal.show_estimate(estimate)
     return MISFIT_STATUS if estimate.status == MISFIT else 0
+
+
+def _prediction(model: Model, estimate: Estimate, samples: Arrivals) -> Validation | None:
+    robot = model.robot.with_values({name: body.value for name, body in estimate.bodies.items()})
+    try:
+        return validate(robot, model.settings, samples)
+    except InputError:  # the estimate has said so already: too little could be used
+        return None

@@ -58,7 +58,7 @@ def li(rng: np.random.Generator) -> Experiment:
 
 def nabavi(rng: np.random.Generator) -> Experiment:
     """Nabavi-Chashmi: a spinning planar arm has grasped debris, which now is part of its last link."""
-    swing = sines(rng, np.radians([60, -60, -60, 60]))
+    swing = sines(rng, np.radians([60, -60, -60, 60]).tolist())
     return Experiment(
         robots.nabavi(),
         ["link4"],

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from spaceid_ros.errors import unknown
+from spaceid_ros.control.plan import Plan
+from spaceid_ros.errors import InputError, unknown
 from spaceid_ros.model.inertial import to_values
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.model.urdf import parse_urdf
@@ -25,7 +26,7 @@ def target(rng: np.random.Generator) -> Experiment:
     return Experiment(
         robots.servicer(),
         ["target"],
-        sines(rng, robots.SERVICER_HOME),
+        sines(rng, robots.SERVICER_HOME, amplitude=0.3),
         duration=60.0,
         truth={"target": random_target(rng)},
         guess={"target": box(20, (0, 0, 0), [0.5] * 3)},
@@ -60,7 +61,7 @@ def camera(rng: np.random.Generator) -> Experiment:
         duration=60.0,
         guess={"base": wrong_guess(rng, _nominal(robots.li(), "base"))},
         sensors=SensorSuite(odometry_rate=0, camera_rate=4),
-        watched=Watched((-0.4, 0, 1.4) + rng.uniform(-0.2, 0.2, 3), rng.uniform(-3e-3, 3e-3, 3)),
+        watched=Watched(np.array([-0.4, 0, 1.4]) + rng.uniform(-0.2, 0.2, 3), rng.uniform(-3e-3, 3e-3, 3)),
         tick=0.01,
     )
 
@@ -78,3 +79,26 @@ def draw(name: str, seed: int) -> Experiment:
     if name not in SCENARIOS:
         raise unknown("scenario", name, SCENARIOS)
     return SCENARIOS[name](np.random.default_rng([seed, 0]))
+
+
+def following(experiment: Experiment, plan: Plan) -> Experiment:
+    """The same robot and sensors, from rest, on a plan. Joints that the plan leaves out stay at zero."""
+    robot = parse_urdf(experiment.urdf)
+    for name in set(plan.joints) - set(robot.joint_index):
+        raise unknown("joint in the plan:", name, robot.joint_index)
+    for name in plan.thrusters:
+        robot.link(name, "thruster in the plan:")
+    columns = [robot.joint_index[name] for name in plan.joints]
+    speeds = abs(plan.velocities(np.linspace(plan.knots[:-1], plan.knots[1:], 20).ravel())).max(axis=0)
+    for name, column, speed in zip(plan.joints, columns, speeds, strict=True):
+        if speed > (limit := robot.joints[column].max_velocity):
+            raise InputError(f"The plan moves '{name}' at {speed:.3g} a second; this robot's limit is {limit:g}.")
+    return replace(
+        experiment,
+        motion=lambda times: plan.positions(times) @ np.eye(len(robot.joints))[columns],
+        duration=plan.duration,
+        thrusters=plan.thrusters,
+        firing=plan.thrust if plan.thrusters else None,
+        linear_velocity=(0, 0, 0),
+        angular_velocity=None if experiment.angular_velocity is None else (0, 0, 0),
+    )

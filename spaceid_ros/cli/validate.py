@@ -1,0 +1,45 @@
+"""`spaceid validate`."""
+
+import argparse
+from pathlib import Path
+
+from spaceid_ros.cli import terminal
+from spaceid_ros.cli.inputs import add_bag_arguments, add_model_arguments, arrivals, read_model
+from spaceid_ros.cli.main import MISFIT_STATUS
+from spaceid_ros.cli.validation_text import HEADERS, TITLE, remarks, rows, verdict
+from spaceid_ros.files.bag import Bag
+from spaceid_ros.files.text import check_writable
+from spaceid_ros.identify.estimate import MISFIT
+from spaceid_ros.identify.validation import validate
+from spaceid_ros.signals.faults import FaultLog
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_bag_arguments(parser)
+    add_model_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="write the results as one page")
+
+
+def run(options: argparse.Namespace) -> int:
+    model, reading = read_model(options), FaultLog()
+    if options.report:
+        check_writable(options.report)
+    with Bag(options.bag) as bag:
+        samples = arrivals(bag, model.settings, options.start, options.end, reading.warn)
+        result = validate(model.robot, model.settings, samples)
+    for text in (*bag.warnings, *reading.warnings):
+        result.log.warn(text)
+    if options.report:
+        from spaceid_ros.cli.reports import write_validation
+
+        write_validation(options, model, result)
+    terminal.report_faults(result.log)
+    if options.json:
+        terminal.print_json(result.to_json())
+    else:
+        table = terminal.table(TITLE, *HEADERS)
+        for row in rows(result):
+            table.add_row(*row)
+        terminal.show(table, f"status: {result.status}", verdict(result), *(f"- {each}" for each in remarks(result)))
+    return MISFIT_STATUS if result.status == MISFIT else 0

@@ -1,0 +1,105 @@
+"""Predicting a recording from a URDF as it stands.
+
+Only the start state and the sensors' biases and delays are fitted. From there the base's motion follows from the joints
+and the thrust alone. The verdict is the estimator's own, from a second fit that also allows for real disturbances.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from spaceid_ros.errors import InputError
+from spaceid_ros.identify.estimate import MISFIT, NO_EXCITATION, OK
+from spaceid_ros.identify.problem import Problem
+from spaceid_ros.identify.recording import Arrivals
+from spaceid_ros.identify.stage import WindowStage
+from spaceid_ros.identify.validation_traces import Trace, traces
+from spaceid_ros.identify.window import Window
+from spaceid_ros.model.robot import Robot
+from spaceid_ros.settings import Settings
+from spaceid_ros.signals.channels import CHANNELS
+from spaceid_ros.signals.faults import FaultLog
+from spaceid_ros.signals.feed import Feed
+from spaceid_ros.signals.samples import SECOND
+
+JSON_VERSION = 1
+HORIZON = 130  # s after which the prediction starts afresh
+_MOST_SAMPLES, _MOST_STEPS = 60_000, 30
+_LIVELY = 2.0  # a signal that varies by less than this many times its noise tests nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    status: str  # OK, NO_EXCITATION or MISFIT
+    causes: tuple[str, ...]
+    channels: dict[str, Trace]
+    fired: bool  # without thrust, a robot with every mass doubled moves in the same way
+    log: FaultLog
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "format_version": JSON_VERSION,
+            "status": self.status,
+            "causes": list(self.causes),
+            "channels": {name: {"unit": CHANNELS[name].unit, **each.figures()} for name, each in self.channels.items()},
+            "faults": dict(+self.log.counts),
+            "warnings": self.log.warnings,
+        }
+
+
+def validate(robot: Robot, settings: Settings, arrivals: Arrivals) -> Validation:
+    """Every inertial is the URDF's: `identify`, `prior` and `method` play no part."""
+    run = _Run(robot, replace(settings, identify=(), priors=(), method="window"))
+    feed, waiting = run.feed, 0
+    for received, sample in arrivals:
+        waiting += 1
+        if feed.add(sample) and (feed.jumped or feed.backlog > HORIZON * SECOND or waiting > _MOST_SAMPLES):
+            run.predict(everything=feed.jumped)
+            waiting = 0
+            if feed.jumped:
+                feed.follow_jump()
+        if sample.stamp == feed.newest:
+            run.epoch = sample.stamp - received
+    run.predict(everything=True)
+    if not (run.channels or run.causes):
+        missing = feed.streams.joints.missing()
+        lack = f"no state of the joints {', '.join(missing)}" if missing else "no reading of the base's motion to match"
+        raise InputError(f"Nothing could be predicted: there is {lack}. 'spaceid check' tells more.")
+    lively = any(each.figures()["signal"] > _LIVELY * each.figures()["noise"] for each in run.channels.values())
+    status = MISFIT if run.causes else OK if lively else NO_EXCITATION
+    return Validation(status, tuple(run.causes), run.channels, run.fired, run.log)
+
+
+class _Run:
+    def __init__(self, robot: Robot, settings: Settings) -> None:
+        self.problem, self.log = Problem(robot, settings), FaultLog()
+        for warning in robot.warnings:
+            self.log.warn(warning)
+        self.feed = Feed(robot, settings, self.log)
+        self.epoch = 0  # the stamp at which the recording began, by the present clock
+        self.channels: dict[str, Trace] = {}
+        self.causes: list[str] = []  # of the first block that does not fit
+        self.fired, self._begun = False, False
+
+    def predict(self, everything: bool) -> None:
+        """Take the next block of data, and predict it."""
+        with np.errstate(all="ignore"):
+            if (span := self.feed.take(everything)) is not None:
+                stage, window = WindowStage(self.problem, self.feed, self.log, False), Window(self.problem, False)
+                first_firing = self.feed.streams.thrust.first_firing
+                if self._begun or (first_firing is not None and first_firing < span.edges[0, 0]):
+                    stage.window.at_rest = window.at_rest = False
+                self.fired, self._begun = self.fired or bool(span.wrench.any()), True
+                try:
+                    stage.add(span)
+                    self.causes = self.causes or stage.verdict.causes
+                    disturbed = stage.window.fit
+                    assert disturbed is not None
+                    window.noise = stage.window.noise
+                    window.append(disturbed.linearised.stretch.span)
+                    for name, trace in traces(window.refit(_MOST_STEPS, tune=False), disturbed, self.epoch).items():
+                        self.channels[name] = self.channels[name].followed_by(trace) if name in self.channels else trace
+                except np.linalg.LinAlgError:
+                    self.causes = self.causes or ["The prediction diverged: these data fit no floating robot."]
+        self.feed.forget_before(None)

@@ -1,0 +1,86 @@
+"""Each channel's measured and predicted signal, and the size of their difference."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spaceid_ros.identify import surroundings
+from spaceid_ros.identify.stretch import Fit
+from spaceid_ros.model.spatial import Array, apply, exp, log, transposed
+from spaceid_ros.signals.robust import NOISE_ORDER, white_noise
+from spaceid_ros.signals.samples import SECOND
+
+_MOST_POINTS = 1500  # of a block, that are kept for drawing
+_FIGURES = ("error", "error_with_disturbance", "noise", "signal")
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Outliers are left out. An orientation is a rotation vector, and the base's position lacks its steady drift."""
+
+    times: Array  # seconds into the recording; this and the next three may be thinned out
+    measured: Array
+    predicted: Array
+    errors: Array
+    readings: int
+    squares: Array  # the sum over all readings of each of `_FIGURES`, squared
+    worst: float
+
+    def figures(self) -> dict[str, float]:
+        """Per axis, as an rms. `signal` is how far the readings vary about a straight line."""
+        sizes = dict(zip(_FIGURES, np.sqrt(self.squares / self.readings).tolist(), strict=True))
+        return {**sizes, "worst": self.worst, "ratio": sizes["error"] / sizes["noise"], "readings": self.readings}
+
+    def followed_by(self, other: "Trace") -> "Trace":
+        names = ("times", "measured", "predicted", "errors")
+        times, measured, predicted, errors = (np.concatenate([getattr(self, n), getattr(other, n)]) for n in names)
+        readings, squares = self.readings + other.readings, self.squares + other.squares
+        return Trace(times, measured, predicted, errors, readings, squares, max(self.worst, other.worst))
+
+
+def traces(prediction: Fit, disturbed: Fit, epoch: int) -> dict[str, Trace]:
+    """From two fits of the same span: one without disturbance, and one with, which alone can tell the outliers."""
+    span, settings, found = prediction.linearised.stretch.span, prediction.linearised.problem.settings, {}
+    in_world = {
+        "position",
+        "orientation",
+        *["linear_velocity", "angular_velocity"] * (settings.odometry.twist_frame == "world"),
+    }
+    for name, (sigma, _, kept) in disturbed.trust.items():
+        if not kept.any():
+            continue
+        readings, errors, left = (
+            span.readings[name].select(kept),
+            prediction.errors[name][kept],
+            disturbed.errors[name][kept],
+        )
+        if not np.isfinite(errors).all():
+            raise np.linalg.LinAlgError("the prediction has diverged")
+        times = (span.stamps[readings.node] - epoch) / SECOND
+        if settings.orbit.rate and name in in_world:
+            errors = apply(transposed(surroundings.frame_rotation(settings.orbit, span.clock[readings.node])), errors)
+        if readings.value.ndim == 3:
+            back = transposed(readings.value[0])
+            measured, predicted = log(readings.value @ back), log(exp(-errors) @ readings.value @ back)
+        else:
+            measured, predicted = readings.value, readings.value - errors
+        line = np.column_stack([np.ones(len(times)), times - times.mean()])
+        trend = line @ np.linalg.lstsq(line, measured, rcond=None)[0]
+        varying = measured - trend
+        if name == "position":
+            measured, predicted = varying, predicted - trend
+        noise = sigma[kept]
+        if not np.isfinite(readings.sigma).any() and len(times) > 2 * NOISE_ORDER:
+            noise = np.maximum(white_noise(times - times[0], left), 1e-12)
+        squares = np.array([np.mean(np.square(each)) for each in (errors, left, noise, varying)]) * len(times)
+        shown = slice(None, None, len(times) // _MOST_POINTS + 1)
+        found[name] = Trace(
+            times[shown],
+            measured[shown],
+            predicted[shown],
+            errors[shown],
+            len(times),
+            squares,
+            float(abs(errors).max()),
+        )
+    return found
