@@ -1,11 +1,14 @@
-"""One step of the controller with six joints: taking in the tick's samples and estimates, and working out a command."""
+"""One step of the controller with six joints: taking in the tick's samples and estimate, and working out a command."""
 
 import time
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
+from spaceid_ros.control.controller import Controller
+from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.sim.capture_loop import ClosedLoop
 from spaceid_ros.sim.capture_scenes import servicer_scene
 from spaceid_ros.sim.capture_story import Story
@@ -14,29 +17,42 @@ from spaceid_ros.sim.capture_world import World
 GOAL = 2e-3  # s
 
 
-def rows() -> list[tuple[str, str, str, bool]]:
-    """Times are the thread's CPU time in the demo's story, so that other load on the machine does not count."""
-    loop, spent = ClosedLoop(World(servicer_scene(0), 0)), {}
+def _calls_of_the_demo(loop: ClosedLoop) -> list[tuple[str, tuple[Any, ...]]]:
+    calls = []
 
-    def timed(call: Callable[..., Any]) -> Callable[..., Any]:
+    def noted(name: str, call: Callable[..., Any]) -> Callable[..., Any]:
         def wrapper(*arguments: Any) -> Any:
-            key, start = (loop.world.holds_target, loop.world.stamp), time.thread_time()
-            result = call(*arguments)
-            spent[key] = spent.get(key, 0.0) + time.thread_time() - start
-            return result
+            calls.append((name, arguments))
+            return call(*arguments)
 
         return wrapper
 
-    for owner, name in ((loop.controller, "add"), (loop.controller, "step"), (loop.controller.tuning, "take_up")):
-        setattr(owner, name, timed(getattr(owner, name)))
+    controller: Any = loop.controller
+    for name in ("add", "step", "start_capture", "gripper_answered", "start_stabilising"):
+        setattr(controller, name, noted(name, getattr(controller, name)))
+    controller.tuning.take_up = noted("tuning.take_up", controller.tuning.take_up)
     story = Story(loop)
     story.approach()
     story.stabilise()
+    return calls
+
+
+def rows() -> list[tuple[str, str, str, bool]]:
+    """The demo's calls are replayed on a controller that runs alone, as in its node. Times are CPU time."""
+    loop = ClosedLoop(World(servicer_scene(0), 0))
+    calls, controller = _calls_of_the_demo(loop), Controller(parse_urdf(loop.world.scene.urdf), loop.settings)
+    spent: dict[str, list[float]] = {"start_capture": [], "start_stabilising": []}
+    goal, start = "", time.thread_time()
+    for name, arguments in calls:
+        command = attrgetter(name)(controller)(*arguments)
+        goal = name if name in spent else goal
+        if name == "step":
+            if command:
+                spent[goal].append(time.thread_time() - start)
+            start = time.thread_time()
     found = []
-    for work, held in (("capturing", False), ("identifying and detumbling", True)):
-        median, slow = np.percentile([seconds for key, seconds in spent.items() if key[0] == held], [50, 99])
+    for work, seconds in zip(("capturing", "stabilising"), spent.values(), strict=True):
+        median, slow = np.percentile(seconds, [50, 99])
         measured = f"99th percentile {1e3 * slow:.2f} ms, median {1e3 * median:.2f} ms"
-        found.append(
-            (f"Controller step, six joints, {work}", measured, "99th percentile under 2 ms", bool(slow < GOAL))
-        )
+        found.append((f"Controller step, six joints, {work}", measured, "under 2 ms", bool(slow < GOAL)))
     return found

@@ -56,8 +56,9 @@ class FloatingModel:
         self._offsets = np.array([joint.offset for joint in moving])
         self._model, self._data, self._configuration = model, model.createData(), pin.neutral(model)
         self._hand_placement = pin.SE3(self._mounts[hand_link][1])
-        self.urdf_parameters = self.parameters_with({})
-        self.parameters = np.zeros_like(self.urdf_parameters)
+        self.parameters, self.urdf_parameters = np.zeros((2, model.njoints - 1, 10))
+        for name, (body, to_body) in self._mounts.items():
+            self.urdf_parameters[body - 1] += inertial.moved(robot.links[name].linear, to_body)
         self.set_parameters(self.urdf_parameters)
 
     @property
@@ -66,10 +67,10 @@ class FloatingModel:
 
     def parameters_with(self, links: Mapping[str, Array]) -> Array:
         """π of every body, (bodies, 10), with these links' π in place of the URDF's."""
-        parameters = np.zeros((self._model.njoints - 1, 10))
-        for name, (body, to_body) in self._mounts.items():
-            if (linear := links.get(name, self._robot.links[name].linear)).any():
-                parameters[body - 1] += inertial.moved(linear, to_body)
+        parameters = self.urdf_parameters.copy()
+        for name, linear in links.items():
+            body, to_body = self._mounts[name]
+            parameters[body - 1] += inertial.moved(linear - self._robot.links[name].linear, to_body)
         return parameters
 
     def set_parameters(self, parameters: Array) -> None:
