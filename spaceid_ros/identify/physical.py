@@ -92,7 +92,7 @@ class _Search:
             if shrinkage > 0.9 and not patient:
                 return linear, False
             moved = linear + min(1.0, 0.9 / shrinkage) * step
-            if not _is_solid(moved):
+            if not shrinkage < 0.3 and not _is_solid(moved):
                 return linear, True
             linear = moved
             if abs(growth).max() < tolerance and not (self._stated and abs(growth).max() > tolerance**3):

@@ -1,5 +1,6 @@
 """The window stage: when to refit, how long the window is, and what it reports."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +26,8 @@ MOST_NODES = 25_000
 _SETTLED = 0.01  # once the robot's inertia is known this well, old segments need no new linearisation
 _MOVED = 0.02  # a change of the robot's inertia that calls for one
 _REST, _MISFIT_REST = 0.4, 3.0  # s of data between two fits, at least
-_STEPS, _MISFIT_STEPS = 10, 6
+_STEPS, _MISFIT_STEPS, _MOST_STEPS = 10, 6, 20
+_YOUTH, _MOST_CAUTION = 20.0, 6.0  # s of motion; a factor for the sigmas
 _GROWTH = 5  # and so does a window that has grown by a part in this many
 _LEAST_SHIFT, _MOST_SHIFT = 0.002, 0.3  # s of delay that are taken off a sensor's stamps
 _FIRST_PART = 4.0  # s
@@ -70,7 +72,7 @@ class WindowStage:
             stop = len(span) if 2 * stop > len(span) else stop
             self.window.append(span.part(start, stop) if stop - start < len(span) else span)
             last = stop == len(span)
-            fit = self.window.refit(most_steps=30 if last else 8, tune=last)
+            fit = self.window.refit(_MOST_STEPS if last else _STEPS, tune=last)
             start, stop = stop, 8 * stop
         self.abrupt |= is_surprising(self.window, fit.step.forward.surprise)
 
@@ -80,7 +82,14 @@ class WindowStage:
         if self.window.fit is None or sum(piece.span.durations.sum() for piece in later) < rest:
             return self.window.fit is None
         grown = _GROWTH * sum(map(len, later)) >= len(fitted)
-        return grown or relative_change(span, self._fitted_linear, self.window.linear) > _MOVED
+        return grown or self._is_unsure(span) or relative_change(span, self._fitted_linear, self.window.linear) > _MOVED
+
+    def _is_unsure(self, span: Span) -> bool:
+        """Early on, segments that are linearised about different estimates would seem to tell more than they do."""
+        window = self.window
+        if window.motion >= _YOUTH or not span.excited.any():
+            return False
+        return self._vagueness(span.basis[-1:], window.linear, self._factor(window)) > _SETTLED / 2
 
     def _after_fit(self) -> None:
         window = self.window
@@ -89,8 +98,13 @@ class WindowStage:
                 break
             window.refit(fitted=True)
         assert window.fit is not None
-        self._judged, self._fitted_linear = window.fit, window.linear
-        self.verdict = judge(window.fit, window.disturbance.evidence)
+        verdict = judge(window.fit, window.disturbance.evidence)
+        if verdict.causes and not self.verdict.causes:  # it may be the fit that is stuck, and not the model that is wrong
+            again = window.begun_again()
+            with suppress(np.linalg.LinAlgError):
+                if not (second := judge(again.refit(_MOST_STEPS), again.disturbance.evidence)).causes:
+                    self.window, window, verdict = again, again, second
+        self._judged, self._fitted_linear, self.verdict = window.fit, window.linear, verdict
         if self.verdict.causes:
             self.verdict = replace(self.verdict, causes=hints(self.problem, window.stretch.span) + self.verdict.causes)
             self.worst = self.verdict
@@ -136,16 +150,18 @@ class WindowStage:
         self._log.count("outliers", outliers.sum() - self._outliers)
         self._outliers = int(outliers[max(count, 0) :].sum())
 
-    def _is_settled(self) -> bool:
-        window, span = self.window, self.window.stretch.span
-        basis = span.basis[:: len(span.basis) // 4 + 1, :10]
-        factor = self._factor(window)
+    def _vagueness(self, basis: Array, linear: Array, factor: Array) -> float:
+        """The largest sigma of the whole robot's inertia, over its size, in the poses of `basis`."""
         axes = [9] if self.problem.settings.table.enabled else slice(4, None)
-        for rows, linear in zip(basis, terms_of(basis, window.linear), strict=True):
-            sigma = np.linalg.norm(inertial.values_jacobian(linear) @ rows[:, :-1] @ factor, axis=1)
-            if sigma[axes].max() > _SETTLED * inertial.to_values(linear)[4:].max():
-                return False
-        return True
+        worst = 0.0
+        for rows, system in zip(basis[:, :10], terms_of(basis[:, :10], linear), strict=True):
+            sigma = np.linalg.norm(inertial.values_jacobian(system) @ rows[:, :-1] @ factor, axis=1)
+            worst = max(worst, sigma[axes].max() / inertial.to_values(system)[4:].max())
+        return worst
+
+    def _is_settled(self) -> bool:
+        window, basis = self.window, self.window.stretch.span.basis
+        return self._vagueness(basis[:: len(basis) // 4 + 1], window.linear, self._factor(window)) < _SETTLED
 
     def _factor(self, window: Window) -> Array:
         bodies = self.problem.bodies
@@ -178,13 +194,16 @@ class WindowStage:
     def estimate(self, tail: Span | None) -> Estimate:
         """With the `tail` of data that are not complete yet, if it only refines what is known."""
         window, (basis, stamp) = self.window, self._last
-        if tail is not None and window.fit is not None and self._watch.suspect is None and not tail.fresh.any():
+        if tail is not None and window.fit is not None and self._watch.suspect is None and not (tail.fresh.any() or self._is_unsure(tail)):
             trial = window.copy()
             piece = trial.append(tail)
             calm = not piece.loose.any() and not is_surprising(trial, trial.advance(piece))
             if calm and relative_change(tail, window.linear, trial.linear) < _MOVED:
                 window, basis, stamp = trial, tail.basis[-1], tail.newest_reading(stamp)
-        factor = self.verdict.caution * self._factor(window)
+        factor = self._factor(window)
+        if window.motion < _YOUTH:  # a linearised sigma flatters while the inertia that it divides by is still vague
+            factor = factor * np.clip(self._vagueness(basis[None], window.linear, factor) / _SETTLED, 1.0, _MOST_CAUTION)
+        factor = factor * self.verdict.caution
         if window.fit is not None and not window.fit.step.converged:
             factor = np.column_stack([factor, window.fit.step.changes[-1, self.problem.bodies]])
         estimate = summarise(self.problem, window.linear, factor, basis, stamp, window.stated)

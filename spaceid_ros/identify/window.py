@@ -40,6 +40,7 @@ class Window:
         self.problem, self.noise, self.disturbance = problem, Noise(), Disturbance(problem, online)
         self.stated, self.guess = problem.stated, problem.guess
         self.at_rest = problem.settings.initial_momentum == "zero"  # the angular momentum is still known to be zero
+        self.motion = 0.0  # s of excitation since the unknown bodies were last new
         self.fit: Fit | None = None
         self.pieces: tuple[Stretch, ...] = ()
         self._spread, state = self.disturbance.first_spread(), np.zeros(problem.size)
@@ -94,6 +95,7 @@ class Window:
             ignored = np.tile([name in ignore for name in CHANNELS], (len(run), 1))
             runs.append(Stretch(run, knots, np.zeros((len(run), PUSHES)), loose, ignored))
             before, self.at_rest = knots[-1], self.at_rest and not run.wrench.any()
+        self.motion += float(span.durations[span.excited].sum())
         self.pieces += (reduce(Stretch.followed_by, runs),)
         return self.pieces[-1]
 
@@ -212,6 +214,17 @@ class Window:
             self.prior = self.prior.forgetting(self.problem, np.ones(len(knot), bool), values, self._spread)
         self.prior = self._restarted(self.prior, knot)
 
+    def begun_again(self) -> "Window":
+        """The same segments and prior, seeded anew from the first guess and with no disturbance."""
+        again, state = self.copy(), self.prior.state.copy()
+        state[self.problem.bodies] = self.guess
+        again.head, again.pieces, again.noise = replace(self.prior, state=state), (), Noise()
+        again.disturbance.levels = dict.fromkeys(self.disturbance.levels, 0.0)
+        again.disturbance.evidence = dict(again.disturbance.levels)
+        again.append(self.stretch.span)
+        again.motion = self.motion
+        return again
+
     def resume(self, linear: Array, root: Array) -> None:
         """Begin from earlier knowledge of π: its estimate, and [R | z] for a change from that."""
         bodies, state, full = self.problem.bodies, self.prior.state.copy(), self.prior.root.copy()
@@ -227,7 +240,7 @@ class Window:
             mask[problem.body(link)] = True
         self.prior = self.head = self.head.forgetting(problem, mask, values, self._spread)
         self.stated = [each for each in self.stated if problem.links[each.body] not in links]
-        self.pieces, self.fit, self.at_rest = (), None, False
+        self.pieces, self.fit, self.at_rest, self.motion = (), None, False, 0.0
 
 
 def relative_change(span: Span, before: Array, after: Array) -> float:
