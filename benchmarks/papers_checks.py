@@ -47,7 +47,7 @@ def true_states(experiment: Experiment) -> list[Array]:
 
 
 def motion_replay(experiment: Experiment, bodies: Mapping[str, Array]) -> Array:
-    """The same joint motion with these inertials: the base's largest error over its travel, in attitude and position."""
+    """The same joint motion with these inertials: the base's worst error over its travel, in attitude and place."""
     dense = replace(experiment, sensors=replace(experiment.sensors, joint_rate=10))
     (place, rotation, *_), (other_place, other, *_) = map(true_states, (dense, replace(dense, truth=bodies)))
     turned = norm(log(transposed(rotation) @ other)).max() / norm(log(rotation)).max()

@@ -27,7 +27,8 @@ def _verdict(results: dict[str, Any]) -> tuple[str, str]:
         return DOUBTFUL, "No trial determined any value of an unknown link."
     if runs < _FEW:
         return DOUBTFUL, f"No trial failed. It takes {_FEW} or more to judge the error bars."
-    if pooled < _HONEST[0] or results["lowest_coverage"] < _LOWEST:
+    often = (each for each in results["parameters"].values() if each["determined"] >= _FEW)
+    if pooled < _HONEST[0] or any(each["coverage"] < _LOWEST for each in often):
         return BAD, "No trial failed, but some error bars are too narrow."
     if pooled > _HONEST[1]:
         return DOUBTFUL, "No trial failed, and the error bars are wider than they need be."

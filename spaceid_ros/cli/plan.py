@@ -63,12 +63,13 @@ def run(options: argparse.Namespace) -> int:
 
 def _limits(planner: Planner, design: Design) -> dict[str, float]:
     """The largest part of each limit that the plan uses."""
-    envelope, flight = planner.envelope, design.flight
+    envelope, flight, settings = planner.envelope, design.flight, planner.problem.settings
     joints = envelope.joint_strain(design.plan).max(axis=1) * [1, envelope.HEADROOM, envelope.HEADROOM]
     used = dict(zip(("joint_range", "joint_speed", "joint_acceleration"), joints.tolist(), strict=True))
-    used["base_rate"] = float(flight.base_rate.max() / envelope.base_rate)
+    used["base_rate"] = float(flight.base_rate.max() / settings.plan.max_base_rate)
     if envelope.thrusters:
-        used |= {"thrust": float(flight.thrust.max() / envelope.thrust), "impulse": flight.impulse / envelope.impulse}
+        used["thrust"] = float(flight.thrust.max() / settings.controller.max_thrust)
+        used["impulse"] = flight.impulse / envelope.impulse
     return used
 
 

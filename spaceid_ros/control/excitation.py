@@ -14,9 +14,9 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
 from spaceid_ros.control.excitation_flight import Flight
-from spaceid_ros.control.excitation_forecast import Forecast
+from spaceid_ros.control.excitation_forecast import SEGMENT_STEPS, Forecast
 from spaceid_ros.control.excitation_limits import Envelope
-from spaceid_ros.control.excitation_manoeuvre import FINE_STEPS, Manoeuvre, within_limits, xu_schedule
+from spaceid_ros.control.excitation_manoeuvre import Manoeuvre, within_limits, xu_schedule
 from spaceid_ros.control.plan import Plan, rest_to_rest_spline
 from spaceid_ros.errors import InputError
 from spaceid_ros.identify.estimate import Estimate
@@ -29,7 +29,9 @@ from spaceid_ros.settings import PARAMETER_NAMES, Settings
 
 SHORTEST, LONGEST = 2.0, 1800.0  # s
 _CYCLE, _MOST_CYCLES, _BURNS = 8, 2, 3  # spans in a cycle; cycles and burns in a pass
-_SEARCH_STEPS, _DIFFERENCE, _NORM = 4, 1e-3, 8
+_DIFFERENCE, _NORM = 1e-3, 8
+_SPAN_TURN = 1.0  # rad: the most that the base may turn in a span, for the forecast to follow it
+_HARDEST_BURN = 3.0  # the spin that one thruster may give in a burn, over the limit; others must then oppose it
 _STARTS = 12
 _WORK = 6e4  # forecasts in a search, times the size of the estimator's state
 _UNSEEN = 1e-4  # a sigma that stays above this part of the vague prior's has met no information
@@ -54,16 +56,17 @@ class Planner:
         self._passes = ceil(duration / (span * _CYCLE * _MOST_CYCLES))
         self._spans = _CYCLE * ceil(duration / self._passes / span / _CYCLE)
         self._span = duration / self._passes / self._spans
-        self._keep_thrusters_with_a_brake()
         self._burn_spans = self._spans // _CYCLE
+        envelope.base_rate = min(envelope.base_rate, _SPAN_TURN / self._span)
+        self._limit_thrusters()
         speed = np.minimum(envelope.velocity * self._span, envelope.acceleration * self._span**2)
         self._reach = np.minimum(speed, envelope.upper - envelope.lower)[envelope.moving]  # of a joint's variable
         self._push = min(envelope.thrust, envelope.impulse / (self._passes * _BURNS * self._burn_spans * self._span))
         self._joint_variables = _CYCLE * len(self._reach)
         self._find_the_unseen()
 
-    def _keep_thrusters_with_a_brake(self) -> None:
-        """A thruster whose impulse the others cannot undo would leave the robot moving."""
+    def _limit_thrusters(self) -> None:
+        """A thruster whose impulse the others cannot undo would leave the robot moving, and stays off."""
         envelope, count = self.envelope, len(self.envelope.thrusters)
         if not count:
             return
@@ -77,6 +80,8 @@ class Planner:
         if lone:
             self.notes.append(f"The others cannot undo the impulse of {', '.join(lone)}, which the plan leaves off.")
         envelope.thrusters = tuple(name for name in envelope.thrusters if name not in lone)
+        spin = flight.spin_per_impulse() * self._burn_spans * self._span
+        envelope.thrust = min(envelope.thrust, _HARDEST_BURN * envelope.base_rate / spin)
 
     def _manoeuvre(self, variables: Array, passes: int) -> Manoeuvre:
         envelope, spans, length = self.envelope, self._spans, self._burn_spans
@@ -128,14 +133,14 @@ class Planner:
         return np.linalg.norm(self._to_relative @ factor, axis=1)
 
     def _flight(self, variables: Array) -> Flight:
-        return self._manoeuvre(variables, 1).flight(self.problem, self.envelope, _SEARCH_STEPS)
+        return self._manoeuvre(variables, 1).flight(self.problem, self.envelope, SEGMENT_STEPS)
 
     def _measures(self, variables: Array) -> Array:
         """The cost, and then the slack in each limit that is not linear in the variables."""
         envelope, flight = self.envelope, self._flight(variables)
         slack = [1 - (flight.base_rate / (0.98 * envelope.base_rate)) ** 2]
         if envelope.thrusters:
-            brake = flight.thrust[-self._burn_spans * _SEARCH_STEPS :].max(axis=0)
+            brake = flight.thrust[-self._burn_spans * SEGMENT_STEPS :].max(axis=0)
             slack.append(1 - np.r_[flight.impulse * self._passes / envelope.impulse, brake / envelope.thrust])
         return np.concatenate([[np.log(np.linalg.norm(self.relative_sigmas(flight), _NORM))], *slack])
 
@@ -191,7 +196,7 @@ class Planner:
         return self.design(xu_schedule(self.problem, self.envelope, self._duration))
 
     def design(self, manoeuvre: Manoeuvre) -> Design:
-        flight = manoeuvre.flight(self.problem, self.envelope, FINE_STEPS)
+        flight = manoeuvre.flight(self.problem, self.envelope)
         return Design(flight.flown_plan(), flight, self.forecast.estimate(flight))
 
 

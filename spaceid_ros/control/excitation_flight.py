@@ -21,7 +21,7 @@ class Flight:
 
     def __init__(self, problem: Problem, plan: Plan, steps: int, braking: Array | None = None) -> None:
         robot, planar = problem.robot, problem.settings.table.enabled
-        self.plan, self.steps = plan, steps
+        self.plan = plan
         self.times, self.step = np.linspace(0.0, plan.duration, steps * (len(plan.knots) - 1) + 1, retstep=True)
         positions, velocities = np.zeros((2, len(self.times), len(robot.joints)))
         columns = [robot.joint_index[name] for name in plan.joints]
@@ -65,6 +65,10 @@ class Flight:
         count = len(self.plan.thrusters)
         rows = np.vstack([self.unit_effects[index].T, _THRIFT * np.eye(count)])
         return nnls(rows, np.r_[wrench, np.zeros(count)], maxiter=50 * count)[0]
+
+    def spin_per_impulse(self) -> float:
+        """The most that one thruster's N s adds to the base's rate, at the start."""
+        return float(norm(self.unit_effects[0, :, 3:] @ self.body.mobility[0]).max(initial=1e-12))
 
     @property
     def base_rate(self) -> Array:

@@ -17,6 +17,7 @@ from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.span import Readings, Span, packed
 
+SEGMENT_STEPS = 4  # a flight's steps per span must be a multiple of this
 _KNOWN = 1e-15  # of a vague spread
 _FINEST_NOISE = 1e-10
 
@@ -74,8 +75,7 @@ class Forecast:
         return summarise(problem, problem.guess, factor, flight.basis[-1], 0, problem.stated)
 
     def _span(self, flight: Flight) -> Span:
-        """One segment for each span of the plan."""
-        steps, count, problem = flight.steps, len(flight.plan.knots) - 1, self.problem
+        steps, count, problem = SEGMENT_STEPS, len(flight.times) // SEGMENT_STEPS, self.problem
         instants = (steps * np.arange(count)[:, None] + np.arange(steps + 1)).ravel()  # the flight's, of each node
         nodes = np.flatnonzero(np.arange(len(instants)) % (steps + 1) < steps)
         gains = problem.settings.thrusters.names if "gains" in problem.blocks else ()
@@ -105,10 +105,10 @@ class Forecast:
         )
 
     def _knots(self, flight: Flight) -> Array:
-        problem, blocks, starts = self.problem, self.problem.blocks, slice(0, -1, flight.steps)
+        problem, blocks, starts = self.problem, self.problem.blocks, slice(0, -1, SEGMENT_STEPS)
         rotations = flight.rotations()
         position, velocity = flight.centre_motion(rotations)
-        knots = np.zeros((len(flight.plan.knots) - 1, problem.size))
+        knots = np.zeros((len(rotations[starts]), problem.size))
         knots[:, problem.bodies], knots[:, blocks["attitude"]] = problem.guess, log(rotations[starts])
         knots[:, blocks["momentum"]] = apply(rotations[starts], flight.momentum[starts, 1])
         knots[:, blocks["position"]], knots[:, blocks["velocity"]] = position[starts], velocity[starts]

@@ -1,6 +1,7 @@
 """Manoeuvres that may be scaled, and their scaling to the limits."""
 
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from spaceid_ros.control.plan import Plan
 from spaceid_ros.identify.problem import Problem
 from spaceid_ros.model.spatial import Array, norm
 
-FINE_STEPS = 8
+_FINE_STEPS, _LONGEST_FINE_STEP = 8, 0.5  # to a span at least; s
 _BETWEEN_STEPS = 0.99  # of the base's rate limit, since a peak may lie between two instants
 _MOST_SCALINGS = 60
 _XU_SWING, _XU_SPANS = np.radians(30), 16
@@ -28,7 +29,9 @@ class Manoeuvre:
         knots = np.linspace(0.0, self.duration, len(self.swing))
         return Plan(envelope.joints, knots, envelope.start + self.swing, envelope.thrusters, knots[:-1], self.thrust)
 
-    def flight(self, problem: Problem, envelope: Envelope, steps: int) -> Flight:
+    def flight(self, problem: Problem, envelope: Envelope, steps: int = 0) -> Flight:
+        """By default, with steps that are fine enough to judge it by."""
+        steps = steps or _FINE_STEPS * ceil(self.duration / len(self.braking) / _FINE_STEPS / _LONGEST_FINE_STEP)
         return Flight(problem, self.plan(envelope), steps, self.braking)
 
 
@@ -46,9 +49,9 @@ def within_limits(manoeuvre: Manoeuvre, problem: Problem, envelope: Envelope, gr
         rates = np.array([each.flight(problem, envelope, 2).base_rate.max() for each in alone])
         manoeuvre = replace(manoeuvre, swing=manoeuvre.swing / np.maximum(rates / envelope.base_rate, 1.0))
     if grow and manoeuvre.thrust.any():
-        manoeuvre = replace(manoeuvre, thrust=manoeuvre.thrust / thrust_strain(manoeuvre.flight(problem, envelope, 2)))
+        manoeuvre = replace(manoeuvre, thrust=manoeuvre.thrust / thrust_strain(manoeuvre.flight(problem, envelope)))
     for _ in range(_MOST_SCALINGS):
-        flight = manoeuvre.flight(problem, envelope, FINE_STEPS)
+        flight = manoeuvre.flight(problem, envelope)
         turning, burning = flight.base_rate.max() / (_BETWEEN_STEPS * envelope.base_rate), thrust_strain(flight)
         if max(turning, burning) <= 1:
             return manoeuvre
@@ -76,10 +79,11 @@ def xu_schedule(problem: Problem, envelope: Envelope, duration: float) -> Manoeu
     for turn, joint in enumerate(moving):
         swing[burns + _XU_SPANS * turn + 2 :][: len(wave), joint] = wave
     manoeuvre = Manoeuvre(duration, swing, thrust, (np.arange(spans) >= count) & (np.arange(spans) < burns))
-    flight = manoeuvre.flight(problem, envelope, FINE_STEPS)
+    flight = manoeuvre.flight(problem, envelope)
     swing *= _XU_SWING / max(abs(flight.plan.positions(flight.times) - envelope.start).max(), 1e-12)
     spin, waiting = np.zeros(3), list(range(count))
+    push = min(envelope.thrust, envelope.base_rate / flight.spin_per_impulse() * spans / duration) if count else 0.0
     for span in range(count):
         chosen = waiting.pop(int(norm(spin + flight.unit_effects[0, waiting, 3:]).argmin()))
-        spin, thrust[span, chosen] = spin + flight.unit_effects[0, chosen, 3:], envelope.thrust
+        spin, thrust[span, chosen] = spin + flight.unit_effects[0, chosen, 3:], push
     return within_limits(manoeuvre, problem, envelope)

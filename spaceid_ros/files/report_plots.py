@@ -20,6 +20,8 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-4, 6),
+    "figure.constrained_layout.h_pad": 0.07,
+    "figure.constrained_layout.w_pad": 0.07,
     "legend.frameon": False,
     "svg.hashsalt": "spaceid",  # the same data give the same file
     "text.usetex": False,
@@ -152,7 +154,7 @@ def by_seed(seeds: Sequence[int], panels: Mapping[str, Mapping[str, Array]]) -> 
     figure, grid = _grid(1, len(panels), 2.8)
     for axes, (label, series) in zip(grid, panels.items(), strict=True):
         for (name, values), colour, marker in zip(series.items(), (_ORANGE, _BLUE, _GREEN), "so+", strict=False):
-            axes.plot(seeds, values, marker, color=colour, markersize=4, label=name)
+            axes.plot(seeds, values, marker, color=colour, markersize=4, label=name, clip_on=False)
         axes.set(xlabel="seed", ylabel=label, ylim=(0, None))
         axes.locator_params("x", integer=True, min_n_ticks=1)
     return _svg(figure)

@@ -8,6 +8,7 @@ import numpy as np
 from spaceid_ros.identify.estimate import MISFIT, Estimate
 from spaceid_ros.identify.summary import DETERMINED
 from spaceid_ros.model import inertial
+from spaceid_ros.model.kinematics import Kinematics
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
 
@@ -35,6 +36,11 @@ def blind_spots(robot: Robot, settings: Settings, open_values: Mapping[str, Coll
             "On a table the base turns about one axis, which hides the height of a centre of mass and the inertia "
             "about the other axes. Mount the body another way up and record again, or give priors."
         )
+    elif links and not fired and _is_planar(robot):
+        found.append(
+            "Every joint turns about the same direction, which hides the inertia about the other two. Tumble the robot "
+            "with thrusters, or give priors."
+        )
     return found
 
 
@@ -58,6 +64,16 @@ def remedies(robot: Robot, settings: Settings, estimate: Estimate, fired: bool) 
         "Wider and quicker motion, about more axes, tells more. 'spaceid plan' designs the best within your limits, "
         "and names what no motion can determine with these sensors.",
     ]
+
+
+def _is_planar(robot: Robot) -> bool:
+    kinematics = Kinematics(robot, *np.zeros((2, 1, len(robot.joints))))
+    axes = [
+        kinematics.frame(name).rotation[0] @ link.joint.axis
+        for name, link in robot.links.items()
+        if link.joint and link.joint.kind != "prismatic"
+    ]
+    return bool(axes) and np.linalg.matrix_rank(np.array(axes), tol=1e-3) == 1
 
 
 def _are_neighbours(robot: Robot, first: str, second: str) -> bool:
