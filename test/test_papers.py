@@ -1,15 +1,18 @@
 """The papers' scenarios reach the published accuracy without noise, and the checks that go with them can tell."""
 
 from dataclasses import replace
+from pathlib import Path
+from runpy import run_path
 
 import numpy as np
 import pytest
 
-from benchmarks import papers_checks
 from spaceid_ros.model.inertial import to_values
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.sim.campaign import run_trial, varied
 from spaceid_ros.sim.experiment import Simulation
+
+CHECKS = run_path(str(Path(__file__).parents[1] / "benchmarks" / "papers_checks.py"))
 
 
 @pytest.mark.parametrize(("scenario", "determined"), [("li", 10), ("nabavi", 7), ("zhang", 20), ("ning", 10)])
@@ -42,10 +45,10 @@ def test_the_torque_replay_sees_a_wrong_link_but_not_mass_moved_along_a_joints_a
     x, z = 0.35, 0.4  # the first joint, in the base
     point = np.array([1, x, 0, z, z * z, 0, -x * z, x * x + z * z, 0, x * x])
     moved = {"base": to_values(base - point), "link1": to_values(link + np.eye(10)[0])}
-    assert papers_checks.torque_replay(urdf, moved).max() < 1e-6
-    assert papers_checks.torque_replay(urdf, {"base": moved["base"]}).max() > 1e-5
+    assert CHECKS["torque_replay"](urdf, moved).max() < 1e-6
+    assert CHECKS["torque_replay"](urdf, {"base": moved["base"]}).max() > 1e-5
 
 
 def test_the_sensitivity_to_a_moment_is_the_rate_about_its_axis():
-    rate, speed, moments, products = papers_checks.sensitivities(replace(varied("nabavi", 0), duration=5.0))["link4"]
+    rate, speed, moments, products = CHECKS["sensitivities"](replace(varied("nabavi", 0), duration=5.0))["link4"]
     assert moments == pytest.approx(rate) and 0.7 * rate < products <= rate and speed > 0

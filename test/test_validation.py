@@ -81,6 +81,12 @@ def test_a_long_recording_is_predicted_in_parts_and_a_bad_one_among_them_counts(
     assert validate(TRUE, EXPERIMENT.settings(), recorded(replace(EXPERIMENT, event=shoved))).status == "misfit"
 
 
+def test_a_prediction_that_misses_is_a_misfit_however_much_disturbance_is_tolerated(arrivals):
+    tolerant = replace(EXPERIMENT, more_settings={"disturbance.linear": 10.0, "disturbance.angular": 10.0})
+    result = validate(EXPERIMENT.guessed_robot(), tolerant.settings(), arrivals)
+    assert result.status == "misfit" and result.causes
+
+
 def test_a_robot_at_rest_tests_nothing():
     still = {"motion": lambda times: np.tile(robots.SERVICER_HOME, (len(times), 1)), "angular_velocity": None}
     experiment = replace(EXPERIMENT, duration=8.0, firing=None, **still)

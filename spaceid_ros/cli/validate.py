@@ -41,5 +41,7 @@ def run(options: argparse.Namespace) -> int:
         table = terminal.table(TITLE, *HEADERS)
         for row in rows(result):
             table.add_row(*row)
-        terminal.show(table, f"status: {result.status}", verdict(result), *(f"- {each}" for each in remarks(result)))
+        if result.channels:
+            terminal.show(table)
+        terminal.show(f"status: {result.status}", verdict(result), *(f"- {each}" for each in remarks(result)))
     return MISFIT_STATUS if result.status == MISFIT else 0

@@ -46,6 +46,7 @@ def remarks(result: Validation) -> list[str]:
         found.append("The prediction strays beyond the noise, by no more than small outside disturbances explain.")
     if result.status == OK and not result.fired:
         found.append("No thruster fires, so only the ratios of the masses are tested, and not their scale.")
-    if unmeasured := [LABELS[name] for name in ("position", "orientation") if name not in result.channels]:
+    unmeasured = [LABELS[name] for name in ("position", "orientation") if name not in result.channels]
+    if unmeasured and result.channels:
         found.append(f"Not measured, and so not compared: {', '.join(unmeasured)}.")
     return found

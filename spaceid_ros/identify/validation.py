@@ -1,7 +1,8 @@
 """Predicting a recording from a URDF as it stands.
 
 Only the start state and the sensors' biases and delays are fitted. From there the base's motion follows from the joints
-and the thrust alone. The verdict is the estimator's own, from a second fit that also allows for real disturbances.
+and the thrust alone. It is a misfit if the estimator says so, from a second fit that allows for real disturbances, or
+if the prediction misses much of the motion.
 """
 
 from dataclasses import dataclass, replace
@@ -26,6 +27,7 @@ from spaceid_ros.signals.samples import SECOND
 JSON_VERSION = 1
 HORIZON = 130  # s after which the prediction starts afresh
 _MOST_SAMPLES, _MOST_STEPS = 60_000, 30
+_MISSED, _BEYOND_NOISE = 0.1, 3.0  # an error over both this part of a signal and this many times its noise
 _LIVELY = 2.0  # a signal that varies by less than this many times its noise tests nothing
 
 
@@ -67,8 +69,23 @@ def validate(robot: Robot, settings: Settings, arrivals: Arrivals) -> Validation
         lack = f"no state of the joints {', '.join(missing)}" if missing else "no reading of the base's motion to match"
         raise InputError(f"Nothing could be predicted: there is {lack}. 'spaceid check' tells more.")
     lively = any(each.figures()["signal"] > _LIVELY * each.figures()["noise"] for each in run.channels.values())
-    status = MISFIT if run.causes else OK if lively else NO_EXCITATION
-    return Validation(status, tuple(run.causes), run.channels, run.fired, run.log)
+    causes = run.causes or _misses(run.channels)
+    status = MISFIT if causes else OK if lively else NO_EXCITATION
+    return Validation(status, tuple(causes), run.channels, run.fired, run.log)
+
+
+def _misses(channels: dict[str, Trace]) -> list[str]:
+    """Judged by the rates where there are any, since the least disturbance adds up in a pose."""
+    found = []
+    for name in [name for name in channels if "/" in CHANNELS[name].unit] or channels:
+        each = channels[name].figures()
+        if each["error"] > max(_MISSED * each["signal"], _BEYOND_NOISE * each["noise"]):
+            part = each["error"] / max(each["signal"], each["noise"])
+            found.append(
+                f"The {name.replace('_', ' ')} readings are missed by {part:.0%} "
+                "of their size. The inertials are wrong, or the robot is too disturbed for so long a prediction."
+            )
+    return found
 
 
 class _Run:
@@ -101,5 +118,5 @@ class _Run:
                     for name, trace in traces(window.refit(_MOST_STEPS, tune=False), disturbed, self.epoch).items():
                         self.channels[name] = self.channels[name].followed_by(trace) if name in self.channels else trace
                 except np.linalg.LinAlgError:
-                    self.causes = self.causes or ["The prediction diverged: these data fit no floating robot."]
+                    self.causes = self.causes or ["The prediction diverged: no start state comes near these data."]
         self.feed.forget_before(None)
