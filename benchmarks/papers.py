@@ -158,7 +158,7 @@ def nabavi() -> None:
 def zhang() -> None:
     rows, values = [], [0, 1, 2, 3, *MOMENTS]
     for form, name, published in (
-        ("Momentum", "zhang", ("0.1% within 20 s", "0.066%", "7.2%", "")),
+        ("Momentum", "zhang", ("0.1% within 20 s", "0.066% at 10 m/s", "7.2%", "")),
         ("Force", "zhang-force", ("0.1% within 20 s, but for the target's moment", "0.67%", "0.67%", "")),
     ):
         runs = Runs(name, SLOW_SEEDS, online=True)
