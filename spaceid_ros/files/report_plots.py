@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from spaceid_ros.identify.estimate import UNITS
 from spaceid_ros.identify.validation_traces import Trace
+from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings import PARAMETER_NAMES
 
@@ -20,18 +22,18 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-4, 6),
-    "figure.constrained_layout.h_pad": 0.07,
-    "figure.constrained_layout.w_pad": 0.07,
     "legend.frameon": False,
     "svg.hashsalt": "spaceid",  # the same data give the same file
     "text.usetex": False,
 }
-_WIDTH, _MOST_POINTS = 10.4, 1500  # inches, and points in a line
+_WIDTH, _LEGEND = 10.4, 0.25  # inches
+_MOST_POINTS = 1500  # in a line
 _TIME = "time in the recording (s)"
 
 
 def _grid(rows: int, columns: int, height: float) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+    layout = ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07, rect=(0, 0, 1, 1 - _LEGEND / height))
+    figure = Figure(figsize=(_WIDTH, height), layout=layout)
     return figure, figure.subplots(rows, columns, squeeze=False).ravel()
 
 
@@ -40,7 +42,7 @@ def _svg(figure: Figure) -> bytes:
     entries = {
         label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(list(entries.values()), list(entries), loc="outside upper right", ncols=len(entries))
+    figure.legend(list(entries.values()), list(entries), loc="upper right", ncols=len(entries))
     figure.savefig(buffer := BytesIO(), format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return buffer.getvalue()
 
@@ -51,6 +53,7 @@ def history(times: Array, values: Array, sigmas: Array, final: Array) -> bytes:
     figure, panels = _grid(3, 4, 5.8)
     shown = np.unique(np.r_[np.arange(0, len(times), len(times) // _MOST_POINTS + 1), len(times) - 1])
     times, values, sigmas = times[shown], values[shown], sigmas[shown]
+    sizes = inertial.sizes(final)
     late = times >= times[0] + 0.25 * (times[-1] - times[0])
     for index, place in enumerate((0, 1, 2, 3, 4, 8, 9, 5, 10, 6)):
         axes, value, bounded = panels[place], values[:, index], np.isfinite(sigmas[:, index])
@@ -61,7 +64,7 @@ def history(times: Array, values: Array, sigmas: Array, final: Array) -> bytes:
         axes.axhline(final[index], color=_ORANGE, linewidth=1, linestyle="--", label="value in the table")
         chosen = late & bounded if (late & bounded).any() else late
         reach = np.r_[(value + np.nan_to_num([-band, band]))[:, chosen].ravel(), final[index]]
-        margin = max(0.1 * np.ptp(reach), 1e-9 * abs(final).max())
+        margin = 0.1 * np.ptp(reach) if np.ptp(reach) > 1e-9 * sizes[index] else 0.01 * sizes[index]
         axes.set(ylim=(reach.min() - margin, reach.max() + margin), xlabel="time (s)")
         axes.set_ylabel(f"{PARAMETER_NAMES[index]} ({UNITS[index]})")
     for place in (7, 11):
