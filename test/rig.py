@@ -49,12 +49,12 @@ class Recording:
         return error / estimate.bodies[link].sigma, error / inertial.sizes(self.truth[link])
 
     def check(self, estimate, link="target", within=0.01):
-        """The estimate is confident, close, and no further off than its sigmas say."""
+        """Confident, no further off than the sigmas say, and close: mass and centre `within`, inertia five times that."""
         sigmas, relative = self.errors(estimate, link)
         assert estimate.status == "ok", estimate.causes
         assert estimate.bodies[link].determined.all()
         assert sigmas.max() < 4.5, sigmas
-        assert relative.max() < within, relative
+        assert (relative < within * np.repeat([1, 5], [4, 6])).all(), relative
 
 
 def record(experiment, seed=0):

@@ -13,7 +13,7 @@ from spaceid_ros.identify.stage import SHORTEST
 from spaceid_ros.model import inertial
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.sim import robots
-from spaceid_ros.sim.draws import box, burning, random_firing, sines
+from spaceid_ros.sim.draws import box, burning, changing, paused, random_firing
 from spaceid_ros.sim.scenarios import draw
 
 NOTHING = np.zeros(10)
@@ -36,14 +36,7 @@ def change_times(recording):
 
 
 def with_pause(experiment, seed, start=14.0, end=20.0):
-    """The arm slows to a stop over four seconds, rests from `start` + 4, and moves again from `end`."""
-    first, second = experiment.motion, sines(np.random.default_rng(seed), [0] * 6, start=end)
-
-    def motion(times):
-        slowing = np.clip(times - start, 0, 4)
-        return first(np.minimum(times, start) + slowing / 2 + 2 / np.pi * np.sin(np.pi * slowing / 4)) + second(times)
-
-    return replace(experiment, motion=motion)
+    return replace(experiment, motion=paused(experiment.motion, np.random.default_rng(seed), start, end))
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2])
@@ -74,12 +67,9 @@ def test_the_estimate_includes_the_newest_samples():
 @pytest.mark.parametrize("name", ["target", "gyro-only"])
 @pytest.mark.parametrize(("before", "after"), [(NOTHING, SMALL), (SMALL, NOTHING)], ids=["capture", "release"])
 def test_a_change_of_2_percent_is_noticed_within_2_seconds_of_the_arm_moving(name, before, after):
-    def grasp(plant):
-        momentum = plant.momentum()[1:]
-        plant.set_body("target", after)
-        plant.set_momentum(*momentum)
-
-    experiment = replace(draw(name, 3), duration=36.0, truth={"target": before}, event=once(19.0, grasp))
+    experiment = replace(
+        draw(name, 3), duration=36.0, truth={"target": before}, event=changing("target", {19.0: after})
+    )
     recording = record(with_pause(experiment, 3), 3)
     times, estimator = change_times(recording)
     assert len(times) == 1
@@ -90,12 +80,17 @@ def test_a_change_of_2_percent_is_noticed_within_2_seconds_of_the_arm_moving(nam
 
 def test_the_other_bodies_keep_what_is_known():
     new = box(150, (0.3, 0, 0.1), (0.7, 0.6, 0.5))
-    experiment = replace(draw("base-and-target", 1), duration=40.0, event=once(25.0, lambda p: p.set_body("target", new)))
+    experiment = replace(
+        draw("base-and-target", 1), duration=40.0, event=once(25.0, lambda p: p.set_body("target", new))
+    )
     recording = record(experiment, 1)
     rows, estimator = history(recording)
     rows = dict(rows)
     assert estimator.log.counts["changes"] == 1
-    assert rows[27.0].bodies["target"].sigma[0] > 3 * rows[24.5].bodies["target"].sigma[0] * 150 / experiment.truth["target"][0]
+    assert (
+        rows[27.0].bodies["target"].sigma[0]
+        > 3 * rows[24.5].bodies["target"].sigma[0] * 150 / experiment.truth["target"][0]
+    )
     assert rows[27.0].bodies["base"].sigma[0] < 1.5 * rows[24.5].bodies["base"].sigma[0]
     recording.check(rows[40.0], "target", within=0.03)
     recording.check(rows[40.0], "base")
@@ -128,7 +123,9 @@ def test_freeze_holds_the_estimate_and_reset_forgets_it():
     third = len(arrivals) // 3
     held = run_online(estimator, arrivals[:third])
     estimator.freeze(True)
-    assert_array_equal(run_online(estimator, arrivals[third : 2 * third]).bodies["target"].value, held.bodies["target"].value)
+    assert_array_equal(
+        run_online(estimator, arrivals[third : 2 * third]).bodies["target"].value, held.bodies["target"].value
+    )
     estimator.freeze(False)
     later = run_online(estimator, arrivals[2 * third :])
     recording.check(later, within=0.02)
@@ -141,7 +138,9 @@ def test_burning_fuel_is_tracked():
     experiment = draw("base-and-target", 0)
     full = inertial.to_values(parse_urdf(experiment.urdf).links["base"].linear)
     firing = random_firing(np.random.default_rng(0), 12, 10.0, 120.0)
-    recording = record(replace(experiment, duration=120.0, firing=firing, event=burning("base", full, 0.05 * 600 / 600)))
+    recording = record(
+        replace(experiment, duration=120.0, firing=firing, event=burning("base", full, 0.05 * 600 / 600))
+    )
     rows, estimator = history(recording)
     mass, sigma = np.array([(e.bodies["base"].value[0], e.bodies["base"].sigma[0]) for _, e in rows[40:]]).T
     truth = 600 * (1 - 0.05 * np.array([time for time, _ in rows[40:]]) / 600)
@@ -165,7 +164,9 @@ def test_sitting_still_neither_winds_up_nor_drifts_nor_fills_memory():
 
 def test_a_robot_that_never_moves_learns_nothing():
     home = np.array(robots.SERVICER_HOME)
-    still = replace(draw("target", 0), duration=60.0, angular_velocity=(0, 0, 0), motion=lambda t: np.tile(home, (len(t), 1)))
+    still = replace(
+        draw("target", 0), duration=60.0, angular_velocity=(0, 0, 0), motion=lambda t: np.tile(home, (len(t), 1))
+    )
     for online in (False, True):
         estimate = record(still).identify(online).estimate
         assert estimate.status == "no_excitation"

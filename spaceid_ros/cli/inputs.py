@@ -31,7 +31,9 @@ def whole_number(text: str) -> int:
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--urdf", type=Path, required=True, metavar="FILE", help="the robot, as URDF or xacro")
-    parser.add_argument("--config", type=Path, required=True, metavar="FILE", help="the settings, a ROS 2 parameter file")
+    parser.add_argument(
+        "--config", type=Path, required=True, metavar="FILE", help="the settings, a ROS 2 parameter file"
+    )
 
 
 def add_bag_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,3 +74,4 @@ def arrivals(
                 yield since, sample
             elif isinstance(sample, ThrustSample | WrenchSample | StaticFrame):
                 yield first, sample
+        advance(min(end, length) * SECOND)

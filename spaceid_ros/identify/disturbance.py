@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from spaceid_ros.identify.information import Chain, Pass
-from spaceid_ros.identify.problem import PUSHES, Problem
+from spaceid_ros.identify.problem import BIASES, PUSHES, Problem
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.span import Span
 
@@ -45,7 +45,7 @@ class Disturbance:
         blocks, levels = self._problem.blocks, self.levels if levels is None else levels
         root = np.sqrt(np.maximum(span.durations, 1e-3))[:, None]
         pushes = np.repeat([levels["torque"], levels["force"]], PUSHES // 2) / root
-        walk = _BIAS_WALK * self._problem.spread * self._problem.mask("gyro_bias", "acceleration_bias")
+        walk = _BIAS_WALK * self._problem.spread * self._problem.mask(*BIASES)
         walk[blocks["attitude"]], walk[blocks["position"]] = levels["slip"], levels["slip"] * self._radius
         if "tumble" in levels:
             walk[blocks["target_spin"]] = levels["tumble"]

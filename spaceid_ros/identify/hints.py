@@ -18,7 +18,7 @@ def hints(problem: Problem, span: Span) -> list[str]:
 def _pose_rates(span: Span, name: str) -> tuple[Array, Array, Array] | None:
     """Over about half a second each: the times, the pose's rate of change in world axes, and its orientation."""
     poses, oriented = span.readings.get(name), span.readings.get("orientation")
-    if not poses or not oriented or len(poses) != len(oriented) or len(poses) < 10:
+    if not poses or not oriented or len(poses) != len(oriented) or len(poses) < 25:
         return None
     times = span.clock[poses.node]
     stride = int(np.clip(0.25 / max(float(median(np.diff(times))), 1e-6), 1, len(times) // 4))

@@ -71,13 +71,18 @@ def judge(fit: Fit, evidence: dict[str, float]) -> Verdict:
             caution = _CAUTION
             if share > _MISFIT_SHARE:
                 shares[words] = max(share, shares.get(words, 0.0))
-    causes = [f"{words}, by {share:.1%} of the driven motion." if share < 1 else f"{words}." for words, share in shares.items()]
+    causes = [
+        f"{words}, by {share:.1%} of the driven motion." if share < 1 else f"{words}."
+        for words, share in shares.items()
+    ]
     normalised, outliers = [np.zeros(0)], np.zeros(len(span), int)
     for name, (sigma, scale, kept) in fit.trust.items():
         readings = span.readings[name]
         declared = np.isfinite(readings.sigma).any()
         normalised.append((fit.errors[name] / (sigma * (1.0 if declared else scale)))[kept].ravel())
-        lasting, correlation = _lasting(fit.errors[name][kept] / (sigma * scale)[kept], span.segment[readings.node[kept]])
+        lasting, correlation = _lasting(
+            fit.errors[name][kept] / (sigma * scale)[kept], span.segment[readings.node[kept]]
+        )
         strength = min(lasting**2 / 3 * len(kept) / len(span), 1.0)  # against the noise that the fit allowed for
         caution = max(caution, np.sqrt(1 + 2 * strength / (1 - correlation)))
         outliers += np.bincount(span.segment[readings.node[~kept]], minlength=len(span))

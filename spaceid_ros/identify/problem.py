@@ -14,6 +14,7 @@ from spaceid_ros.settings import PARAMETER_NAMES, Settings
 
 MAX_UNKNOWN_LINKS = 20
 MOTION = ("attitude", "momentum", "position", "velocity")
+BIASES = ("gyro_bias", "acceleration_bias")
 TARGET = ("target_attitude", "target_spin", "target_centre", "target_velocity", "target_offset")
 PUSHES = 6  # angular, then linear acceleration of the disturbance over one segment
 _GRAVITY = 9.81

@@ -60,9 +60,7 @@ def identify(
         whole = _checked(estimator.estimate(), estimator)
         assert isinstance(estimator.stage, WindowStage)
         if estimator.stage.worst.causes and whole.estimate.status != MISFIT:
-            whole = replace(
-                whole, estimate=doubted(whole.estimate, estimator.stage.worst.causes)
-            )
+            whole = replace(whole, estimate=doubted(whole.estimate, estimator.stage.worst.causes))
         if watcher is None and whole.estimate.status != MISFIT and not estimator.stage.abrupt:
             return whole
     estimator = Estimator(robot, settings)

@@ -27,7 +27,8 @@ _SETTLED = 0.01  # once the robot's inertia is known this well, old segments nee
 _MOVED = 0.02  # a change of the robot's inertia that calls for one
 _REST, _MISFIT_REST = 0.4, 3.0  # s of data between two fits, at least
 _STEPS, _MISFIT_STEPS, _MOST_STEPS = 10, 6, 20
-_YOUTH, _MOST_CAUTION = 20.0, 6.0  # s of motion; a factor for the sigmas
+_YOUTH = 20.0  # s of motion
+_VAGUE, _MOST_CAUTION = 0.05, 6.0  # in youth, a sigma of this part of the inertia doubles all sigmas; and the most
 _GROWTH = 5  # and so does a window that has grown by a part in this many
 _LEAST_SHIFT, _MOST_SHIFT = 0.002, 0.3  # s of delay that are taken off a sensor's stamps
 _FIRST_PART = 4.0  # s
@@ -89,7 +90,7 @@ class WindowStage:
         window = self.window
         if window.motion >= _YOUTH or not span.excited.any():
             return False
-        return self._vagueness(span.basis[-1:], window.linear, self._factor(window)) > _SETTLED / 2
+        return self._vagueness(span.basis[-1:], window.linearised_at, self._factor(window)) > _SETTLED / 2
 
     def _after_fit(self) -> None:
         window = self.window
@@ -99,7 +100,9 @@ class WindowStage:
             window.refit(fitted=True)
         assert window.fit is not None
         verdict = judge(window.fit, window.disturbance.evidence)
-        if verdict.causes and not self.verdict.causes:  # it may be the fit that is stuck, and not the model that is wrong
+        if (
+            verdict.causes and not self.verdict.causes
+        ):  # it may be the fit that is stuck, and not the model that is wrong
             again = window.begun_again()
             with suppress(np.linalg.LinAlgError):
                 if not (second := judge(again.refit(_MOST_STEPS), again.disturbance.evidence)).causes:
@@ -161,7 +164,7 @@ class WindowStage:
 
     def _is_settled(self) -> bool:
         window, basis = self.window, self.window.stretch.span.basis
-        return self._vagueness(basis[:: len(basis) // 4 + 1], window.linear, self._factor(window)) < _SETTLED
+        return self._vagueness(basis[:: len(basis) // 4 + 1], window.linearised_at, self._factor(window)) < _SETTLED
 
     def _factor(self, window: Window) -> Array:
         bodies = self.problem.bodies
@@ -194,7 +197,12 @@ class WindowStage:
     def estimate(self, tail: Span | None) -> Estimate:
         """With the `tail` of data that are not complete yet, if it only refines what is known."""
         window, (basis, stamp) = self.window, self._last
-        if tail is not None and window.fit is not None and self._watch.suspect is None and not (tail.fresh.any() or self._is_unsure(tail)):
+        if (
+            tail is not None
+            and window.fit is not None
+            and self._watch.suspect is None
+            and not (tail.fresh.any() or self._is_unsure(tail))
+        ):
             trial = window.copy()
             piece = trial.append(tail)
             calm = not piece.loose.any() and not is_surprising(trial, trial.advance(piece))
@@ -202,11 +210,13 @@ class WindowStage:
                 window, basis, stamp = trial, tail.basis[-1], tail.newest_reading(stamp)
         factor = self._factor(window)
         if window.motion < _YOUTH:  # a linearised sigma flatters while the inertia that it divides by is still vague
-            factor = factor * np.clip(self._vagueness(basis[None], window.linear, factor) / _SETTLED, 1.0, _MOST_CAUTION)
+            factor = factor * min(
+                1 + (self._vagueness(basis[None], window.linearised_at, factor) / _VAGUE) ** 2, _MOST_CAUTION
+            )
         factor = factor * self.verdict.caution
         if window.fit is not None and not window.fit.step.converged:
             factor = np.column_stack([factor, window.fit.step.changes[-1, self.problem.bodies]])
-        estimate = summarise(self.problem, window.linear, factor, basis, stamp, window.stated)
+        estimate = summarise(self.problem, window.linear, factor, basis, stamp, window.stated, window.linearised_at)
         estimate = replace(estimate, normalised_residual=self.verdict.normalised_residual, extras=self._extras(window))
         return doubted(estimate, self.verdict.causes) if self.verdict.causes else estimate
 

@@ -28,17 +28,27 @@ def covariance_factor(root: Array, linear: Array, stated: Sequence[StatedValue])
 
 
 def summarise(
-    problem: Problem, linear: Array, factor: Array, basis: Array, stamp: int, stated: Sequence[StatedValue] = ()
+    problem: Problem,
+    linear: Array,
+    factor: Array,
+    basis: Array,
+    stamp: int,
+    stated: Sequence[StatedValue] = (),
+    about: Array | None = None,
 ) -> Estimate:
-    """`basis` is the momentum basis of the last sample."""
+    """`basis` is the momentum basis of the last sample, and `about` the π at which the data were linearised.
+
+    The data see the system's inertia about its centre. Linearised elsewhere, an unknown centre would leak into it.
+    """
     system_linear = terms_of(basis[:10], linear)
     system_sizes = inertial.sizes(inertial.to_values(system_linear))
     bodies = {}
     for index, name in enumerate(problem.links):
         own = slice(10 * index, 10 * index + 10)
         fixed = [each for each in stated if each.body == index and not each.sigma]
-        bodies[name] = _body(linear[own], factor[own], system_sizes, fixed)
-    system = _body(system_linear, basis[:10, :-1] @ factor, system_sizes, [])
+        bodies[name] = _body(linear[own], inertial.values_jacobian(linear[own]) @ factor[own], system_sizes, fixed)
+    by_system = inertial.values_jacobian(system_linear if about is None else terms_of(basis[:10], about))
+    system = _body(system_linear, by_system @ basis[:10, :-1] @ factor, system_sizes, [])
     scale = np.ravel([inertial.linear_sizes(each) for each in linear.reshape(-1, 10)])
     spreads = np.linalg.svd(factor / scale[:, None], compute_uv=False) if len(linear) else np.zeros(0)
     given = np.linalg.svd(stated_rows(linear, stated)[:, :-1] * scale, compute_uv=False) if stated else np.zeros(0)
@@ -48,8 +58,9 @@ def summarise(
     return Estimate(OK if learned else NO_EXCITATION, stamp, bodies, system, condition)
 
 
-def _body(linear: Array, factor: Array, system_sizes: Array, fixed: Sequence[StatedValue]) -> BodyEstimate:
-    values, spread = inertial.to_values(linear), inertial.values_jacobian(linear) @ factor
+def _body(linear: Array, spread: Array, system_sizes: Array, fixed: Sequence[StatedValue]) -> BodyEstimate:
+    """`spread` is a factor of the values' covariance."""
+    values = inertial.to_values(linear)
     exact = values.copy()
     spread = np.hstack([spread, np.diag(_NUMERICAL * inertial.sizes(values))])
     for each in fixed:

@@ -12,7 +12,7 @@ from spaceid_ros.identify.disturbance import Disturbance
 from spaceid_ros.identify.information import Chain, Pass, back_substituted, triangular
 from spaceid_ros.identify.noise import Noise
 from spaceid_ros.identify.physical import physical_fit
-from spaceid_ros.identify.problem import MOTION, PUSHES, TARGET, Problem
+from spaceid_ros.identify.problem import BIASES, MOTION, PUSHES, TARGET, Problem
 from spaceid_ros.identify.seed import seeded
 from spaceid_ros.identify.stretch import Fit, Linearised, Step, Stretch
 from spaceid_ros.model import inertial
@@ -63,6 +63,11 @@ class Window:
         return self.head.state[self.problem.bodies]
 
     @property
+    def linearised_at(self) -> Array:
+        """The π about which the last fit was linearised."""
+        return self.linear if self.fit is None else self.fit.linearised.end[self.problem.bodies]
+
+    @property
     def stretch(self) -> Stretch:
         if len(self.pieces) > 1:
             self.pieces = (self.pieces[0].followed_by(reduce(Stretch.followed_by, self.pieces[1:])),)
@@ -87,6 +92,7 @@ class Window:
             knots = before[None] if follows else seeded(problem, run, before, afresh, new_target)
             loose = np.zeros(knots.shape, bool)
             loose[0] = problem.mask(*MOTION * afresh, *TARGET * (afresh or new_target))
+            loose[0] |= problem.mask(*BIASES * bool(run.fresh[0]))  # the sensor may have been restarted too
             loose[0, problem.blocks["attitude"]] &= self._oriented
             if first:
                 self.prior = self._restarted(self.prior, knots[0])

@@ -76,4 +76,4 @@ class ThrusterSettings:
         0.0, "Spread of each thruster's true over commanded thrust. Above 0, the gains of `names` are estimated.",
         "", 0.0, 10.0,
     )  # fmt: skip
-    delay: float = _delay(0.0)
+    delay: float = setting(0.0, "How long after its stamp a command takes effect.", "s", -1.0, 1.0)

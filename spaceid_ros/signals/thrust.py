@@ -49,7 +49,7 @@ class ThrustStream:
             given = {(frame, axis): level for axis, level in enumerate([*sample.force, *sample.torque])}
         commands = {actuator: level for actuator, level in given.items() if abs(level) < _ABSURD}
         self._log.count("invalid", len(commands) < len(given))
-        stamp = sample.stamp - round(self._settings.delay * SECOND)
+        stamp = sample.stamp + round(self._settings.delay * SECOND)
         if any(commands.values()) and (self.first_firing is None or stamp < self.first_firing):
             self.first_firing = stamp
         self._buffer.insert(stamp, commands)

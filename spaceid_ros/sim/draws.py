@@ -1,6 +1,6 @@
 """Random bodies, joint motions and thruster firings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -67,3 +67,26 @@ def burning(link: str, full: Array, flow: float, tank: Sequence[float] = (-0.2, 
             plant.set_body(link, to_values(to_linear(full) - (time + 0.1) * per_second))
 
     return event
+
+
+def changing(link: str, bodies: Mapping[float, Array]) -> Event:
+    """At each of these times, `link` becomes another body. The momentum stays as it is."""
+
+    def event(plant: Plant, time: float) -> None:
+        if (values := bodies.get(round(time, 6))) is not None:
+            momentum = plant.momentum()[1:]
+            plant.set_body(link, values)
+            plant.set_momentum(*momentum)
+
+    return event
+
+
+def paused(motion: Motion, rng: np.random.Generator, start: float, end: float) -> Motion:
+    """The motion slows to a stop in the four seconds from `start`. At `end`, another begins."""
+    second = sines(rng, np.zeros(motion(np.zeros(1)).shape[1]).tolist(), amplitude=0.3, start=end)
+
+    def both(times: Array) -> Array:
+        slowing = np.clip(times - start, 0, 4)
+        return motion(np.minimum(times, start) + slowing / 2 + 2 / np.pi * np.sin(np.pi * slowing / 4)) + second(times)
+
+    return both

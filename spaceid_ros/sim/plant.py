@@ -84,7 +84,7 @@ class Plant:
         else:
             base.add_freejoint()
         self.base_link = base.name
-        self.model = spec.compile()
+        self.spec, self.model = spec, spec.compile()
         self.data = mujoco.MjData(self.model)
         self._count = len(self.joint_names)
         self._base_dofs = self.model.nv - self._count

@@ -1,0 +1,88 @@
+"""Saving the estimator's state, and resuming from it."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+from rig import record, scenario
+
+from spaceid_ros.errors import InputError
+from spaceid_ros.files.state import load_state, save_state
+from spaceid_ros.identify.estimator import Estimator
+from spaceid_ros.identify.recording import run_online
+
+
+@pytest.fixture(scope="module")
+def learned():
+    recording = scenario("target", 1, 14.0)
+    return recording, recording.identify().estimator
+
+
+def test_a_resumed_estimator_knows_as_much_and_goes_on_learning(learned, tmp_path):
+    recording, estimator = learned
+    save_state(tmp_path / "state.json", estimator)
+    resumed = Estimator(recording.robot(), recording.settings())
+    load_state(tmp_path / "state.json", resumed)
+    before, after = (each.estimate().bodies["target"] for each in (estimator, resumed))
+    assert_allclose(after.value, before.value)
+    assert_allclose(after.sigma, before.sigma, rtol=0.05)
+    later = run_online(resumed, record(recording.experiment, seed=5).arrivals())
+    recording.check(later)
+    assert_allclose(later.bodies["target"].sigma, before.sigma / 2**0.5, rtol=0.1)
+
+
+def test_a_file_of_format_version_1_opens():
+    recording = scenario("target", 1, 14.0)
+    estimator = Estimator(recording.robot(), recording.settings())
+    load_state(Path(__file__).parent / "data" / "state_version_1.json", estimator)
+    recording.check(estimator.estimate(), within=0.02)
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda text: text[:200], "not complete JSON"),
+        (lambda text: "", "not complete JSON"),
+        (lambda text: "[1]", "not a state file"),
+        (lambda text: text.replace('"linear": [', '"linear": [1'), "checksum"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "format version 2"),
+    ],
+)
+def test_a_damaged_file_is_refused_and_left_in_place(learned, tmp_path, damage, words):
+    recording, estimator = learned
+    path = tmp_path / "state.json"
+    save_state(path, estimator)
+    path.write_text(damaged := damage(path.read_text()))
+    with pytest.raises(InputError, match=rf"state\.json.*{words}"):
+        load_state(path, Estimator(recording.robot(), recording.settings()))
+    assert path.read_text() == damaged
+
+
+def test_a_file_from_another_robot_is_refused(learned, tmp_path):
+    recording, estimator = learned
+    save_state(tmp_path / "state.json", estimator)
+    longer = recording.robot(recording.experiment.urdf.replace('xyz="1.2 0 0"', 'xyz="1.21 0 0"'))
+    with pytest.raises(InputError, match="another robot"):
+        load_state(tmp_path / "state.json", Estimator(longer, recording.settings()))
+    with pytest.raises(InputError, match="for the links"):
+        load_state(tmp_path / "state.json", Estimator(recording.robot(), recording.settings(identify=["base"])))
+
+
+def test_a_kill_at_any_moment_leaves_a_whole_file(tmp_path):
+    path = tmp_path / "state.json"
+    writer = (
+        "import itertools, json, pathlib, sys; from spaceid_ros.files.text import write_text\n"
+        "for n in range(10**4): write_text(pathlib.Path(sys.argv[1]), json.dumps([n] * 200_000))"
+    )
+    for attempt in range(8):
+        path.unlink(missing_ok=True)
+        with subprocess.Popen([sys.executable, "-c", writer, path]) as process:
+            while not path.exists() and process.poll() is None:
+                time.sleep(0.001)
+            time.sleep(0.007 * attempt)
+            process.kill()
+        assert len(json.loads(path.read_text())) == 200_000
