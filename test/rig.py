@@ -49,7 +49,7 @@ class Recording:
         return error / estimate.bodies[link].sigma, error / inertial.sizes(self.truth[link])
 
     def check(self, estimate, link="target", within=0.01):
-        """Confident, no further off than the sigmas say, and close: mass and centre `within`, inertia five times that."""
+        """Confident, true to its sigmas, and close: mass and centre `within`, and inertia five times that."""
         sigmas, relative = self.errors(estimate, link)
         assert estimate.status == "ok", estimate.causes
         assert estimate.bodies[link].determined.all()

@@ -204,7 +204,8 @@ def test_a_gyro_mounted_upside_down(clean, source, online):
     turned = clean.changed(
         ImuSample, lambda s: s._replace(frame="imu", angular_velocity=mount.inv().apply(s.angular_velocity))
     )
-    link = f'<link name="imu"/><joint name="m" type="fixed"><parent link="base"/><child link="imu"/><origin rpy="{np.pi} 0 0.6"/></joint>'
+    link = '<link name="imu"/><joint name="m" type="fixed"><parent link="base"/><child link="imu"/>'
+    link += f'<origin rpy="{np.pi} 0 0.6"/></joint>'
     if source == "urdf":
         counts_after(turned, online, urdf=clean.experiment.urdf.replace("</robot>", link + "</robot>"))
     else:

@@ -18,7 +18,7 @@ from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import exp
 from spaceid_ros.signals.spline import Spline
 from spaceid_ros.sim import robots
-from spaceid_ros.sim.draws import box
+from spaceid_ros.sim.draws import box, random_target
 from spaceid_ros.sim.experiment import Watched
 from spaceid_ros.sim.scenarios import draw
 from spaceid_ros.sim.sensors import SensorSuite
@@ -115,6 +115,15 @@ def test_the_physical_fit_finds_the_nearest_possible_body():
     best = minimize(lambda lower: np.sum((body(lower) - wanted) ** 2), np.eye(4)[np.tril_indices(4)], tol=1e-12)
     assert inertial.is_physical(inertial.to_values(found))
     assert_allclose(found, body(best.x), atol=1e-4)
+
+
+def test_the_physical_fit_reaches_a_body_far_from_its_guess():
+    rng = np.random.default_rng(0)
+    guess = inertial.to_linear(box(20, (0, 0, 0), [0.5] * 3))
+    for _ in range(30):
+        wanted = inertial.to_linear(random_target(rng))
+        root = np.c_[np.linalg.qr(rng.normal(size=(10, 10)) * np.logspace(-0.5, 1, 10)[:, None])[1], np.zeros(10)]
+        assert np.linalg.norm(root[:, :-1] @ (physical_fit(root, wanted, guess, guess) - wanted)) < 2
 
 
 def test_the_spline_beats_both_of_its_noisy_inputs():

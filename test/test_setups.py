@@ -118,6 +118,13 @@ def test_any_first_guess_will_do(guess):
     recording.check(recording.identify().estimate, within=0.02)
 
 
+def test_a_prior_that_the_data_contradict_widens_the_sigmas():
+    recording = scenario("target", 1, 14.0)
+    wrong = {"prior__target__mass": 1.2 * recording.truth["target"][0], "prior__target__mass_sigma": 0}
+    free, told = (recording.identify(**each).estimate.bodies["target"] for each in ({}, wrong))
+    assert (told.sigma[1:] > 3 * free.sigma[1:]).all()
+
+
 def test_a_flat_plate_stays_physical():
     recording = varied("target", truth={"target": box(200, (0.4, 0, 0), (1.5, 1.0, 0.0))})
     estimate = recording.identify().estimate

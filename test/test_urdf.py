@@ -12,7 +12,7 @@ from spaceid_ros.model.kinematics import Kinematics
 from spaceid_ros.model.urdf import MAX_LINKS, parse_urdf
 from spaceid_ros.sim import robots
 
-BODY = '<inertial><origin rpy="{}"/><mass value="2"/><inertia ixx="1" ixy="0" ixz="0" iyy="2" iyz="0" izz="2.5"/></inertial>'
+BODY = '<inertial><origin rpy="{}"/><mass value="2"/><inertia ixx="1" iyy="2" izz="2.5"/></inertial>'
 HEAVY = BODY.format("0 0 0")
 
 

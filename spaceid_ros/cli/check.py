@@ -99,7 +99,7 @@ def _print_json(robot: Robot, surveys: dict[str, Survey], findings: list[Finding
     }
     terminal.print_json({
         "format_version": JSON_VERSION,
-        "robot": {"name": robot.name, "base_link": robot.base_link, "mass": robot.mass, "joints": list(robot.joint_index)},
+        "robot": {"name": robot.name, "base_link": robot.base_link, "mass": robot.mass},
         "topics": topics,
         "findings": [each._asdict() for each in findings],
         "proposed_settings": proposal or None,

@@ -57,7 +57,7 @@ def read_model(options: argparse.Namespace) -> Model:
 def arrivals(
     bag: Bag, settings: Settings, start: float, end: float, warn: Callable[[str], None]
 ) -> Iterator[tuple[int, Sample]]:
-    """The samples from `start` to `end` seconds, with progress. Thrust and frames from before still hold, and come too."""
+    """The samples from `start` to `end` seconds, with progress. Earlier thrust and frames still hold, and come too."""
     length = (bag.end - bag.start) / SECOND
     if start >= end or start > length:
         raise InputError(f"--start {start:g} must lie before --end, and within the bag's {length:.4g} s.")

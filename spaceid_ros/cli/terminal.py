@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from rich.table import Table
 
 VERDICTS = {
-    NO_EXCITATION: "The motion determines nothing. Move the joints or fire the thrusters; 'spaceid plan' designs a motion.",
+    NO_EXCITATION: "The motion determines nothing. Move the joints or fire thrusters; 'spaceid plan' shows how.",
     MISFIT: "The data do not fit the model. Do not use these values.",
 }
 
@@ -68,7 +68,9 @@ def table(title: str, *headers: str) -> "Table":
     from rich import box
     from rich.table import Table
 
-    made = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD, pad_edge=False, min_width=len(title))
+    made = Table(
+        title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD, pad_edge=False, min_width=len(title)
+    )
     for index, header in enumerate(headers):
         made.add_column(header, justify="right" if index and header not in ("", "unit") else "left", overflow="fold")
     return made
@@ -110,7 +112,9 @@ def show_estimate(estimate: Estimate, truth: Mapping[str, Array] | None = None) 
         tables.append(also := table("also found, in SI units", "quantity", "value", "sigma"))
         for name, (value, sigma) in telling.items():
             also.add_row(name, *(with_sigma(value, sigma) if sigma else (f"{value:.3g}", "")))
-    figures = f"residual {estimate.normalised_residual:.3g} times the noise, condition number {estimate.condition_number:.3g}"
+    figures = (
+        f"residual {estimate.normalised_residual:.3g} times the noise, condition number {estimate.condition_number:.3g}"
+    )
     show(*tables, f"status: {estimate.status} ({figures})")
     if estimate.status in VERDICTS:
         show(VERDICTS[estimate.status], *(f"- {cause}" for cause in estimate.causes))

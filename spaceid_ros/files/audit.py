@@ -114,6 +114,11 @@ def reach(robot: Robot, settings: Settings, surveys: Mapping[str, Survey]) -> It
     nozzles = settings.thrusters.names or tuple(sorted(surveys["thrusters"].names) if "thrusters" in surveys else ())
     nozzles = tuple(name for name in nozzles or robot.links if name in robot.links and (nozzles or "thrust" in name))
     fired = bool(settings.thrusters.topic and nozzles)
+    if not fired and not set(robot.joint_index) - set(settings.joints.held):
+        yield Finding(
+            WARNING, "No joint moves and no thruster fires, so nothing gives the scale of any mass or inertia."
+        )
+        return
     try:
         planner = Planner(robot, _idealised(robot, settings, surveys, nozzles * fired), duration=20.0)
     except InputError as error:

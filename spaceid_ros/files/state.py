@@ -50,9 +50,13 @@ def load_state(path: str | Path, estimator: Estimator) -> None:
     if not sound:
         raise InputError(f"The state file '{path}' is damaged: its numbers describe no bodies.")
     if links != list(problem.links):
-        raise InputError(f"The state file '{path}' is for the links {links}, but 'identify' lists {list(problem.links)}.")
+        raise InputError(
+            f"The state file '{path}' is for the links {links}, but 'identify' lists {list(problem.links)}."
+        )
     if fingerprint != _fingerprint(problem):
-        raise InputError(f"The state file '{path}' is from another robot ('{robot}'): its joints or known links differ.")
+        raise InputError(
+            f"The state file '{path}' is from another robot ('{robot}'): its joints or known links differ."
+        )
     stage.window.resume(linear, root)
     stage.window.stated = [each for each in problem.stated if problem.links[each.body] not in without_prior]
     stage.lose_momentum()
@@ -84,7 +88,7 @@ def _digest(content: Any) -> str:
 
 
 def _fingerprint(problem: Problem) -> str:
-    """Of the moving joints, the known masses and where they sit. A new first guess or sensor frame does not change it."""
+    """Of the moving joints, the known masses and where they sit. A new guess or sensor frame leaves it as it is."""
     robot, described = problem.robot, {}
     weighty = [name for name, link in robot.links.items() if name in problem.links or link.linear.any()]
     for link in {each.name: each for name in weighty for each in robot.ancestry(name)}.values():

@@ -58,7 +58,7 @@ class ChangeWatch:
             trial, both = window.copy(), suspect.followed_by(span)
             trial.advance(trial.append(suspect, ignore=CHANNELS))
             calm = not is_surprising(trial, trial.advance(trial.append(span)))
-            return self._passed(trial, both) if calm else self._alarm(window, both)
+            return self._passed(trial, both) if calm else self._alarm(window, both, mixed=len(suspect))
         present = [name for name in CHANNELS if name in span.readings]
         others = [[name] for name in present[1:]] + [present[1:]] * (len(present) > 2)
         for ignore in [[], *others]:
@@ -77,17 +77,20 @@ class ChangeWatch:
                 self._verdict, self._before, self._since = "", None, None
         return window
 
-    def _alarm(self, window: Window, span: Span) -> Window:
+    def _alarm(self, window: Window, span: Span, mixed: int = 0) -> Window:
+        """The event may lie inside the first `mixed` segments, which then fit neither what was nor what is."""
         self._ignoring = 0.0
         cost, trial = _attempt(window, span, restart=False)
         if cost < np.inf:
             return self._passed(trial, span)
-        if not self._verdict:
-            cost, trial = _attempt(window, span, restart=True)
-            if cost < np.inf:
-                return self._rule("impulses", window, trial, span)
-        if self._verdict != "changes" and (links := changeable(window)):
-            cost, trial = min((_attempt(window, span, True, [link]) for link in links), key=lambda each: each[0])
+        links = changeable(window) if self._verdict != "changes" else []
+        for after in [span, span.part(mixed)] if mixed else [span]:
+            if not self._verdict:
+                cost, trial = _attempt(window, after, restart=True)
+                if cost < np.inf:
+                    return self._rule("impulses", window, trial, span)
+            attempts = (_attempt(window, after, True, [link]) for link in links)
+            cost, trial = min(attempts, key=lambda each: each[0], default=(np.inf, window))
             if cost < np.inf:
                 return self._rule("changes", window, trial, span)
         if self._before is not None and self._since is not None:

@@ -38,7 +38,7 @@ class Stage(Protocol):
 class Estimator:
     """Causal, with bounded memory and time per sample. It is not thread-safe.
 
-    With `online` off it waits for large blocks of data and fits each at once; `finish` must then follow the last sample.
+    With `online` off it waits for large blocks of data and fits each at once; `finish` must follow the last sample.
     """
 
     def __init__(self, robot: Robot, settings: Settings, online: bool = True) -> None:

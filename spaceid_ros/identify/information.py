@@ -74,7 +74,7 @@ class Pass:
 
 
 class Chain:
-    """`rows[k]` is segment k's weighted data, in columns δx, w and the residual; `d_ends` is [F | G]; `defects` is d."""
+    """`rows[k]` is segment k's weighted data, in columns δx, w, residual; `d_ends` is [F | G]; `defects` is d."""
 
     def __init__(self, rows: list[Array], d_ends: Array, defects: Array) -> None:
         size = defects.shape[1]

@@ -15,7 +15,8 @@ from spaceid_ros.identify.estimate import Estimate
 from spaceid_ros.identify.information import triangular
 from spaceid_ros.identify.physical import physical_fit
 from spaceid_ros.identify.problem import Problem
-from spaceid_ros.identify.summary import covariance_factor, doubted, summarise
+from spaceid_ros.identify.summary import covariance_factor, doubted, strain, summarise
+from spaceid_ros.model import inertial
 from spaceid_ros.model.momentum import momentum_regressor, terms_of
 from spaceid_ros.model.spatial import Array, apply, cross, rms, skew, transposed
 from spaceid_ros.signals.channels import CHANNELS
@@ -44,7 +45,9 @@ class RecursiveStage:
         self._radius = float(np.sqrt(problem.sizes[4] / problem.sizes[0]))
         self._offsets = 0 if self._difference else 6
         self._last: tuple[Array, int] = problem.rest_basis, 0
-        self._noise = 0.0
+        self._noise = np.zeros(2)  # of a segment's mean linear and angular velocity, at most
+        self._place: Array = np.zeros(3)
+        self._impulse: Array = np.zeros(6)
         self.relearn(announced_capture=True)
 
     def relearn(self, announced_capture: bool) -> None:
@@ -63,7 +66,7 @@ class RecursiveStage:
         for index in range(len(span)):
             segment = span if len(span) == 1 else span.part(index, index + 1)
             counts = {len(segment.readings.get(name, ())) for name in _NEEDED}
-            if segment.fresh[0] or (counts != {max(counts)} or 0 in counts) and segment.wrench.any():
+            if segment.fresh[0] or ((counts != {max(counts)} or 0 in counts) and segment.wrench.any()):
                 self._frame = None
             if len(counts) == 1 and 0 not in counts:
                 self.update(self._equation(segment), float(segment.durations[0]), bool(segment.excited[0]))
@@ -71,10 +74,16 @@ class RecursiveStage:
     def _equation(self, segment: Span) -> Array:
         """The segment's mean [Y | impulse − known momentum], in a frame that starts at the robot and drifts with it."""
         position, orientation, linear, angular = (segment.readings[name] for name in _NEEDED)
+        settings = self.problem.settings
         mount, times = unpacked(orientation.mount), segment.clock[position.node]
         rotation = orientation.value @ transposed(mount.rotation)
-        to_base = mount.rotation if self.problem.settings.odometry.twist_frame == "body" else transposed(rotation)
+        to_base = mount.rotation if settings.odometry.twist_frame == "body" else transposed(rotation)
         rate = apply(to_base, angular.value) - mount.angular_velocity
+        noise = np.nan_to_num([linear.sigma[0, 0], angular.sigma[0, 0]], nan=CHANNELS["linear_velocity"].coarse_noise)
+        if (gyro := segment.readings.get("gyro")) and len(gyro) >= len(times) and settings.imu.bias < noise[1]:
+            axes = unpacked(gyro.mount)
+            rates = apply(axes.rotation, gyro.value) - axes.angular_velocity
+            rate = np.column_stack([np.interp(position.node, gyro.node, axis) for axis in rates.T])
         velocity = apply(to_base, linear.value) - mount.linear_velocity - cross(rate, mount.position)
         place = position.value - apply(rotation, mount.position)
         if self._frame is None:
@@ -90,8 +99,8 @@ class RecursiveStage:
         impulses = self._impulse + self._impulses(segment, times, to_world)
         rows[:, :, -1] = impulses[position.node] - rows[:, :, -1]
         self._impulse = impulses[-1]
-        speed_noise = np.nan_to_num(linear.sigma, nan=CHANNELS["linear_velocity"].coarse_noise).max()
-        self._noise = float(speed_noise / np.sqrt(len(times)))
+        self._noise = noise / np.sqrt(len(times))
+        self._place = place.mean(axis=0)
         return rows.mean(axis=0)
 
     @staticmethod
@@ -127,6 +136,7 @@ class RecursiveStage:
             rows = np.hstack([(recent[1] - recent[0])[:, :-1], recent[3] - recent[2]])
         else:
             rows = np.hstack([-np.eye(6), recent[-2][:, :-1], -np.eye(6), equation])
+        rows[3:] -= skew(self._place / self._radius) @ rows[:3]  # about the robot, or distance would amplify the noise
         keep = self.problem.settings.recursive.forgetting**seconds
         self._root = triangular(np.vstack([np.sqrt(keep) * self._root, rows]))
         self._equations = keep * self._equations + 6
@@ -146,12 +156,13 @@ class RecursiveStage:
             data = 0 * data
         root = triangular(np.vstack([data / (_CAUTION * scatter), vague]))[self._offsets : -1, self._offsets :]
         linear = physical_fit(root, 0 * problem.guess, problem.guess, problem.guess, self._stated)
-        estimate = summarise(
-            problem, linear, covariance_factor(root[:, :-1], linear, self._stated), basis, stamp, self._stated
-        )
+        factor = covariance_factor(root[:, :-1], linear, self._stated) * strain(root @ np.r_[-linear, 1.0])
+        estimate = summarise(problem, linear, factor, basis, stamp, self._stated)
         if not signal:
             return estimate
-        ratio = scatter / (terms_of(basis[:1], linear)[0] * self._noise * (np.sqrt(2) if self._difference else 1))
+        mass, moment, inertia = inertial.linear_sizes(terms_of(basis[:10], linear))[[0, 1, 4]]
+        effects = np.array([[mass, moment], [moment / self._radius, inertia / self._radius]]) * self._noise
+        ratio = scatter / (rms(effects) * (np.sqrt(2) if self._difference else 1))
         estimate = replace(estimate, normalised_residual=float(ratio))
         if ratio > _MISFIT_NOISES and scatter > _MISFIT_SHARE * signal:
             return doubted(estimate, ["The momentum is not conserved."])

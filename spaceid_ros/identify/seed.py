@@ -13,8 +13,8 @@ from spaceid_ros.signals.span import Readings, Span, unpacked
 def seeded(problem: Problem, span: Span, before: Array, restart: bool, new_target: bool) -> Array:
     """A knot for each segment of an unbroken span that follows the state `before`.
 
-    Each segment is made to agree with its own data under the present inertials, however wrong those are. The fit's first
-    step is then close to the linear least squares of the papers, and converges from any physical guess.
+    Each segment is made to agree with its own data under the present inertials, however wrong those are. The
+    fit's first step is then close to the papers' linear least squares.
     """
     blocks = problem.blocks
     knots = np.tile(before, (len(span), 1))
@@ -25,11 +25,13 @@ def seeded(problem: Problem, span: Span, before: Array, restart: bool, new_targe
     for index, turn in enumerate(exp(rates[:-1] * span.durations[:-1, None])):
         attitude[index + 1] = attitude[index] @ turn
     rotation = attitude[span.segment] @ exp(rates[span.segment] * span.elapsed[:, None])
-    if restart and (seen := span.readings.get("orientation")):
-        first = seen.select(slice(5))
-        measured = _to_world(problem, span, first) @ first.value @ transposed(unpacked(first.mount).rotation)
-        correction = _middle(measured @ transposed(rotation[first.node]))
-        attitude, rotation = correction @ attitude, correction @ rotation
+    if seen := span.readings.get("orientation"):
+        measured = _to_world(problem, span, seen) @ seen.value @ transposed(unpacked(seen.mount).rotation)
+        misses = measured @ transposed(rotation[seen.node])
+        overall = _middle(misses[:5]) if restart else EYE
+        wander = running_median(log(misses @ overall.T), 5) * (len(seen) >= 5)
+        correction = exp(np.column_stack([np.interp(span.firsts, seen.node, axis) for axis in wander.T])) @ overall
+        attitude, rotation = correction @ attitude, correction[span.segment] @ rotation
     knots[:, blocks["attitude"]] = log(attitude)
     momentum = apply(rotation, body.momentum(rates[span.segment]))
     knots[:, blocks["momentum"]] = np.add.reduceat(momentum, span.firsts) / span.lengths[:, None]
@@ -58,22 +60,27 @@ def _middle(rotations: Array) -> Array:
     return rotations[norm((rotations[:, None] - rotations).reshape(len(rotations), -1, 9)).sum(axis=1).argmin()]
 
 
-def _base_rates(problem: Problem, span: Span, before: Array) -> Array:
-    """The base's mean angular velocity in each segment, from the best sensor that there is."""
+def measured_rates(problem: Problem, span: Span, state: Array) -> tuple[Array, Array]:
+    """The nodes at which the best sensor that there is shows the base's angular velocity, and that velocity."""
     readings = span.readings
     spun = readings.get("gyro") or (
         problem.settings.odometry.twist_frame == "body" and readings.get("angular_velocity")
     )
     if spun:
-        mount, nodes = unpacked(spun.mount), spun.node
-        biased = "gyro" in readings and "gyro_bias" in problem.blocks
-        rates = apply(mount.rotation, spun.value - biased * before[problem.blocks.get("gyro_bias", slice(3))])
-        rates -= mount.angular_velocity
-    elif (seen := readings.get("orientation") or readings.get("camera_orientation")) and len(seen) > 1:
+        mount = unpacked(spun.mount)
+        bias = state[problem.blocks["gyro_bias"]] if "gyro" in readings and "gyro_bias" in problem.blocks else 0.0
+        return spun.node, apply(mount.rotation, spun.value - bias) - mount.angular_velocity
+    if (seen := readings.get("orientation") or readings.get("camera_orientation")) and len(seen) > 1:
         own = seen.value if "orientation" in readings else transposed(seen.value)
-        base, nodes = own @ transposed(unpacked(seen.mount).rotation), seen.node[:-1]
-        rates = log(transposed(base[:-1]) @ base[1:]) / np.diff(span.clock[seen.node])[:, None]
-    else:
+        base, steps = own @ transposed(unpacked(seen.mount).rotation), np.diff(span.clock[seen.node])
+        return seen.node[:-1], log(transposed(base[:-1]) @ base[1:]) / np.maximum(steps, 1e-9)[:, None]
+    return np.zeros(0, int), np.zeros((0, 3))
+
+
+def _base_rates(problem: Problem, span: Span, before: Array) -> Array:
+    """The base's mean angular velocity in each segment."""
+    nodes, rates = measured_rates(problem, span, before)
+    if not len(nodes):
         return np.zeros((len(span), 3))
     if len(rates) > 2 * len(span):
         rates = running_median(rates, 5)

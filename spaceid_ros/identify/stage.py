@@ -11,7 +11,7 @@ from spaceid_ros.identify.hints import hints
 from spaceid_ros.identify.misfit import Verdict, judge
 from spaceid_ros.identify.problem import Problem
 from spaceid_ros.identify.stretch import Fit
-from spaceid_ros.identify.summary import covariance_factor, doubted, summarise
+from spaceid_ros.identify.summary import covariance_factor, doubted, strain, summarise
 from spaceid_ros.identify.window import Window, relative_change
 from spaceid_ros.model import inertial
 from spaceid_ros.model.momentum import terms_of
@@ -31,11 +31,11 @@ _YOUTH = 20.0  # s of motion
 _VAGUE, _MOST_CAUTION = 0.05, 6.0  # in youth, a sigma of this part of the inertia doubles all sigmas; and the most
 _GROWTH = 5  # and so does a window that has grown by a part in this many
 _LEAST_SHIFT, _MOST_SHIFT = 0.002, 0.3  # s of delay that are taken off a sensor's stamps
-_FIRST_PART = 4.0  # s
+_FIRST_PART = 10.0  # s
 
 
 class WindowStage:
-    """Online, each span is one filter step, and the window is refitted now and then. Otherwise each is fitted at once."""
+    """Online, each span is one filter step, and the window is refitted now and then. Offline, each is fitted."""
 
     def __init__(self, problem: Problem, feed: Feed, log: FaultLog, online: bool) -> None:
         self.problem, self._feed, self._log, self._online = problem, feed, log, online
@@ -62,19 +62,15 @@ class WindowStage:
             self._after_fit()
 
     def _add_at_once(self, span: Span) -> None:
-        """The first data go in by growing parts, so that each is seeded with what the ones before have shown."""
-        start, stop = (
-            0,
-            len(span)
-            if self.window.pieces
-            else max(len(span) // 8, int(np.searchsorted(np.cumsum(span.durations), _FIRST_PART)) + 1),
-        )
+        """A watched target's spin can only be seeded from a fit, so with a camera the first data go in by parts."""
+        start, stop = 0, len(span)
+        if "camera_position" in span.readings and not self.window.pieces:
+            stop = int(np.searchsorted(np.cumsum(span.durations), _FIRST_PART)) + 1
         while start < len(span):
             stop = len(span) if 2 * stop > len(span) else stop
             self.window.append(span.part(start, stop) if stop - start < len(span) else span)
-            last = stop == len(span)
-            fit = self.window.refit(_MOST_STEPS if last else _STEPS, tune=last)
-            start, stop = stop, 8 * stop
+            fit = self.window.refit(_MOST_STEPS if stop == len(span) else _STEPS)
+            start, stop = stop, 6 * stop
         self.abrupt |= is_surprising(self.window, fit.step.forward.surprise)
 
     def _refit_is_due(self, span: Span) -> bool:
@@ -93,20 +89,17 @@ class WindowStage:
         return self._vagueness(span.basis[-1:], window.linearised_at, self._factor(window)) > _SETTLED / 2
 
     def _after_fit(self) -> None:
-        window = self.window
-        for _ in range(3):
-            if not self._realign():
-                break
-            window.refit(fitted=True)
-        assert window.fit is not None
-        verdict = judge(window.fit, window.disturbance.evidence)
-        if (
-            verdict.causes and not self.verdict.causes
-        ):  # it may be the fit that is stuck, and not the model that is wrong
-            again = window.begun_again()
+        fit = self._realigned()
+        verdict = judge(fit, self.window.disturbance.evidence)
+        stuck = not fit.step.converged and (self.window.motion > _YOUTH or not self._online)
+        if (verdict.causes or stuck) and not self.verdict.causes:
+            again = self.window.begun_again()  # the fit may have lost its way, with nothing wrong in the model
             with suppress(np.linalg.LinAlgError):
-                if not (second := judge(again.refit(_MOST_STEPS), again.disturbance.evidence)).causes:
-                    self.window, window, verdict = again, again, second
+                fit = again.refit(_MOST_STEPS)
+                if fit.step.converged and not judge(fit, again.disturbance.evidence).causes:
+                    self.window = again
+                    verdict = judge(self._realigned(), again.disturbance.evidence)
+        window = self.window
         self._judged, self._fitted_linear, self.verdict = window.fit, window.linear, verdict
         if self.verdict.causes:
             self.verdict = replace(self.verdict, causes=hints(self.problem, window.stretch.span) + self.verdict.causes)
@@ -114,6 +107,15 @@ class WindowStage:
             self._watch.retract()
         if len(window.pieces) == 1:
             self._slide()
+
+    def _realigned(self) -> Fit:
+        fit = self.window.fit
+        assert fit is not None
+        for _ in range(3):
+            if not (fit.step.converged and self._realign()):
+                break
+            fit = self.window.refit(fitted=True)
+        return fit
 
     def _realign(self) -> bool:
         """Take newly found delays off the stamps, so that only what is left of them is linearised."""
@@ -213,9 +215,11 @@ class WindowStage:
             factor = factor * min(
                 1 + (self._vagueness(basis[None], window.linearised_at, factor) / _VAGUE) ** 2, _MOST_CAUTION
             )
-        factor = factor * self.verdict.caution
+        head, bodies = window.head, self.problem.bodies
+        misses = head.root[bodies, -1] - head.root[bodies, bodies] @ (window.linear - head.origin[bodies])
+        factor = factor * max(self.verdict.caution, strain(misses))
         if window.fit is not None and not window.fit.step.converged:
-            factor = np.column_stack([factor, window.fit.step.changes[-1, self.problem.bodies]])
+            factor = np.column_stack([factor, _MOST_CAUTION * window.fit.step.changes[-1, self.problem.bodies]])
         estimate = summarise(self.problem, window.linear, factor, basis, stamp, window.stated, window.linearised_at)
         estimate = replace(estimate, normalised_residual=self.verdict.normalised_residual, extras=self._extras(window))
         return doubted(estimate, self.verdict.causes) if self.verdict.causes else estimate

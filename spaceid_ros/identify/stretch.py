@@ -8,10 +8,14 @@ import numpy as np
 from spaceid_ros.identify.information import Chain, Pass
 from spaceid_ros.identify.noise import Noise, Trust
 from spaceid_ros.identify.problem import PUSHES, Problem
+from spaceid_ros.identify.seed import measured_rates
 from spaceid_ros.identify.sensors import Residual, residuals
 from spaceid_ros.identify.trajectory import Trajectory
 from spaceid_ros.model.spatial import Array, apply, norm
+from spaceid_ros.signals.robust import median, running_median
 from spaceid_ros.signals.span import Span
+
+_FAR = 2.0  # times the steps between successive residuals
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +47,32 @@ class Stretch:
 class Linearised:
     """A stretch's residuals and transitions. The last segment ends where the model says that it does."""
 
-    def __init__(self, problem: Problem, stretch: Stretch, typical: Array) -> None:
+    def __init__(self, problem: Problem, stretch: Stretch, typical: Array, far: bool = False) -> None:
         self.problem, self.stretch = problem, stretch
         self.path = Trajectory(problem, stretch.span, stretch.knots, stretch.pushes)
-        self.path.differentiate()
+        self.path.differentiate(self._rate_offset() if far else 0.0)
         self.residuals: dict[str, Residual] = residuals(self.path)
         ends, self._d_ends = self.path.ends(typical)
         self.end = ends[-1]
         self.loose = np.vstack([stretch.loose[1:], np.zeros(problem.size, bool)])
         gaps = problem.minus(ends, np.vstack([stretch.knots[1:], self.end]))
         self._defects = np.where(self.loose, 0.0, gaps) - apply(self._d_ends[:, :, -PUSHES:], stretch.pushes)
+
+    def _rate_offset(self) -> Array | float:
+        """Measured minus predicted rate, where that is well above the noise.
+
+        Far from the answer, momentum is nearly linear in π at the measured rate, and not at the predicted one. Near
+        it, the predicted rate must serve: the measured one's noise would bias the fit.
+        """
+        span = self.stretch.span
+        nodes, rates = measured_rates(self.problem, span, self.stretch.knots[-1])
+        if len(nodes) < 10:
+            return 0.0
+        misses = rates - self.path.angular_velocity[nodes]
+        smooth = running_median(misses, 3)
+        if median(norm(smooth)) < _FAR * median(norm(np.diff(misses, axis=0))):
+            return 0.0
+        return np.column_stack([np.interp(np.arange(len(span.stamps)), nodes, axis) for axis in smooth.T])
 
     @cached_property
     def errors(self) -> dict[str, Array]:

@@ -27,6 +27,14 @@ def covariance_factor(root: Array, linear: Array, stated: Sequence[StatedValue])
     return np.linalg.inv(root)
 
 
+def strain(misses: Array) -> float:
+    """A factor for the sigmas, where the estimate lies `misses` = z − R δ from what the data alone would say.
+
+    That is more than noise only if they ask for an impossible body, or contradict the user's priors.
+    """
+    return float(np.sqrt(max(misses @ misses - 2 * len(misses) - 10, 4.0)) / 2)
+
+
 def summarise(
     problem: Problem,
     linear: Array,
@@ -54,6 +62,7 @@ def summarise(
     given = np.linalg.svd(stated_rows(linear, stated)[:, :-1] * scale, compute_uv=False) if stated else np.zeros(0)
     fixed_spreads = spreads[spreads < DETERMINED]
     learned = len(fixed_spreads) > (given > 1 / DETERMINED).sum() or (system.determined[4:].any() and not stated)
+    learned = learned and any(body.determined.any() for body in (*bodies.values(), system))
     condition = float(fixed_spreads[0] / max(fixed_spreads[-1], 1e-300)) if len(fixed_spreads) else 0.0
     return Estimate(OK if learned else NO_EXCITATION, stamp, bodies, system, condition)
 

@@ -93,13 +93,16 @@ class Trajectory:
         self._drag = surroundings.unit_drag(self.body, self.rotation, self.angular_velocity, self.velocity)
         return surroundings.Load(*(apply(each, self.held("drag")) for each in self._drag))
 
-    def differentiate(self) -> None:
-        """Work out the `d_` arrays. Tides and drag are weak, so how they vary with the state is left out."""
+    def differentiate(self, rate_offset: Array | float = 0.0) -> None:
+        """Work out the `d_` arrays. Tides and drag are weak, so how they vary with the state is left out.
+
+        How the inertials matter is taken at the predicted angular velocity plus `rate_offset`.
+        """
         span, body, blocks = self.span, self.body, self.problem.blocks
         basis, mass, free = span.basis[:, :, :-1], body.mass[:, None, None], body.free_axes[:, None]
         self.d_centre = free * (basis[:, 1:4] - body.centre[:, :, None] * basis[:, :1]) / mass  # these two: by π only
         self.d_centre_velocity = free * (basis[:, 10:13] - body.centre_velocity[:, :, None] * basis[:, :1]) / mass
-        self._d_held_momentum = body.momentum_sensitivity(self.angular_velocity) @ basis
+        self._d_held_momentum = body.momentum_sensitivity(self.angular_velocity + rate_offset) @ basis
 
         # Few of the columns reach the attitude, and the sweeps below carry only those.
         turning = np.flatnonzero(

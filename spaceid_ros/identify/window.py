@@ -12,7 +12,7 @@ from spaceid_ros.identify.disturbance import Disturbance
 from spaceid_ros.identify.information import Chain, Pass, back_substituted, triangular
 from spaceid_ros.identify.noise import Noise
 from spaceid_ros.identify.physical import physical_fit
-from spaceid_ros.identify.problem import BIASES, MOTION, PUSHES, TARGET, Problem
+from spaceid_ros.identify.problem import BIASES, MOTION, PUSHES, TARGET, Problem, first_guess
 from spaceid_ros.identify.seed import seeded
 from spaceid_ros.identify.stretch import Fit, Linearised, Step, Stretch
 from spaceid_ros.model import inertial
@@ -25,7 +25,9 @@ from spaceid_ros.signals.span import Span
 _NO_MOMENTUM = 1e-15  # of the momentum's vague spread
 _CHOSEN = 1e-7  # of the attitude's
 _TARGET_MEMORY = 10 * SECOND  # a target that has not been seen for this long is taken as a new one
-_TRUSTED, _LONGEST_STEP, _MOST_HALVINGS = 0.2, 1.5, 40  # the first two: changes of the robot's inertia over its size
+_TRUSTED, _LONGEST_STEP = 0.2, 20.0  # changes of the robot's inertia over its size
+_LIGHT = 0.02  # of the base's mass
+_SHORTEST_FRACTION = 1e-9
 _SETTLED_NOISE = 1.15  # a noise level that changes by less has converged
 _STEPS_BEFORE_TUNING = 4  # at most: until a fit has converged, its own error looks like a disturbance
 
@@ -75,8 +77,9 @@ class Window:
 
     def append(self, span: Span, restart: bool = False, ignore: Collection[str] = ()) -> Stretch:
         """Add segments, unused until `refit` or `advance`. Motion starts afresh after a gap or with the first pose."""
-        problem, before, runs = self.problem, self.head.state, []
-        starts = np.flatnonzero(np.r_[True, span.fresh[1:]])
+        problem, before = self.problem, self.head.state
+        runs: list[Stretch] = []
+        starts = [0, *(1 + np.flatnonzero(span.fresh[1:])).tolist()]
         for start, stop in zip(starts, [*starts[1:], len(span)], strict=True):
             run = span if len(starts) == 1 else span.part(start, stop)
             first, oriented = not (self.pieces or runs), not self._orienting.isdisjoint(run.readings)
@@ -129,7 +132,7 @@ class Window:
         """Gauss-Newton over the whole window, until a further step would be lost in the noise."""
         problem, tuned, typical = self.problem, not tune, self.linear
         for count in range(most_steps):
-            linearised = Linearised(problem, self.stretch, typical)
+            linearised = Linearised(problem, self.stretch, typical, far=bool(problem.links))
             stretch, trust = linearised.stretch, linearised.trust(self.noise, fitted or count > 0)
             chain = linearised.chain(trust)
             run = partial(self._filter, linearised, chain, self.prior)
@@ -152,9 +155,11 @@ class Window:
         return self.fit
 
     def _step(self, linearised: Linearised, chain: Chain, forward: Pass) -> Step:
-        change, moved = self._conclude(forward, linearised)
+        change, fraction = self._conclude(forward, linearised)
         changes, pushes, jumps = forward.smoothed(change)
-        return Step(forward, changes, pushes, jumps, self._is_linear(chain, changes, moved))
+        pushes = fraction * pushes + (1 - fraction) * linearised.stretch.pushes
+        moved = relative_change(linearised.stretch.span, linearised.end[self.problem.bodies], self.linear)
+        return Step(forward, fraction * changes, pushes, jumps, self._is_linear(chain, changes, moved))
 
     def _filter(self, linearised: Linearised, chain: Chain, start: Belief, levels: dict[str, float]) -> Pass:
         stretch = linearised.stretch
@@ -162,10 +167,10 @@ class Window:
         return chain.filter(start.about(self.problem, stretch.knots[0]), *spreads)
 
     def _conclude(self, forward: Pass, linearised: Linearised) -> tuple[Array, float]:
-        """Make the pass's end the head. Returns the change of the last knot, and how far the robot's inertia moved.
+        """Make the pass's end the head. Returns the last knot's best change, and the fraction of it that is taken.
 
-        The base's rate goes as 1 / I, so a step is trusted only while I stays within a factor of about two. Directions
-        that the data hardly fix are held back first, and then the whole step is shortened.
+        The base's rate goes as 1 / I, so a long step is not trusted. Directions that the data hardly fix are held back
+        first. Then the whole step is shortened, states and all, which keeps each segment close to its own data.
         """
         root, origin, bodies = forward.roots[-1].copy(), linearised.end, self.problem.bodies
         if not np.isfinite(root).all():
@@ -176,19 +181,17 @@ class Window:
         damping[:, -1] = damping[:, :-1] @ (self.linear - before)
         damped = triangular(np.vstack([root[own, own], damping]))[:-1]
         linear = physical_fit(damped, before, self.guess, self.linear, self.stated)
-        for _ in range(_MOST_HALVINGS):
-            if relative_change(span, self.linear, linear) <= _LONGEST_STEP:
-                break
-            linear = (linear + self.linear) / 2
-        change = np.empty(len(origin))
+        change, fraction = np.empty(len(origin)), 1.0
         change[bodies] = linear - before
         change[others] = back_substituted(
             root[others, others], root[others, -1] - root[others, bodies] @ change[bodies]
         )
-        state = self.problem.plus(origin, change)
+        while fraction > _SHORTEST_FRACTION and relative_change(span, before, linear) > _LONGEST_STEP:
+            fraction, linear = fraction / 2, (linear + before) / 2
+        state = self.problem.plus(origin, fraction * change)
         state[bodies] = linear
         self.head = Belief(root, origin, state)
-        return change, relative_change(span, before, linear)
+        return change, fraction
 
     def _is_linear(self, chain: Chain, changes: Array, moved: float) -> bool:
         """Whether the square of the last step, which the linearisation leaves out, is below what the data can show."""
@@ -221,9 +224,15 @@ class Window:
         self.prior = self._restarted(self.prior, knot)
 
     def begun_again(self) -> "Window":
-        """The same segments and prior, seeded anew from the first guess and with no disturbance."""
-        again, state = self.copy(), self.prior.state.copy()
-        state[self.problem.bodies] = self.guess
+        """The same segments and prior, seeded anew, with no disturbance and with the outer bodies light.
+
+        Recoil grows ever more slowly with a held mass, so steps from below fall short, and those from above overshoot.
+        """
+        problem, again, state = self.problem, self.copy(), self.prior.state.copy()
+        state[problem.bodies] = self.guess
+        base = first_guess(problem.robot, problem.robot.base_link)[0]
+        for body in (problem.body(link) for link in problem.links if link != problem.robot.base_link):
+            state[body] *= min(1.0, _LIGHT * base / state[body][0])
         again.head, again.pieces, again.noise = replace(self.prior, state=state), (), Noise()
         again.disturbance.levels = dict.fromkeys(self.disturbance.levels, 0.0)
         again.disturbance.evidence = dict(again.disturbance.levels)

@@ -41,7 +41,7 @@ def unpacked(mount: Array) -> FrameMotion:
 
 def _joined(first: T, second: T, **others: Any) -> T:
     names = [item.name for item in fields(first) if item.name not in others]
-    return replace(first, **{n: np.concatenate([getattr(first, n), getattr(second, n)]) for n in names}, **others)
+    return replace(first, **others | {n: np.concatenate([getattr(first, n), getattr(second, n)]) for n in names})
 
 
 @dataclass(frozen=True, eq=False)

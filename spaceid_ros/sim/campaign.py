@@ -37,7 +37,9 @@ class Trial:
         return self.status != OK or bool((abs(self.error) > _DIVERGED * self.sigma + 1e-9 * self.size).any())
 
 
-def varied(scenario: str, seed: int, noise: float | None = None, more_settings: Mapping[str, Any] | None = None) -> Experiment:
+def varied(
+    scenario: str, seed: int, noise: float | None = None, more_settings: Mapping[str, Any] | None = None
+) -> Experiment:
     """A scenario's draw, with its sensors' noise multiplied by `noise`, and with other settings."""
     experiment = draw(scenario, seed)
     sensors = experiment.sensors if noise is None else experiment.sensors.scaled(noise)
@@ -45,7 +47,11 @@ def varied(scenario: str, seed: int, noise: float | None = None, more_settings: 
 
 
 def run_trial(
-    scenario: str, seed: int, online: bool = False, noise: float | None = None, more_settings: Mapping[str, Any] | None = None
+    scenario: str,
+    seed: int,
+    online: bool = False,
+    noise: float | None = None,
+    more_settings: Mapping[str, Any] | None = None,
 ) -> Trial:
     experiment = varied(scenario, seed, noise, more_settings)
     simulation = Simulation(experiment, seed)
@@ -69,9 +75,11 @@ def summary(scenario: str, trials: Sequence[Trial]) -> dict[str, Any]:
 
     The pooled coverage is over the unknown links' parameters; the system's are left out, as they follow from those.
     """
-    error, sigma, size, determined = (np.array([getattr(t, k) for t in trials]) for k in ("error", "sigma", "size", "determined"))
+    error, sigma, size, determined = (
+        np.array([getattr(t, k) for t in trials]) for k in ("error", "sigma", "size", "determined")
+    )
     held, counted = abs(error) <= _NINETY_FIVE * sigma, determined & (sigma > 0)
-    parameters = {}
+    parameters: dict[str, dict[str, Any]] = {}
     for row, link in enumerate(trials[0].links):
         for column, name in enumerate(PARAMETER_NAMES):
             chosen = counted[:, row, column], row, column
@@ -79,10 +87,14 @@ def summary(scenario: str, trials: Sequence[Trial]) -> dict[str, Any]:
             figures = dict.fromkeys(("bias", "spread", "sigma", "worst", "coverage"))
             if len(relative):
                 measured = relative.mean(), relative.std(), np.sqrt(np.mean((sigma[chosen] / size[chosen]) ** 2))
-                figures = dict(zip(figures, map(float, (*measured, abs(relative).max(), held[chosen].mean())), strict=True))
+                figures = dict(
+                    zip(figures, map(float, (*measured, abs(relative).max(), held[chosen].mean())), strict=True)
+                )
             parameters[f"{link}.{name}"] = {"unit": UNITS[column], "determined": len(relative), **figures}
     pooled = held[:, :-1][counted[:, :-1]]
-    coverages = [each["coverage"] for name, each in parameters.items() if each["determined"] and not name.startswith("system.")]
+    coverages = [
+        each["coverage"] for name, each in parameters.items() if each["determined"] and not name.startswith("system.")
+    ]
     return {
         "format_version": JSON_VERSION,
         "scenario": scenario,
