@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
+from spaceid_ros.identify.reduced import Reduced
 from spaceid_ros.model import inertial, spatial
 from spaceid_ros.model.kinematics import Kinematics
 from spaceid_ros.model.momentum import Centroidal, momentum_basis, momentum_regressor, terms_of
@@ -60,6 +61,21 @@ def test_base_rate_and_locked_inertia_match_mujoco():
     terms = terms_of(basis, inertial.to_linear(target))
     assert_allclose(Centroidal(terms).angular_velocity(plant.momentum()[2][None])[0], rate, atol=1e-6)
     assert_allclose(inertial.to_values(terms[0, :10]), plant.system_values(), rtol=1e-6)
+
+
+def test_the_motion_is_linear_in_a_held_bodys_reduced_coordinates():
+    rng, reduced = np.random.default_rng(5), Reduced(np.array([685.0]))
+    basis = momentum_basis(Kinematics(parse_urdf(robots.servicer()), *rng.normal(size=(2, 1, 6))), ["target"])
+    light, heavy = (reduced.of(inertial.to_linear(random_target(rng, mass))) for mass in (20, 900))
+
+    def seen(point):
+        body = Centroidal(terms_of(basis, reduced.to_linear(point)))
+        return np.r_[body.locked_inertia.ravel(), body.joint_momentum[0], body.centre[0]]
+
+    assert_allclose(seen((light + heavy) / 2), (seen(light) + seen(heavy)) / 2, rtol=1e-9)
+    assert reduced.to_linear(heavy)[0] == pytest.approx(900)
+    numeric = [(reduced.to_linear(heavy + step) - reduced.to_linear(heavy - step)) / 2e-3 for step in 1e-3 * np.eye(10)]
+    assert_allclose(reduced.jacobian(heavy), np.transpose(numeric), atol=1e-6)
 
 
 @pytest.mark.parametrize("planar", [False, True])

@@ -96,6 +96,7 @@ def test_a_mimic_of_a_mimic():
         (urdf(link("a", HEAVY.replace('"2"', '"2,5"'))), 'value="2,5"'),
         (urdf(link("a", HEAVY.replace('"2"', '"nan"'))), "finite"),
         (urdf(link("a", HEAVY.replace('value="2"', 'value="-2"'))), "negative mass"),
+        (urdf(link("a", HEAVY.replace("value", "kg"))), "has no <mass value"),
         ('<!DOCTYPE r [<!ENTITY e SYSTEM "mass.txt">]>' + urdf(link("a", "&e;")), "entity"),
         (urdf(link("a", "<x>" * 100 + "</x>" * 100)), "deep"),
         (urdf(*(link(number, "") for number in range(MAX_LINKS + 1))), str(MAX_LINKS)),

@@ -20,6 +20,8 @@ class Envelope:
     HEADROOM = 0.95  # of the speed and acceleration limits; the controller needs the rest to correct its errors
 
     def __init__(self, robot: Robot, settings: Settings) -> None:
+        if not robot.joint_index.keys() - set(settings.joints.held):
+            raise InputError("A plan needs a joint that can move. With thrusters alone, fire each of them in turn.")
         own, limits = settings.plan, JointLimits(robot, settings)
         self.joints, self.columns = limits.names, limits.columns
         self.lower = np.maximum(self._listed("lower", own.lower, limits.lower), limits.lower + POSITION_MARGIN)

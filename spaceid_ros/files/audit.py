@@ -114,10 +114,11 @@ def reach(robot: Robot, settings: Settings, surveys: Mapping[str, Survey]) -> It
     nozzles = settings.thrusters.names or tuple(sorted(surveys["thrusters"].names) if "thrusters" in surveys else ())
     nozzles = tuple(name for name in nozzles or robot.links if name in robot.links and (nozzles or "thrust" in name))
     fired = bool(settings.thrusters.topic and nozzles)
-    if not fired and not set(robot.joint_index) - set(settings.joints.held):
-        yield Finding(
-            WARNING, "No joint moves and no thruster fires, so nothing gives the scale of any mass or inertia."
-        )
+    if not robot.joint_index.keys() - set(settings.joints.held):
+        if not fired:
+            yield Finding(WARNING, "No joint moves and no thruster fires, so nothing gives the scale of the inertia.")
+        elif settings.topics.keys() <= {"imu", "joints", "thrusters"} and settings.imu.acceleration_noise is None:
+            yield Finding(WARNING, "No joint moves, and a gyro does not feel the push: the mass stays undetermined.")
         return
     try:
         planner = Planner(robot, _idealised(robot, settings, surveys, nozzles * fired), duration=20.0)

@@ -17,7 +17,9 @@ class HistoryCsv:
 
     def __init__(self, links: Sequence[str], file: TextIO) -> None:
         self._writer = csv.writer(file, lineterminator="\n")
-        names = [f"{link}.{name}{end}" for link in (*links, "system") for name in PARAMETER_NAMES for end in ("", ".sigma")]
+        names = [
+            f"{link}.{name}{end}" for link in (*links, "system") for name in PARAMETER_NAMES for end in ("", ".sigma")
+        ]
         self._writer.writerow(["time", *names, "status", "format_version"])
 
     def add(self, time: float, estimate: Estimate) -> None:

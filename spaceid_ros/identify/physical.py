@@ -5,7 +5,7 @@ S = log det((J + J_guess) / 2) − ½ log det(J J_guess). S is a barrier against
 leave open near the guess. It grows only as a logarithm, so a guess that is far off does not pull on the rest.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -35,11 +35,13 @@ def stated_rows(linear: Array, stated: Sequence[StatedValue]) -> Array:
     return rows
 
 
-def physical_fit(root: Array, origin: Array, guess: Array, start: Array, stated: Sequence[StatedValue] = ()) -> Array:
-    """`root` is [R | z] about `origin`. The search begins at `start`, which must be strictly physical."""
+def physical_fit(
+    root: Array, origin: Array, guess: Array, start: Array, priors: Callable[[Array], Array] | None = None
+) -> Array:
+    """`root` is [R | z] about `origin`, and `priors` gives more such rows about any point. `start` must be solid."""
     if not len(origin):
         return origin
-    search = _Search(root, origin, stated)
+    search = _Search(root, origin, priors)
     sizes = np.ravel([inertial.linear_sizes(each) for each in start.reshape(-1, 10)])
     vagueness = (np.linalg.norm(back_substituted(root[:, :-1], np.eye(len(root))), axis=1) / sizes).max()
     lightest = _WEIGHT * float(np.clip(vagueness / _DETERMINED, 1e-3, 1.0))
@@ -57,19 +59,19 @@ def physical_fit(root: Array, origin: Array, guess: Array, start: Array, stated:
 
 
 class _Search:
-    def __init__(self, root: Array, origin: Array, stated: Sequence[StatedValue]) -> None:
-        self._root, self._origin, self._stated = root, origin, stated
+    def __init__(self, root: Array, origin: Array, priors: Callable[[Array], Array] | None) -> None:
+        self._root, self._origin, self._priors = root, origin, priors
 
     def _data(self, linear: Array) -> Array:
         rows = self._root.copy()
         rows[:, -1] -= rows[:, :-1] @ (linear - self._origin)
-        return np.vstack([rows, stated_rows(linear, self._stated)]) if self._stated else rows
+        return np.vstack([rows, self._priors(linear)]) if self._priors else rows
 
     def cost(self, linear: Array) -> float:
         return float(np.square(self._data(linear)[:, -1]).sum() / 2)
 
     def _direction(self, linear: Array, anchor: Array, weight: float) -> tuple[Array, Array, Array]:
-        """Newton's step on the divergence's convex part; and L and G, with J = L Lᵀ before it and L (1 + G) Lᵀ after."""
+        """Newton's step on the divergence's convex part, with L and G: it takes J = L Lᵀ to L (1 + G) Lᵀ."""
         moments, count, scale = _moments(linear), len(linear) // 10, np.sqrt(weight / 2)
         lower = np.linalg.cholesky(moments)
         whiten = np.linalg.inv(lower)[:, None]
@@ -114,7 +116,7 @@ class _Search:
             if not shrinkage < 0.3 and not _is_solid(moved):
                 return linear, patient
             linear = moved
-            if abs(growth).max() < (tolerance**3 if self._stated else tolerance):
+            if abs(growth).max() < (tolerance**3 if self._priors else tolerance):
                 return linear, True
         return linear, False
 

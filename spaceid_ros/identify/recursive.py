@@ -7,13 +7,14 @@ averaged, and an earlier segment's regressor serves as the instrument: it has ne
 
 from collections import deque
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from spaceid_ros.errors import InputError
 from spaceid_ros.identify.estimate import Estimate
 from spaceid_ros.identify.information import triangular
-from spaceid_ros.identify.physical import physical_fit
+from spaceid_ros.identify.physical import physical_fit, stated_rows
 from spaceid_ros.identify.problem import Problem
 from spaceid_ros.identify.summary import covariance_factor, doubted, strain, summarise
 from spaceid_ros.model import inertial
@@ -155,7 +156,8 @@ class RecursiveStage:
         else:
             data = 0 * data
         root = triangular(np.vstack([data / (_CAUTION * scatter), vague]))[self._offsets : -1, self._offsets :]
-        linear = physical_fit(root, 0 * problem.guess, problem.guess, problem.guess, self._stated)
+        priors = partial(stated_rows, stated=self._stated) if self._stated else None
+        linear = physical_fit(root, 0 * problem.guess, problem.guess, problem.guess, priors)
         factor = covariance_factor(root[:, :-1], linear, self._stated) * strain(root @ np.r_[-linear, 1.0])
         estimate = summarise(problem, linear, factor, basis, stamp, self._stated)
         if not signal:

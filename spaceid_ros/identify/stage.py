@@ -9,10 +9,11 @@ from spaceid_ros.identify.changes import ChangeWatch, changeable, is_surprising
 from spaceid_ros.identify.estimate import Estimate
 from spaceid_ros.identify.hints import hints
 from spaceid_ros.identify.misfit import Verdict, judge
+from spaceid_ros.identify.move import relative_change
 from spaceid_ros.identify.problem import Problem
 from spaceid_ros.identify.stretch import Fit
 from spaceid_ros.identify.summary import covariance_factor, doubted, strain, summarise
-from spaceid_ros.identify.window import Window, relative_change
+from spaceid_ros.identify.window import Window
 from spaceid_ros.model import inertial
 from spaceid_ros.model.momentum import terms_of
 from spaceid_ros.model.spatial import Array
@@ -44,6 +45,7 @@ class WindowStage:
         self.abrupt = False  # a fit of a whole block met a sudden event, which the online pass might explain
         self._watch = ChangeWatch(log)
         self._judged: Fit | None = None
+        self._doubts = 0  # fits in a row that ended badly
         self._fitted_linear, self._outliers = self.window.linear, 0
         self._last: tuple[Array, int] = problem.rest_basis, 0
 
@@ -89,10 +91,12 @@ class WindowStage:
         return self._vagueness(span.basis[-1:], window.linearised_at, self._factor(window)) > _SETTLED / 2
 
     def _after_fit(self) -> None:
-        fit = self._realigned()
+        fit = self.window.fit if self._is_unsure(self.window.stretch.span) and self._online else self._realigned()
+        assert fit is not None
         verdict = judge(fit, self.window.disturbance.evidence)
         stuck = not fit.step.converged and (self.window.motion > _YOUTH or not self._online)
-        if (verdict.causes or stuck) and not self.verdict.causes:
+        self._doubts = self._doubts + 1 if verdict.causes or stuck else 0
+        if self._doubts.bit_count() == 1:  # the first time, and then ever more rarely
             again = self.window.begun_again()  # the fit may have lost its way, with nothing wrong in the model
             with suppress(np.linalg.LinAlgError):
                 fit = again.refit(_MOST_STEPS)
@@ -215,9 +219,7 @@ class WindowStage:
             factor = factor * min(
                 1 + (self._vagueness(basis[None], window.linearised_at, factor) / _VAGUE) ** 2, _MOST_CAUTION
             )
-        head, bodies = window.head, self.problem.bodies
-        misses = head.root[bodies, -1] - head.root[bodies, bodies] @ (window.linear - head.origin[bodies])
-        factor = factor * max(self.verdict.caution, strain(misses))
+        factor = factor * max(self.verdict.caution, strain(window.misses))
         if window.fit is not None and not window.fit.step.converged:
             factor = np.column_stack([factor, _MOST_CAUTION * window.fit.step.changes[-1, self.problem.bodies]])
         estimate = summarise(self.problem, window.linear, factor, basis, stamp, window.stated, window.linearised_at)

@@ -112,6 +112,7 @@ class Step:
     changes: Array
     pushes: Array
     jumps: Array
+    errors: dict[str, Array]  # the residuals that it should leave
     converged: bool
 
 

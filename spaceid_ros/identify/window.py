@@ -9,14 +9,12 @@ import numpy as np
 
 from spaceid_ros.identify.belief import Belief
 from spaceid_ros.identify.disturbance import Disturbance
-from spaceid_ros.identify.information import Chain, Pass, back_substituted, triangular
+from spaceid_ros.identify.information import Chain, Pass, back_substituted
+from spaceid_ros.identify.move import relative_change, trusted_move
 from spaceid_ros.identify.noise import Noise
-from spaceid_ros.identify.physical import physical_fit
-from spaceid_ros.identify.problem import BIASES, MOTION, PUSHES, TARGET, Problem, first_guess
+from spaceid_ros.identify.problem import BIASES, MOTION, PUSHES, TARGET, Problem
 from spaceid_ros.identify.seed import seeded
 from spaceid_ros.identify.stretch import Fit, Linearised, Step, Stretch
-from spaceid_ros.model import inertial
-from spaceid_ros.model.momentum import terms_of
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.samples import SECOND
@@ -25,9 +23,6 @@ from spaceid_ros.signals.span import Span
 _NO_MOMENTUM = 1e-15  # of the momentum's vague spread
 _CHOSEN = 1e-7  # of the attitude's
 _TARGET_MEMORY = 10 * SECOND  # a target that has not been seen for this long is taken as a new one
-_TRUSTED, _LONGEST_STEP = 0.2, 20.0  # changes of the robot's inertia over its size
-_LIGHT = 0.02  # of the base's mass
-_SHORTEST_FRACTION = 1e-9
 _SETTLED_NOISE = 1.15  # a noise level that changes by less has converged
 _STEPS_BEFORE_TUNING = 4  # at most: until a fit has converged, its own error looks like a disturbance
 
@@ -43,6 +38,7 @@ class Window:
         self.stated, self.guess = problem.stated, problem.guess
         self.at_rest = problem.settings.initial_momentum == "zero"  # the angular momentum is still known to be zero
         self.motion = 0.0  # s of excitation since the unknown bodies were last new
+        self.misses: Array = np.zeros(0)  # z − R δ: how far the head's π lies from what the data alone say
         self.fit: Fit | None = None
         self.pieces: tuple[Stretch, ...] = ()
         self._spread, state = self.disturbance.first_spread(), np.zeros(problem.size)
@@ -143,7 +139,7 @@ class Window:
                 tuned = levels == self.disturbance.levels
                 step = step if tuned else self._step(linearised, chain, best)
             self.pieces = (replace(stretch, knots=problem.plus(stretch.knots, step.changes[:-1]), pushes=step.pushes),)
-            errors = linearised.errors_after(step.changes, step.pushes)
+            errors = step.errors
             used, trust = trust, linearised.trust(self.noise, True, errors)
             steady = not tune or self.noise.learn(stretch.span, errors, trust) < _SETTLED_NOISE
             tuned &= steady
@@ -157,9 +153,11 @@ class Window:
     def _step(self, linearised: Linearised, chain: Chain, forward: Pass) -> Step:
         change, fraction = self._conclude(forward, linearised)
         changes, pushes, jumps = forward.smoothed(change)
-        pushes = fraction * pushes + (1 - fraction) * linearised.stretch.pushes
-        moved = relative_change(linearised.stretch.span, linearised.end[self.problem.bodies], self.linear)
-        return Step(forward, fraction * changes, pushes, jumps, self._is_linear(chain, changes, moved))
+        changes, pushes = fraction * changes, fraction * pushes + (1 - fraction) * linearised.stretch.pushes
+        errors, bodies = linearised.errors_after(changes, pushes), self.problem.bodies
+        changes[:, bodies] += self.linear - linearised.end[bodies] - changes[-1, bodies]
+        moved = relative_change(linearised.stretch.span, linearised.end[bodies], self.linear)
+        return Step(forward, changes, pushes, jumps, errors, self._is_linear(chain, changes, moved))
 
     def _filter(self, linearised: Linearised, chain: Chain, start: Belief, levels: dict[str, float]) -> Pass:
         stretch = linearised.stretch
@@ -167,31 +165,20 @@ class Window:
         return chain.filter(start.about(self.problem, stretch.knots[0]), *spreads)
 
     def _conclude(self, forward: Pass, linearised: Linearised) -> tuple[Array, float]:
-        """Make the pass's end the head. Returns the last knot's best change, and the fraction of it that is taken.
-
-        The base's rate goes as 1 / I, so a long step is not trusted. Directions that the data hardly fix are held back
-        first. Then the whole step is shortened, states and all, which keeps each segment close to its own data.
-        """
+        """Make the pass's end the head. Returns the last knot's best change, and the fraction of it that is taken."""
         root, origin, bodies = forward.roots[-1].copy(), linearised.end, self.problem.bodies
         if not np.isfinite(root).all():
             raise np.linalg.LinAlgError("the fit has diverged")
-        own, others, span = slice(bodies.start, None), slice(bodies.start), linearised.stretch.span
-        before, system = origin[bodies], span.basis[-1, :10]
-        damping = system / (_TRUSTED * inertial.linear_sizes(terms_of(system, before)))[:, None]
-        damping[:, -1] = damping[:, :-1] @ (self.linear - before)
-        damped = triangular(np.vstack([root[own, own], damping]))[:-1]
-        linear = physical_fit(damped, before, self.guess, self.linear, self.stated)
-        change, fraction = np.empty(len(origin)), 1.0
-        change[bodies] = linear - before
-        change[others] = back_substituted(
-            root[others, others], root[others, -1] - root[others, bodies] @ change[bodies]
+        own, others, change = root[bodies, bodies.start :], slice(bodies.start), np.empty(len(origin))
+        move = trusted_move(
+            self.problem, linearised.stretch.span, own, origin[bodies], self.linear, self.guess, self.stated
         )
-        while fraction > _SHORTEST_FRACTION and relative_change(span, before, linear) > _LONGEST_STEP:
-            fraction, linear = fraction / 2, (linear + before) / 2
-        state = self.problem.plus(origin, fraction * change)
-        state[bodies] = linear
+        change[bodies] = move.change
+        change[others] = back_substituted(root[others, others], root[others, -1] - root[others, bodies] @ move.change)
+        state = self.problem.plus(origin, move.fraction * change)
+        state[bodies], self.misses = move.linear, own[:, -1] - move.fraction * own[:, :-1] @ move.change
         self.head = Belief(root, origin, state)
-        return change, fraction
+        return change, move.fraction
 
     def _is_linear(self, chain: Chain, changes: Array, moved: float) -> bool:
         """Whether the square of the last step, which the linearisation leaves out, is below what the data can show."""
@@ -224,15 +211,9 @@ class Window:
         self.prior = self._restarted(self.prior, knot)
 
     def begun_again(self) -> "Window":
-        """The same segments and prior, seeded anew, with no disturbance and with the outer bodies light.
-
-        Recoil grows ever more slowly with a held mass, so steps from below fall short, and those from above overshoot.
-        """
+        """The same segments and prior, seeded anew from the first guess and with no disturbance."""
         problem, again, state = self.problem, self.copy(), self.prior.state.copy()
         state[problem.bodies] = self.guess
-        base = first_guess(problem.robot, problem.robot.base_link)[0]
-        for body in (problem.body(link) for link in problem.links if link != problem.robot.base_link):
-            state[body] *= min(1.0, _LIGHT * base / state[body][0])
         again.head, again.pieces, again.noise = replace(self.prior, state=state), (), Noise()
         again.disturbance.levels = dict.fromkeys(self.disturbance.levels, 0.0)
         again.disturbance.evidence = dict(again.disturbance.levels)
@@ -255,16 +236,4 @@ class Window:
             mask[problem.body(link)] = True
         self.prior = self.head = self.head.forgetting(problem, mask, values, self._spread)
         self.stated = [each for each in self.stated if problem.links[each.body] not in links]
-        self.pieces, self.fit, self.at_rest, self.motion = (), None, False, 0.0
-
-
-def relative_change(span: Span, before: Array, after: Array) -> float:
-    """The largest change in the whole robot's mass, centre and inertia, each over its size, from one π to another."""
-    basis = span.basis[:: len(span.basis) // 8 + 1, :10]
-    old, new = (inertial.to_values(terms_of(basis, linear)) for linear in (before, after))
-    mass, moment = (
-        np.minimum(old[:, :1], new[:, :1]),
-        np.minimum(*(v[:, 4:].max(axis=1, keepdims=True) for v in (old, new))),
-    )
-    sizes = np.repeat(np.hstack([mass, np.sqrt(abs(moment / mass)), moment]), [1, 3, 6], axis=1)
-    return float(abs((new - old) / sizes).max())
+        self.pieces, self.fit, self.at_rest, self.motion, self.misses = (), None, False, 0.0, np.zeros(0)

@@ -148,6 +148,8 @@ def _inertial(link: Element, warnings: list[str]) -> Array:
     name, element = link.get("name", ""), link.find("inertial")
     if element is None:
         return np.zeros(10)
+    if element.find("mass[@value]") is None and len(element):
+        raise InputError(f"The <inertial> of link '{name}' has no <mass value=…>.")
     mass = _numbers(element.find("mass"), "value", [0.0], name)[0]
     if mass < 0:
         raise InputError(f"Link '{name}' has a negative mass, {mass:g} kg.")
