@@ -51,8 +51,8 @@ class ChangeWatch:
             self._log.count(self._verdict, -1)
         self.clear()
 
-    def admit(self, window: Window, span: Span) -> Window:
-        """The window after `span`, which may be held back until the next."""
+    def admit(self, window: Window, span: Span, predictable: bool) -> Window:
+        """The window after `span`, which may be held back until the next. What is not `predictable` is no surprise."""
         if self.suspect is not None:
             suspect, self.suspect = self.suspect, None
             trial, both = window.copy(), suspect.followed_by(span)
@@ -63,7 +63,8 @@ class ChangeWatch:
         others = [[name] for name in present[1:]] + [present[1:]] * (len(present) > 2)
         for ignore in [[], *others]:
             trial = window.copy()
-            if not is_surprising(trial, trial.advance(trial.append(span, ignore=ignore))):
+            surprise = trial.advance(trial.append(span, ignore=ignore))
+            if not (predictable and is_surprising(trial, surprise)):
                 self._ignoring = self._ignoring + span.durations.sum() if ignore else 0.0
                 return self._passed(trial, span) if self._ignoring <= _PATIENCE else self._alarm(window, span)
         self.suspect = span

@@ -28,7 +28,7 @@ _SETTLED = 0.01  # once the robot's inertia is known this well, old segments nee
 _MOVED = 0.02  # a change of the robot's inertia that calls for one
 _REST, _MISFIT_REST = 0.4, 3.0  # s of data between two fits, at least
 _STEPS, _MISFIT_STEPS, _MOST_STEPS = 10, 6, 20
-_YOUTH = 20.0  # s of motion
+_INFANCY, _YOUTH = 3.0, 20.0  # s of motion
 _VAGUE, _MOST_CAUTION = 0.05, 6.0  # in youth, a sigma of this part of the inertia doubles all sigmas; and the most
 _GROWTH = 5  # and so does a window that has grown by a part in this many
 _LEAST_SHIFT, _MOST_SHIFT = 0.002, 0.3  # s of delay that are taken off a sensor's stamps
@@ -56,7 +56,8 @@ class WindowStage:
         elif self.window.fit is None or self.verdict.causes:
             self.window.advance(self.window.append(span))
         else:
-            self.window = self._watch.admit(self.window, span)
+            predictable = self.window.motion > _INFANCY or not self._is_unsure(span)
+            self.window = self._watch.admit(self.window, span, predictable)
         window = self.window
         if window.fit is self._judged and self._refit_is_due(span):
             window.refit(_MISFIT_STEPS if self.verdict.causes else _STEPS, fitted=True)
