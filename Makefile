@@ -16,7 +16,7 @@ lint:
 	@scripts/run --no-ros sh -ec 'ruff check; ruff format --check; mypy; lint-imports'
 
 bench:
-	@scripts/run python -m benchmarks $(ARGS)
+	@scripts/run --bench python -m benchmarks $(ARGS)
 
 clean:
 	rm -rf .venv .venv-*
