@@ -12,8 +12,9 @@ from rig import scenario
 from rosbags.highlevel import AnyReader
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.files.bag import Bag, write_bag
+from spaceid_ros.files.bag import Bag
 from spaceid_ros.files.bag_types import standard_types
+from spaceid_ros.files.bag_writer import write_bag
 from spaceid_ros.settings import parse_settings
 from spaceid_ros.signals.samples import SECOND, ImuSample, StaticFrame, ThrustSample
 

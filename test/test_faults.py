@@ -135,6 +135,20 @@ def test_a_mimic_joint_follows_its_leader(clean, online):
     )
 
 
+@both_ways
+def test_a_light_joint_may_fall_silent_and_a_heavy_one_is_named(clean, online):
+    finger = '<link name="finger"/><joint name="grip" type="prismatic"><parent link="hand"/><child link="finger"/>'
+    urdf = clean.experiment.urdf.replace("</robot>", finger + "<limit/></joint></robot>")
+    gripping = clean.changed(
+        JointSample, lambda s: [s, *[JointSample(s.stamp, ["grip"], [0.02], [])] * (seconds(s) < 3)]
+    )
+    result = gripping.identify(online, urdf)
+    clean.check(result.estimate)
+    assert result.estimate.stamp == clean.samples[-1].stamp
+    cut_short = clean.changed(JointSample, lambda s: s._replace(names=s.names[: 6 - (seconds(s) > 8)]))
+    assert "joint6 fell silent" in cut_short.identify(online).estimator.log.warnings[0]
+
+
 def test_a_heavy_joint_that_is_never_published_is_named(clean):
     with pytest.raises(InputError, match=r"joint6.*joints\.held"):
         clean.changed(JointSample, lambda s: s._replace(names=s.names[:5])).identify()

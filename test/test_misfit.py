@@ -90,3 +90,10 @@ def test_a_large_disturbance_is_allowed_for_where_the_settings_expect_it():
     )
     assert causes(recording, online=False)
     recording.check(recording.identify(disturbance__linear=5e-3, disturbance__angular=5e-3).estimate, within=0.1)
+
+
+@pytest.mark.parametrize(("method", "name", "duration"), [("recursive", "target", 14.0), ("light", "camera", 60.0)])
+def test_the_light_methods_notice_a_gyro_with_the_wrong_scale(method, name, duration):
+    recording = scenario(name, 0, duration)
+    wrong = recording.changed(ImuSample, lambda s: s._replace(angular_velocity=scaled(s.angular_velocity, 0.85)))
+    assert "gyro" in causes(wrong, online=True, method=method)

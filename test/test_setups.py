@@ -279,6 +279,11 @@ def test_the_recursive_stage_is_exact_without_noise_and_unbiased_with_it(form):
     assert relative[0] < (0.03 if form == "main" else 0.1)
 
 
+def test_the_recursive_stage_refuses_a_pose_without_its_twist():
+    with pytest.raises(InputError, match="pose and twist"):
+        scenario("target", 1, 14.0).changed(TwistSample, lambda _: None).identify(method="recursive")
+
+
 def test_the_light_window_finds_mass_and_centre_and_bounds_its_error():
     recording = scenario("camera", 0, 60.0)
     estimate = recording.identify(method="light").estimate
@@ -301,6 +306,7 @@ def test_the_light_window_finds_mass_and_centre_and_bounds_its_error():
         ({"imu__topic": "", "odometry__topic": ""}, "No sensor"),
         ({"joints__topic": ""}, "joints.topic"),
         ({"prior__base__mass_sigma": 1}, "prior.base"),
+        ({"prior__target__mass": 0, "prior__target__mass_sigma": 0}, "fixed at zero"),
         ({"thrusters__gain_sigma": 0.1}, "thrusters.names"),
     ],
 )

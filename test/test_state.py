@@ -13,6 +13,7 @@ from rig import record, scenario
 from spaceid_ros.errors import InputError
 from spaceid_ros.files.state import load_state, save_state
 from spaceid_ros.identify.estimator import Estimator
+from spaceid_ros.identify.misfit import Verdict
 from spaceid_ros.identify.recording import run_online
 
 
@@ -33,6 +34,16 @@ def test_a_resumed_estimator_knows_as_much_and_goes_on_learning(learned, tmp_pat
     later = run_online(resumed, record(recording.experiment, seed=5).arrivals())
     recording.check(later)
     assert_allclose(later.bodies["target"].sigma, before.sigma / 2**0.5, rtol=0.1)
+
+
+def test_sigmas_that_were_widened_stay_so(tmp_path):
+    recording = scenario("target", 1, 14.0)
+    estimator = recording.identify().estimator
+    estimator.stage.verdict = Verdict(caution=3.0)
+    save_state(tmp_path / "state.json", estimator)
+    resumed = Estimator(recording.robot(), recording.settings())
+    load_state(tmp_path / "state.json", resumed)
+    assert_allclose(*(each.estimate().bodies["target"].sigma for each in (resumed, estimator)), rtol=0.05)
 
 
 def test_a_file_of_format_version_1_opens():

@@ -14,12 +14,12 @@ from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import EYE, Array, apply, log
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.channels import CHANNELS
+from spaceid_ros.signals.robust import FINEST_NOISE
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.span import Readings, Span, packed
 
 SEGMENT_STEPS = 4  # a flight's steps per span must be a multiple of this
 _KNOWN = 1e-15  # of a vague spread
-_FINEST_NOISE = 1e-10
 
 
 class Forecast:
@@ -41,7 +41,7 @@ class Forecast:
             if noise is None or not link:
                 lacking.append(f"'{sensor}.{key if link else 'frame'}'")
             else:
-                density = max(noise, _FINEST_NOISE) / np.sqrt(getattr(settings.plan, f"{sensor}_rate"))
+                density = max(noise, FINEST_NOISE) / np.sqrt(getattr(settings.plan, f"{sensor}_rate"))
                 self._channels[name] = robot.link(link, f"link in '{sensor}.frame':").name, density
         keys = ", ".join(dict.fromkeys(lacking))
         if not self._channels:

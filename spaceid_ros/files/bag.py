@@ -11,13 +11,11 @@ from spaceid_ros.errors import LISTED_CHOICES, InputError
 from spaceid_ros.files.bag_files import open_files
 from spaceid_ros.files.bag_storage import Block, Channel, ForwardClock, Storage, in_time_order
 from spaceid_ros.files.bag_types import Types, type_name
-from spaceid_ros.files.bag_writer import write_bag
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.messages import CONVERTERS, STATIC_FRAMES_TOPIC, MessageReader
 from spaceid_ros.signals.receipt import ReceiptClock
 from spaceid_ros.signals.samples import Sample
 
-__all__ = ["Bag", "Topic", "write_bag"]
 Decode = Callable[[bytes], Any]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from spaceid_ros.errors import InputError
 from spaceid_ros.files.text import read_text, write_text
+from spaceid_ros.identify.estimate import MISFIT
 from spaceid_ros.identify.estimator import Estimator
 from spaceid_ros.identify.problem import Problem
 from spaceid_ros.identify.stage import WindowStage
@@ -20,7 +21,7 @@ FORMAT, FORMAT_VERSION = "spaceid_ros estimator state", 1
 def save_state(path: str | Path, estimator: Estimator) -> None:
     """Write what is known of the unknown links. Under a misfit nothing is known, and the last good file stays."""
     stage, problem = _stage(estimator), estimator.problem
-    if stage.verdict.causes:
+    if estimator.estimate().status == MISFIT:
         return
     window, bodies = stage.window, problem.bodies
     content = {
@@ -28,7 +29,7 @@ def save_state(path: str | Path, estimator: Estimator) -> None:
         "fingerprint": _fingerprint(problem),
         "links": list(problem.links),
         "linear": window.linear.tolist(),
-        "information": window.head.about(problem, window.head.state)[bodies, bodies.start :].tolist(),
+        "information": (window.head.about(problem, window.head.state)[bodies, bodies.start :] / stage.caution).tolist(),
         "without_prior": sorted({problem.links[each.body] for each in problem.stated if each not in window.stated}),
         "holding": "camera" in estimator.feed.streams.muted,
     }

@@ -18,12 +18,13 @@ from spaceid_ros.identify.information import back_substituted, triangular
 from spaceid_ros.identify.problem import Problem
 from spaceid_ros.identify.summary import doubted, summarise
 from spaceid_ros.model import inertial
-from spaceid_ros.model.spatial import EYE, Array, apply, exp, norm, rms, skew
+from spaceid_ros.model.spatial import EYE, Array, apply, exp, log, norm, rms, skew, transposed
 from spaceid_ros.signals.robust import median, white_noise
 from spaceid_ros.signals.span import Span, unpacked
 
 _MOST_SIGHTINGS, _FEWEST = 300, 12
 _NUMERICAL = 1e-5  # rad: the error of the attitude's integration
+_SCALE_ERROR = 0.01  # of the gyro, that is tolerated
 _NUISANCES = 9  # a, v and the gyro's bias
 _OUTLIER, _MISFIT = 6.0, 2.0  # in sigmas
 
@@ -48,7 +49,7 @@ class LightStage:
         self.lose_momentum()
 
     def lose_momentum(self) -> None:
-        self._rotation, self._swept = EYE, np.zeros((3, 3))
+        self._rotation, self._swept, self._attitudes = EYE, np.zeros((3, 3)), np.zeros((0, 2, 3, 3))
         self._times, self._noise, self._rows = np.zeros(0), np.zeros(0), np.zeros((0, 3, _NUISANCES + 5))
 
     def add(self, span: Span) -> None:
@@ -83,27 +84,32 @@ class LightStage:
         sight = apply(turned, camera.position + apply(camera.rotation, seen.value))
         rows = np.empty((len(seen), 3, _NUISANCES + 5))
         rows[:, :, :3], rows[:, :, 3:6] = EYE, times[:, None, None] * EYE
-        rows[:, :, 6:9] = (
-            -skew(sight - apply(turned, self.problem.guess[1:4] / self.problem.guess[0])) @ swept[seen.node]
-        )
-        rows[:, :, 9], rows[:, :, 10:13], rows[:, :, 13] = (
-            apply(turned, segment.basis[seen.node, 1:4, -1]),
-            turned,
-            sight,
-        )
+        lever = sight - apply(turned, self.problem.guess[1:4] / self.problem.guess[0])
+        rows[:, :, 6:9] = -skew(lever) @ swept[seen.node]
+        rows[:, :, 9] = apply(turned, segment.basis[seen.node, 1:4, -1])
+        rows[:, :, 10:13], rows[:, :, 13] = turned, sight
+        attitudes = np.full((len(seen), 2, 3, 3), np.nan)  # the base's, and the target's
+        if (facing := segment.readings.get("camera_orientation")) and len(facing) == len(seen):
+            attitudes[:, 0], attitudes[:, 1] = turned, turned @ camera.rotation @ facing.value
         length = self.problem.settings.light.window
-        spaced = (
-            np.diff(
-                np.floor(np.r_[self._times[-1:] if len(self._times) else -length, times] * _MOST_SIGHTINGS / length)
-            )
-            > 0
-        )
-        recent = self._times > times[-1] - length
-        self._times, self._rows = (
-            np.r_[self._times[recent], times[spaced]],
-            np.concatenate([self._rows[recent], rows[spaced]]),
-        )
+        slots = np.floor(np.r_[self._times[-1:] if len(self._times) else -length, times] * _MOST_SIGHTINGS / length)
+        spaced, recent = np.diff(slots) > 0, self._times > times[-1] - length
+        self._times = np.r_[self._times[recent], times[spaced]]
+        self._rows = np.concatenate([self._rows[recent], rows[spaced]])
+        self._attitudes = np.concatenate([self._attitudes[recent], attitudes[spaced]])
         self._noise = np.r_[self._noise[recent], seen.sigma.max(axis=1)[spaced]]
+
+    def _gyro_is_off_scale(self) -> bool:
+        """With a wrong scale the target seems to turn with the base. The positions alone do not show it."""
+        known = np.isfinite(self._attitudes[:, 0, 0, 0])
+        if known.sum() < _FEWEST:
+            return False
+        turns = log(self._attitudes[known] @ transposed(self._attitudes[known][0])).reshape(-1, 6)
+        trend = np.vander(self._times[known] - self._times[0], 2)
+        base, target = np.hsplit(turns - trend @ np.linalg.lstsq(trend, turns, rcond=None)[0], 2)
+        energy = max(float(np.sum(base**2)), 1e-300)
+        excess = float(np.sum(base * target)) / energy
+        return abs(excess) > max(4.5 * rms(target - excess * base) / np.sqrt(energy), _SCALE_ERROR)
 
     def _solve(self) -> None:
         """Generalised least squares: the gyro's noise makes the attitude, and so the sightings, a random walk."""
@@ -150,7 +156,9 @@ class LightStage:
         extras = {"gamma": (-float(inverse_mass), sigma), "error_bound": (bound, 0.0)}
         condition = float((singular[0] / singular[-1]) ** 2)
         self._estimate = replace(estimate, condition_number=condition, normalised_residual=scatter, extras=extras)
-        if scatter > _MISFIT:
+        if self._gyro_is_off_scale():
+            self._estimate = doubted(self._estimate, ["The gyro and the camera disagree on how far the base turns."])
+        elif scatter > _MISFIT:
             self._estimate = doubted(self._estimate, ["The target does not drift steadily against the robot."])
 
     def _summary(self, linear: Array, factor: Array) -> Estimate:

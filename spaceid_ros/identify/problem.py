@@ -61,6 +61,9 @@ class Problem:
             for index in [PARAMETER_NAMES.index(prior.parameter)]
             for nominal in [inertial.to_values(robot.links[prior.link].linear)[index]]
         ]
+        for each in self.stated:
+            if (name := PARAMETER_NAMES[each.index]) in ("mass", "ixx", "iyy", "izz") and each.value + each.sigma <= 0:
+                raise InputError(f"'prior.{self.links[each.body]}.{name}' is fixed at zero, which no body can have.")
         spreads = self._spreads()
         ends = np.cumsum([len(each) for each in spreads.values()])
         self.blocks = {

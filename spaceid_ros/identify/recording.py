@@ -61,7 +61,9 @@ def identify(
         assert isinstance(estimator.stage, WindowStage)
         if estimator.stage.worst.causes and whole.estimate.status != MISFIT:
             whole = replace(whole, estimate=doubted(whole.estimate, estimator.stage.worst.causes))
-        if watcher is None and whole.estimate.status != MISFIT and not estimator.stage.abrupt:
+        if whole.estimate.status != MISFIT and not estimator.stage.abrupt:
+            if watcher is not None:
+                run_online(Estimator(robot, settings), arrivals(), watcher)
             return whole
     estimator = Estimator(robot, settings)
     estimate = run_online(estimator, arrivals(), watcher)

@@ -25,6 +25,7 @@ from spaceid_ros.signals.span import Span, unpacked
 
 _NEEDED = ("position", "orientation", "linear_velocity", "angular_velocity")
 _CAUTION = 2.0  # on the sigmas: the six equations' errors are neither equal nor independent
+_MOST_UNPAIRED = 10  # segments in a row
 _MISFIT_NOISES, _MISFIT_SHARE = 3.0, 0.02
 
 
@@ -47,6 +48,7 @@ class RecursiveStage:
         self._offsets = 0 if self._difference else 6
         self._last: tuple[Array, int] = problem.rest_basis, 0
         self._noise = np.zeros(2)  # of a segment's mean linear and angular velocity, at most
+        self._agreement, self._unpaired = np.zeros(3), 0  # sums for the odometry's rate over the gyro's
         self._place: Array = np.zeros(3)
         self._impulse: Array = np.zeros(6)
         self.relearn(announced_capture=True)
@@ -70,7 +72,14 @@ class RecursiveStage:
             if segment.fresh[0] or ((counts != {max(counts)} or 0 in counts) and segment.wrench.any()):
                 self._frame = None
             if len(counts) == 1 and 0 not in counts:
+                self._unpaired = 0
                 self.update(self._equation(segment), float(segment.durations[0]), bool(segment.excited[0]))
+            elif any(counts) and segment.excited[0]:
+                self._unpaired += 1
+                if self._unpaired == _MOST_UNPAIRED:
+                    raise InputError(
+                        "'method: recursive' needs the base's pose and twist together, at the same stamps."
+                    )
 
     def _equation(self, segment: Span) -> Array:
         """The segment's mean [Y | impulse − known momentum], in a frame that starts at the robot and drifts with it."""
@@ -84,7 +93,8 @@ class RecursiveStage:
         if (gyro := segment.readings.get("gyro")) and len(gyro) >= len(times) and settings.imu.bias < noise[1]:
             axes = unpacked(gyro.mount)
             rates = apply(axes.rotation, gyro.value) - axes.angular_velocity
-            rate = np.column_stack([np.interp(position.node, gyro.node, axis) for axis in rates.T])
+            tracked, rate = rate, np.column_stack([np.interp(position.node, gyro.node, axis) for axis in rates.T])
+            self._agreement += np.sum(rate * (tracked - rate)), np.sum(rate**2), np.sum((rate * noise[1]) ** 2)
         velocity = apply(to_base, linear.value) - mount.linear_velocity - cross(rate, mount.position)
         place = position.value - apply(rotation, mount.position)
         if self._frame is None:
@@ -160,6 +170,9 @@ class RecursiveStage:
         linear = physical_fit(root, 0 * problem.guess, problem.guess, problem.guess, priors)
         factor = covariance_factor(root[:, :-1], linear, self._stated) * strain(root @ np.r_[-linear, 1.0])
         estimate = summarise(problem, linear, factor, basis, stamp, self._stated)
+        surplus, energy, variance = self._agreement
+        if abs(surplus) > max(5 * np.sqrt(variance), _MISFIT_SHARE * energy):
+            return doubted(estimate, [f"The odometry turns {1 + surplus / energy:.3g} times as fast as the gyro says."])
         if not signal:
             return estimate
         mass, moment, inertia = inertial.linear_sizes(terms_of(basis[:10], linear))[[0, 1, 4]]

@@ -178,6 +178,11 @@ class WindowStage:
         return covariance_factor(window.head.root[bodies, bodies], window.linear, window.stated)
 
     @property
+    def caution(self) -> float:
+        """The factor on the sigmas for what the model does not explain."""
+        return max(self.verdict.caution, strain(self.window.misses))
+
+    @property
     def oldest(self) -> int | None:
         """The stamp from which on the raw data may be needed again."""
         if not self.window.pieces:
@@ -220,7 +225,7 @@ class WindowStage:
             factor = factor * min(
                 1 + (self._vagueness(basis[None], window.linearised_at, factor) / _VAGUE) ** 2, _MOST_CAUTION
             )
-        factor = factor * max(self.verdict.caution, strain(window.misses))
+        factor = factor * self.caution
         if window.fit is not None and not window.fit.step.converged:
             factor = np.column_stack([factor, _MOST_CAUTION * window.fit.step.changes[-1, self.problem.bodies]])
         estimate = summarise(self.problem, window.linear, factor, basis, stamp, window.stated, window.linearised_at)

@@ -8,6 +8,7 @@ from spaceid_ros.model.spatial import Array, from_quaternion, norm
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.buffer import Buffer
 from spaceid_ros.signals.faults import FaultLog
+from spaceid_ros.signals.robust import FINEST_NOISE
 from spaceid_ros.signals.samples import CameraSample, ImuSample, PoseSample, TwistSample
 
 SensorSample = ImuSample | PoseSample | TwistSample | CameraSample
@@ -38,7 +39,6 @@ PAIRS: dict[type, tuple[str, str]] = {
     TwistSample: ("linear_velocity", "angular_velocity"),
     CameraSample: ("camera_position", "camera_orientation"),
 }
-_FINEST_NOISE = 1e-10
 
 
 class Measured(NamedTuple):
@@ -82,7 +82,7 @@ class SensorStream:
                 valid[valid] = abs(norm(values[valid]) - 1) < 0.1
             values, stated = values[valid], stated[valid]
             sigma = np.sqrt(np.where(stated > 0, np.minimum(stated, 1e12), np.nan))
-            sigma = np.maximum(sigma if declared is None else np.full_like(sigma, declared), _FINEST_NOISE)
+            sigma = np.maximum(sigma if declared is None else np.full_like(sigma, declared), FINEST_NOISE)
             found[name] = Measured(
                 stamps[valid], from_quaternion(values) if is_orientation else values, sigma, stamps[~valid]
             )

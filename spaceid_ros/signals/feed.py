@@ -88,7 +88,9 @@ class Feed:
 
     def take(self, everything: bool = False) -> Span | None:
         """The segments that are complete, or with `everything` all that there is."""
-        edges = self._cut(everything)
+        edges, joints = self._cut(everything), self.streams.joints
+        if silent := joints.silent_since(self.newest - max(_SILENCE, 3 * joints.period())):
+            self._log.warn(f"The joints {', '.join(silent)} fell silent. Nothing is fitted while they are.")
         self._wait -= (self._wait - _LEAST_WAIT) // 100
         self._due, self._taken = self.newest + SECOND // 20, self.newest
         if not edges:

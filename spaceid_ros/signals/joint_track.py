@@ -9,13 +9,12 @@ from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings.sensors import JointSettings
 from spaceid_ros.signals.faults import FaultLog
-from spaceid_ros.signals.robust import NOISE_ORDER, median, running_median, white_noise
+from spaceid_ros.signals.robust import FINEST_NOISE, NOISE_ORDER, median, running_median, white_noise
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.spline import Spline
 
 _DENSE = 0.04  # s: samples closer than this show their own noise
 _GAP, _GAP_PERIODS = 0.35, 3.5  # a silence longer than both is a gap
-_FINEST_NOISE = 1e-10
 
 
 def _groups(present: Array) -> Iterator[tuple[Array, Array]]:
@@ -28,12 +27,13 @@ def _groups(present: Array) -> Iterator[tuple[Array, Array]]:
 
 
 class JointTrack:
-    """The smooth motion of the published joints (`columns`) around one span. The others stay at zero."""
+    """The smooth motion of the published joints (`columns`) around one span. The others stay `resting`."""
 
     def __init__(
         self,
         robot: Robot,
         columns: Sequence[int],
+        resting: Array,
         origin: int,
         times: Array,
         table: Array,
@@ -41,7 +41,7 @@ class JointTrack:
         log: FaultLog,
     ) -> None:
         self._joints, self._columns, self._origin, self._times = robot.joints, list(columns), origin, times
-        self._log = log
+        self._resting, self._log = resting, log
         self._positions, self._velocities, self._reckoned = table[:, :, self._columns].swapaxes(0, 1)
         self._periods = np.full(len(columns), np.inf)
         for rows, group in _groups(np.isfinite(self._reckoned)):
@@ -64,7 +64,7 @@ class JointTrack:
         covered = np.ones(len(edges), bool)
         for rows, group in _groups(np.isfinite(self._reckoned)):
             if len(rows) < 2:
-                return ~covered
+                return np.zeros(len(edges), bool)
             times, period = self._times[rows], self._periods[group[0]]
             covered &= (starts >= times[0] - 1e-6) & (ends <= times[-1] + 1e-6)
             for gap in np.flatnonzero(np.diff(times) > max(_GAP, _GAP_PERIODS * period)):
@@ -79,6 +79,7 @@ class JointTrack:
         A joint that stays within its noise gets no velocity at all: the fit would take that noise for excitation.
         """
         positions, velocities = np.zeros((2, len(stamps), len(self._joints)))
+        positions[:] = self._resting
         if not self._columns:
             return positions, velocities, np.zeros(len(firsts), bool)
         measured, level = np.isfinite(self._positions), np.isfinite(self._positions).any(axis=0)
@@ -129,11 +130,11 @@ class JointTrack:
             elif dense:
                 noise[group] = np.where(shown > 2 * declared, shown, declared)
             steps = running_median(abs(np.diff(block, axis=0, prepend=block[1:2])), 7)
-            spikes = abs(block - running_median(block, 5)) > 10 * noise[group] + 5 * steps + _FINEST_NOISE
+            spikes = abs(block - running_median(block, 5)) > 10 * noise[group] + 5 * steps + FINEST_NOISE
             if dense and spikes.any():
                 values[np.ix_(rows, group)] = np.where(spikes, nan, block)
                 self._spikes[rows] += spikes.sum(axis=1)
-        return np.maximum(noise, _FINEST_NOISE)
+        return np.maximum(noise, FINEST_NOISE)
 
     def _distrust_velocities(self) -> None:
         """Velocities that are not the slope of the positions (all zero, lagging, in another unit) count for less."""

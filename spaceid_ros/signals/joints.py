@@ -44,6 +44,11 @@ class JointStream:
             for mover in robot.movers(name) & carried.keys():
                 carried[mover] += np.inf if name in settings.identify else link.linear[0]
         self._dispensable = {name for name, mass in carried.items() if mass <= _NEGLIGIBLE_MASS * robot.mass}
+        self._may_lapse = {
+            column
+            for name, column in self._columns.items()
+            if name in self._dispensable and robot.joints[column].kind != "continuous"
+        }
         self._delay = round(settings.joints.delay * SECOND)
         self._buffer: Buffer[list[float]] = Buffer(log, _merge)
         self._first: dict[int, int] = {}
@@ -77,11 +82,23 @@ class JointStream:
         """The joints that matter and have not been heard of."""
         return [n for n, column in self._columns.items() if column not in self._latest and n not in self._dispensable]
 
+    def _heeded(self) -> dict[int, tuple[int, float, float]]:
+        """The published joints, but for light ones that have fallen silent. A wheel is never taken to have stopped."""
+        newest = self._buffer.stamps[-1] if self._buffer.stamps else 0
+        return {
+            column: latest
+            for column, latest in self._latest.items()
+            if column not in self._may_lapse or newest - latest[0] < max(SECOND, 3 * self.period())
+        }
+
     def known(self) -> tuple[int, int] | None:
         """The first and last stamp at which every joint is known, or None where no joint moves."""
-        if not self._latest:
+        if not (heeded := self._heeded()):
             return None
-        return max(self._first.values()), min(stamp for stamp, _, _ in self._latest.values())
+        return max(self._first[column] for column in heeded), min(stamp for stamp, _, _ in heeded.values())
+
+    def silent_since(self, stamp: int) -> list[str]:
+        return [self._robot.joints[column].name for column, latest in self._heeded().items() if latest[0] < stamp]
 
     def stamp_near(self, stamp: int) -> int | None:
         """The first sample at or after `stamp`."""
@@ -107,7 +124,11 @@ class JointStream:
         times = (np.array(stamps, np.int64) - start) / SECOND
         near = (times > -_FURTHEST / SECOND) & (times < (end - start + _FURTHEST) / SECOND)
         table = np.array(rows, float).reshape(len(rows), 3, self._count)[near]
+        heeded, resting = self._heeded(), np.zeros(self._count)
         for name in self._dispensable:
-            if self._columns[name] not in self._latest:
-                self._log.warn(f"Joint '{name}' is not published. It carries little, and is taken to stay at zero.")
-        return JointTrack(self._robot, sorted(self._latest), start, times[near], table, self._settings, self._log)
+            if (column := self._columns[name]) not in heeded:
+                resting[column] = self._latest.get(column, (0, 0.0))[1]
+                self._log.warn(
+                    f"Joint '{name}' is not being published. It carries little, and is taken to stand still."
+                )
+        return JointTrack(self._robot, sorted(heeded), resting, start, times[near], table, self._settings, self._log)

@@ -7,6 +7,7 @@ import numpy as np
 from spaceid_ros.model.spatial import Array
 
 NOISE_ORDER = 5
+FINEST_NOISE = 1e-10  # no reading is trusted further, whatever the settings say
 
 
 @lru_cache(maxsize=64)

@@ -106,8 +106,10 @@ class ThrustStream:
             unit = np.hstack([direction, cross(pose[:, :, 3], direction)] if axis < 3 else [0 * direction, direction])
             mean = self._mean_levels(profile, stamps)[:, None] * (unit[1:] + unit[:-1]) / 2
             wrenches[:-1, :, 0] += mean
-            if frame in self.gains:
-                wrenches[:-1, :, 1 + self.gains.index(frame)] += mean
+            if link in self.gains:
+                wrenches[:-1, :, 1 + self.gains.index(link)] += mean
+            elif self.gains:
+                self._log.warn(f"The gain of '{link}' is not estimated, as 'thrusters.names' does not list it.")
         return wrenches
 
     def _mean_levels(self, profile: Profile, stamps: Array) -> Array:
