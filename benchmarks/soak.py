@@ -1,10 +1,11 @@
 """One simulated hour with faults in the data, long still periods, and five unannounced captures and releases."""
 
 import heapq
+import multiprocessing
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,21 @@ def _damaged(samples: Iterable[Sample], rng: np.random.Generator) -> Iterator[tu
             yield heapq.heappop(waiting)[::2]
 
 
+def _from_another_process(arrivals: Iterator[tuple[int, Sample]]) -> Iterator[tuple[int, Sample]]:
+    """So that the simulator's memory is not counted."""
+    context = multiprocessing.get_context("fork")
+    queue = context.Queue(4)
+
+    def produce() -> None:
+        while chunk := list(islice(arrivals, 500)):
+            queue.put(chunk)
+        queue.put([])
+
+    context.Process(target=produce, daemon=True).start()
+    while chunk := queue.get(timeout=600):
+        yield from chunk
+
+
 def _megabytes() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
 
@@ -83,7 +99,7 @@ def rows(seed: int = 0) -> list[Row]:
         if time >= 300 and time % 10 == 0:
             memory.append(_megabytes())
 
-    estimate = run_online(estimator, _damaged(Simulation(experiment, seed), rng), note)
+    estimate = run_online(estimator, _from_another_process(_damaged(Simulation(experiment, seed), rng)), note)
     body, counts = estimate.bodies["target"], estimator.log.counts
     error = abs(body.value - bodies[-1])
     right = estimate.status == "ok" and error[0] < 0.01 * bodies[-1][0] and (error < 4 * body.sigma).all()
