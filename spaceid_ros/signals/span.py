@@ -41,7 +41,8 @@ def unpacked(mount: Array) -> FrameMotion:
 
 def _joined(first: T, second: T, **others: Any) -> T:
     names = [item.name for item in fields(first) if item.name not in others]
-    return replace(first, **others | {n: np.concatenate([getattr(first, n), getattr(second, n)]) for n in names})
+    others.update({name: np.concatenate([getattr(first, name), getattr(second, name)]) for name in names})
+    return replace(first, **others)
 
 
 @dataclass(frozen=True, eq=False)
