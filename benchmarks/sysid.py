@@ -7,6 +7,7 @@ weighted by the noise. RK4 at 20 ms is accurate enough here. The bounds are wide
 
 import time
 import warnings
+from contextlib import redirect_stdout
 
 import mujoco
 import numpy as np
@@ -105,7 +106,7 @@ def rows() -> list[Row]:
         start = time.perf_counter()
         ours = identify(experiment.guessed_robot(), experiment.settings(), arrivals.__iter__).estimate.bodies["target"]
         between = time.perf_counter()
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), redirect_stdout(None):
             warnings.simplefilter("ignore")
             theirs = Toolbox(experiment, samples).fit()
         seconds += between - start, time.perf_counter() - between

@@ -50,7 +50,7 @@ def test_every_derivative_matches_finite_differences(twist_frame):
         return Linearised(problem, changed, problem.guess)
 
     here = moved(np.zeros(problem.size + PUSHES))
-    d_end = here.path.ends(problem.guess)[1][0]
+    d_end = here.d_ends[0]
     sizes = np.r_[np.where(problem.mask("momentum", "bodies"), 100.0, 1.0), np.ones(PUSHES)]
     assert len(here.residuals) == 8
     for column, step in enumerate(np.diag(1e-4 * sizes)):

@@ -1,5 +1,6 @@
 """Segments together with the states that they are linearised about, and that linearisation."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -50,13 +51,14 @@ class Linearised:
     def __init__(self, problem: Problem, stretch: Stretch, typical: Array, far: bool = False) -> None:
         self.problem, self.stretch = problem, stretch
         self.path = Trajectory(problem, stretch.span, stretch.knots, stretch.pushes)
-        self.path.differentiate(self._rate_offset() if far else 0.0)
-        self.residuals: dict[str, Residual] = residuals(self.path)
-        ends, self._d_ends = self.path.ends(typical)
+        path = copy(self.path)  # its derivatives at every node are large, and are not kept
+        path.differentiate(self._rate_offset() if far else 0.0)
+        self.residuals: dict[str, Residual] = residuals(path)
+        ends, self.d_ends = path.ends(typical)
         self.end = ends[-1]
         self.loose = np.vstack([stretch.loose[1:], np.zeros(problem.size, bool)])
         gaps = problem.minus(ends, np.vstack([stretch.knots[1:], self.end]))
-        self._defects = np.where(self.loose, 0.0, gaps) - apply(self._d_ends[:, :, -PUSHES:], stretch.pushes)
+        self._defects = np.where(self.loose, 0.0, gaps) - apply(self.d_ends[:, :, -PUSHES:], stretch.pushes)
 
     def _rate_offset(self) -> Array | float:
         """Measured minus predicted rate, where that is well above the noise.
@@ -93,7 +95,7 @@ class Linearised:
         segment = np.concatenate(segments)
         rows = np.concatenate(parts)[np.argsort(segment, kind="stable")].reshape(-1, width)
         bounds = 3 * np.cumsum(np.bincount(segment, minlength=len(span)))
-        return Chain(np.split(rows, bounds[:-1]), self._d_ends, self._defects)
+        return Chain(np.split(rows, bounds[:-1]), self.d_ends, self._defects)
 
     def errors_after(self, changes: Array, pushes: Array) -> dict[str, Array]:
         """The residuals that are left after a step, to first order."""

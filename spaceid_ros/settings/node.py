@@ -7,7 +7,7 @@ from spaceid_ros.settings.schema import setting
 
 @dataclass(frozen=True)
 class NodeSettings:
-    publish_rate: float = setting(4.0, "How often `inertial_estimates` is published.", "Hz", 0.01, 50.0)
+    publish_rate: float = setting(2.0, "How often `inertial_estimates` is published.", "Hz", 0.01, 50.0)
     marker_rate: float = setting(2.0, "How often `inertial_markers` is published, while it has a listener.", "Hz", 0.01)
     diagnostic_rate: float = setting(1.0, "How often `/diagnostics` is published.", "Hz", 0.01, 100.0)
     state_file: str = setting("", "File that the estimator resumes from, and saves its state to.")
