@@ -126,29 +126,33 @@ class Window:
 
     def refit(self, most_steps: int = 10, tune: bool = True, fitted: bool = False) -> Fit:
         """Gauss-Newton over the whole window, until a further step would be lost in the noise."""
-        problem, tuned, typical = self.problem, not tune, self.linear
+        tuned, typical = not tune, self.linear
         for count in range(most_steps):
-            linearised = Linearised(problem, self.stretch, typical, far=bool(problem.links))
-            stretch, trust = linearised.stretch, linearised.trust(self.noise, fitted or count > 0)
-            chain = linearised.chain(trust)
-            run = partial(self._filter, linearised, chain, self.prior)
-            step = self._step(linearised, chain, run(self.disturbance.levels))
-            if not tuned and (step.converged or count >= _STEPS_BEFORE_TUNING):
-                levels, moment = dict(self.disturbance.levels), float(linearised.path.body.mean_moment.mean())
-                best = self.disturbance.tune(stretch.span, chain, moment, run, step.forward)
-                tuned = levels == self.disturbance.levels
-                step = step if tuned else self._step(linearised, chain, best)
-            self.pieces = (replace(stretch, knots=problem.plus(stretch.knots, step.changes[:-1]), pushes=step.pushes),)
-            errors = step.errors
-            used, trust = trust, linearised.trust(self.noise, True, errors)
-            steady = not tune or self.noise.learn(stretch.span, errors, trust) < _SETTLED_NOISE
-            tuned &= steady
-            self.fit = Fit(linearised, step, errors, trust)
-            if step.converged and tuned and all((trust[name].kept >= used[name].kept).all() for name in trust):
+            self.fit = None  # frees the last linearisation before the next is made
+            self.fit, tuned, done = self._iterate(typical, count, tune, tuned, fitted or count > 0)
+            if done:
                 break
         assert self.fit is not None
         self.at_rest &= not self.disturbance.levels["torque"]
         return self.fit
+
+    def _iterate(self, typical: Array, count: int, tune: bool, tuned: bool, fitted: bool) -> tuple[Fit, bool, bool]:
+        """One step: its fit, whether the levels of noise and disturbance now stand, and whether all else does too."""
+        linearised = Linearised(self.problem, self.stretch, typical, far=bool(self.problem.links))
+        stretch, used = linearised.stretch, linearised.trust(self.noise, fitted)
+        chain = linearised.chain(used)
+        run = partial(self._filter, linearised, chain, self.prior)
+        step = self._step(linearised, chain, run(self.disturbance.levels))
+        if not tuned and (step.converged or count >= _STEPS_BEFORE_TUNING):
+            levels, moment = dict(self.disturbance.levels), float(linearised.path.body.mean_moment.mean())
+            best = self.disturbance.tune(stretch.span, chain, moment, run, step.forward)
+            tuned = levels == self.disturbance.levels
+            step = step if tuned else self._step(linearised, chain, best)
+        self.pieces = (replace(stretch, knots=self.problem.plus(stretch.knots, step.changes[:-1]), pushes=step.pushes),)
+        trust = linearised.trust(self.noise, True, step.errors)
+        tuned &= not tune or self.noise.learn(stretch.span, step.errors, trust) < _SETTLED_NOISE
+        done = step.converged and tuned and all((trust[name].kept >= used[name].kept).all() for name in trust)
+        return Fit(linearised, step, step.errors, trust), tuned, done
 
     def _step(self, linearised: Linearised, chain: Chain, forward: Pass) -> Step:
         change, fraction = self._conclude(forward, linearised)
