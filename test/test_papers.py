@@ -15,17 +15,21 @@ from spaceid_ros.sim.experiment import Simulation
 CHECKS = run_path(str(Path(__file__).parents[1] / "benchmarks" / "papers_checks.py"))
 
 
-@pytest.mark.parametrize(("scenario", "determined"), [("li", 10), ("nabavi", 7), ("zhang", 20), ("ning", 10)])
+@pytest.mark.parametrize(
+    ("scenario", "determined"), [("li", 10), ("nabavi", 7), ("zhang", 20), ("zhang-force", 20), ("ning", 10)]
+)
 def test_without_noise_the_determined_values_are_within_a_thousandth(scenario, determined):
     trial = run_trial(scenario, 0, noise=0.0)
     assert trial.status == "ok" and trial.determined[:-1].sum() == determined
     assert abs(trial.error / trial.size)[trial.determined].max() < 1e-3
 
 
-def test_the_force_form_needs_no_odometry():
-    trial = run_trial("zhang-force", 0)
-    assert not varied("zhang-force", 0).settings().odometry.topic
+@pytest.mark.parametrize("seed", range(3))
+def test_the_force_form_needs_no_odometry(seed):
+    trial = run_trial("zhang-force", seed)
+    assert not varied("zhang-force", seed).settings().odometry.topic
     assert not trial.failed and trial.determined.all()
+    assert abs(trial.error / trial.size).max() < 0.01
 
 
 def test_xus_schedule_and_nings_samples():

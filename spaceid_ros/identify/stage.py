@@ -72,6 +72,8 @@ class WindowStage:
         while start < len(span):
             stop = len(span) if 2 * stop > len(span) else stop
             self.window.append(span.part(start, stop) if stop - start < len(span) else span)
+            if self.window.fit is None and self.problem.links and "acceleration" in span.readings:
+                self.window.approach_without("acceleration")  # far from the answer, its derivatives mislead
             fit = self.window.refit(_MOST_STEPS if stop == len(span) else _STEPS)
             start, stop = stop, 6 * stop
         self.abrupt |= is_surprising(self.window, fit.step.forward.surprise)

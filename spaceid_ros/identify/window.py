@@ -136,6 +136,13 @@ class Window:
         self.at_rest &= not self.disturbance.levels["torque"]
         return self.fit
 
+    def approach_without(self, channel: str) -> None:
+        """Come near the answer on the other channels alone. A `refit` must follow."""
+        ignored = self.stretch.ignored
+        self.pieces = (replace(self.stretch, ignored=ignored | [name == channel for name in CHANNELS]),)
+        self.refit(tune=False)
+        self.pieces = (replace(self.stretch, ignored=ignored),)
+
     def _iterate(self, typical: Array, count: int, tune: bool, tuned: bool, fitted: bool) -> tuple[Fit, bool, bool]:
         """One step: its fit, whether the levels of noise and disturbance now stand, and whether all else does too."""
         linearised = Linearised(self.problem, self.stretch, typical, far=bool(self.problem.links))
