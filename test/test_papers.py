@@ -32,6 +32,11 @@ def test_the_force_form_needs_no_odometry(seed):
     assert abs(trial.error / trial.size).max() < 0.01
 
 
+def test_an_estimate_that_lags_is_judged_in_the_pose_of_its_stamp():
+    trial = run_trial("nabavi", 0, online=True, more_settings={"method": "recursive"})
+    assert not trial.failed and trial.determined[-1, :3].all()
+
+
 def test_xus_schedule_and_nings_samples():
     xu, times = varied("xu", 0), np.arange(0.05, 420, 0.1)
     firing, swing = np.array([xu.firing(time) for time in times]), xu.motion(times)

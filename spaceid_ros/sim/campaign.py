@@ -11,6 +11,7 @@ from spaceid_ros.identify.recording import identify
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings import PARAMETER_NAMES
+from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim.experiment import START_STAMP, Experiment, Simulation
 from spaceid_ros.sim.scenarios import draw
 
@@ -58,6 +59,8 @@ def run_trial(
     arrivals = [(sample.stamp - START_STAMP, sample) for sample in simulation]
     estimate = identify(experiment.guessed_robot(), experiment.settings(), lambda: arrivals, online).estimate
     found = [*estimate.bodies.values(), estimate.system]
+    if estimate.stamp:  # `system` is of the pose at the estimate's stamp, which may lie before the run's end
+        simulation.plant.place(experiment.motion(np.array([(estimate.stamp - START_STAMP) / SECOND]))[0])
     truth = np.array([*map(simulation.plant.body_values, estimate.bodies), simulation.plant.system_values()])
     return Trial(
         seed,
