@@ -99,7 +99,7 @@ class Feed:
             self.origin = edges[0][0]
         self._cursor = edges[-1][1]
         self._due = self._cursor + SEGMENT + self._wait
-        span = self.streams.span(np.array(edges, np.int64), self.origin, self._continues, count_faults=True)
+        span = self.streams.span(np.array(edges, np.int64), self.origin, self._continues, final=True)
         if span is not None:
             self._log.count("gaps", span.fresh.sum() - (self._continues is None) + self._silences(span))
             self._continues = int(span.edges[-1, 1])

@@ -15,6 +15,7 @@ from spaceid_ros.signals.spline import Spline
 
 _DENSE = 0.04  # s: samples closer than this show their own noise
 _GAP, _GAP_PERIODS = 0.35, 3.5  # a silence longer than both is a gap
+_NOISE_STEP, _CLOSING = 8.0, 0.4  # the largest step between spans that is noise, in sigmas; and the s to close it in
 
 
 def _groups(present: Array) -> Iterator[tuple[Array, Array]]:
@@ -73,10 +74,11 @@ class JointTrack:
                     covered &= (ends <= times[gap]) | (starts >= times[gap + 1])
         return covered
 
-    def at(self, stamps: Array, firsts: Array) -> tuple[Array, Array, Array]:
+    def at(self, stamps: Array, firsts: Array, before: Array | None = None) -> tuple[Array, Array, Array]:
         """Positions and velocities at `stamps`, and whether anything moves in each segment that begins at `firsts`.
 
         A joint that stays within its noise gets no velocity at all: the fit would take that noise for excitation.
+        `before` holds the positions at which the span before has ended, if this one continues it.
         """
         positions, velocities = np.zeros((2, len(stamps), len(self._joints)))
         positions[:] = self._resting
@@ -102,9 +104,24 @@ class JointTrack:
         by_position = (travel < 4 * self._position_noise) & (speed * self._periods < 2 * self._position_noise)
         by_velocity = speed < 1.5 * self._velocity_noise
         still = (by_position | ~level) & (by_velocity | ~np.isfinite(self._velocities).any(axis=0))
+        if before is not None:
+            step = np.where(level & ~still[0], before[self._columns] - offset - q[0], 0.0)
+            self._continue(step, (stamps - stamps[0]) / SECOND, firsts, q, v)
         v[np.repeat(still, lengths, axis=0)] = 0.0
         positions[:, self._columns], velocities[:, self._columns] = q + offset, v
         return positions, velocities, ~still.all(axis=1)
+
+    def _continue(self, step: Array, times: Array, firsts: Array, q: Array, v: Array) -> None:
+        """Start `step` off the smoothed positions, and close in on them no faster than the velocities' noise allows.
+
+        Spans are smoothed apart. A step between two would move the joints with no recoil, and such steps add up.
+        """
+        step = np.where(abs(step) < _NOISE_STEP * self._position_noise, step, 0.0)
+        stop = np.append(firsts, len(times))[np.searchsorted(times[firsts], _CLOSING)]
+        fastest = np.where(np.isfinite(self._velocities).any(axis=0), self._velocity_noise, np.inf)
+        rate = np.clip(step / max(times[stop - 1], _CLOSING), -fastest, fastest)
+        q += step - np.minimum(times, times[stop - 1])[:, None] * rate
+        v[:stop] -= rate
 
     def _unwrap(self) -> None:
         """Undo wraps at ±π. The velocity, where there is one, tells how far a quick wheel has really turned."""

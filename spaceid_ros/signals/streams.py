@@ -32,6 +32,7 @@ class Streams:
         self.shifts = {
             s.sensor: round((getattr(settings, s.sensor).delay or 0) * SECOND) for s in self.sensors.values()
         }
+        self._joints_end: Array | None = None
         self.muted: set[str] = set()  # sensors whose readings are left out of spans
 
     def add(self, sample: Sample) -> None:
@@ -63,8 +64,11 @@ class Streams:
         for stream in self.sensors.values():
             stream.buffer.drop(len(stream.buffer.stamps))
 
-    def span(self, edges: Array, origin: int, continues: int | None, count_faults: bool = False) -> Span | None:
-        """The segments `edges` in which the joints are known. `continues` is where the motion so far has ended."""
+    def span(self, edges: Array, origin: int, continues: int | None, final: bool = False) -> Span | None:
+        """The segments `edges` in which the joints are known. `continues` is where the motion so far has ended.
+
+        A `final` span is not asked for again: its faults are counted, and the next one starts from its end.
+        """
         track = self.joints.track(int(edges[0, 0]), int(edges[-1, 1]))
         edges = edges[track.covers(edges)]
         if not len(edges):
@@ -78,13 +82,14 @@ class Streams:
             wanted.append(found["acceleration"][1].stamps + _INSTANT)
         grid = Grid(edges, wanted)
         firsts = np.cumsum(grid.lengths) - grid.lengths
-        positions, velocities, moving = track.at(grid.stamps, firsts)
+        positions, velocities, moving = track.at(grid.stamps, firsts, self._joints_end if start == continues else None)
         kinematics = Kinematics(self._robot, positions, velocities)
         wrench = self.thrust.mean_wrenches(profiles, grid.stamps, kinematics)
         wrench[firsts + grid.lengths - 1] = 0.0
         kink = np.zeros(len(grid.stamps), bool)
         kink[grid.nodes(switches[grid.holds(switches)])] = True
-        if count_faults:
+        if final:
+            self._joints_end = positions[-1].copy()
             self._log.count("outliers", track.spikes(start, end))
             self._log.count("invalid", sum(len(measured.dropped) for _, measured in found.values()))
         readings = {name: self._readings(name, *each, grid, kinematics) for name, each in found.items()}
