@@ -49,6 +49,14 @@ def test_converges_within_15_seconds_and_is_never_5_sigmas_off(seed):
     assert rows[-1][1].bodies["target"].determined.all()
 
 
+@pytest.mark.parametrize(("name", "seed"), [("zhang", 1), ("zhang-force", 4), ("zhang-force", 11)])
+def test_a_quick_tumble_sampled_at_ten_hertz_is_never_5_sigmas_off(name, seed):
+    recording = scenario(name, seed, 60.0)
+    rows, _ = history(recording)
+    assert max(recording.errors(estimate, link)[0].max() for _, estimate in rows for link in ("base", "target")) < 5
+    recording.check(rows[-1][1])
+
+
 def test_a_recording_cut_at_any_time_gives_the_estimate_that_the_whole_had_then():
     recording = scenario("target", 0, 15.0)
     rows = dict(history(recording)[0])

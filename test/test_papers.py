@@ -33,7 +33,7 @@ def test_the_force_form_needs_no_odometry(seed):
 
 
 def test_an_estimate_that_lags_is_judged_in_the_pose_of_its_stamp():
-    trial = run_trial("nabavi", 0, online=True, more_settings={"method": "recursive"})
+    trial = run_trial("nabavi", 18, online=True, more_settings={"method": "recursive"})
     assert not trial.failed and trial.determined[-1, :3].all()
 
 

@@ -119,5 +119,6 @@ def _attempt(window: Window, span: Span, restart: bool, relearn: Collection[str]
     trial.append(span, restart)
     fit = trial.refit(tune=False)
     surprise = fit.step.forward.surprise[-len(span) :]
-    gated = any(fit.trust[name].kept[-len(readings) :].mean() < 0.5 for name, readings in span.readings.items())
+    used = span.readings.keys() & fit.trust.keys()
+    gated = any(fit.trust[name].kept[-len(span.readings[name]) :].mean() < 0.5 for name in used)
     return np.inf if gated or is_surprising(trial, surprise) else float(surprise.sum()), trial

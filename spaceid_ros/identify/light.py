@@ -53,7 +53,7 @@ class LightStage:
         self._times, self._noise, self._rows = np.zeros(0), np.zeros(0), np.zeros((0, 3, _NUISANCES + 5))
 
     def add(self, span: Span) -> None:
-        self._last = span.basis[-1].copy(), span.newest_reading(self._last[1])
+        self._last = span.newest_reading(self._last)
         for index in range(len(span)):
             segment = span.part(index, index + 1)
             blind = "gyro" not in segment.readings and segment.durations[0] > 0.1

@@ -32,6 +32,7 @@ class Noise:
 
     def __init__(self) -> None:
         self.scales = dict.fromkeys(CHANNELS, 1.0)
+        self.withheld: tuple[str, ...] = ()  # channels that get no trust, and so have no part in a fit
 
     def trust(
         self, span: Span, errors: dict[str, Array], ignored: Array, speed: float, fitted: bool
@@ -44,7 +45,7 @@ class Noise:
         found: dict[str, Trust] = {}
         witness: tuple[Array, Array] | None = None
         for column, name in enumerate(CHANNELS):
-            if not (readings := span.readings.get(name)):
+            if name in self.withheld or not (readings := span.readings.get(name)):
                 continue
             sigma, scale = np.nan_to_num(readings.sigma, nan=CHANNELS[name].coarse_noise), self.scales[name]
             if name == "linear_velocity" and speed:

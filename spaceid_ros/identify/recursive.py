@@ -65,7 +65,7 @@ class RecursiveStage:
         self._frame = None
 
     def add(self, span: Span) -> None:
-        self._last = span.basis[-1].copy(), span.newest_reading(self._last[1])
+        self._last = span.newest_reading(self._last)
         for index in range(len(span)):
             segment = span if len(span) == 1 else span.part(index, index + 1)
             counts = {len(segment.readings.get(name, ())) for name in _NEEDED}

@@ -50,7 +50,7 @@ class WindowStage:
         self._last: tuple[Array, int] = problem.rest_basis, 0
 
     def add(self, span: Span) -> None:
-        self._last = span.basis[-1].copy(), span.newest_reading(self._last[1])
+        self._last = span.newest_reading(self._last)
         if not self._online:
             self._add_at_once(span)
         elif self.window.fit is None or self.verdict.causes:
@@ -72,8 +72,6 @@ class WindowStage:
         while start < len(span):
             stop = len(span) if 2 * stop > len(span) else stop
             self.window.append(span.part(start, stop) if stop - start < len(span) else span)
-            if self.window.fit is None and self.problem.links and "acceleration" in span.readings:
-                self.window.approach_without("acceleration")  # far from the answer, its derivatives mislead
             fit = self.window.refit(_MOST_STEPS if stop == len(span) else _STEPS)
             start, stop = stop, 6 * stop
         self.abrupt |= is_surprising(self.window, fit.step.forward.surprise)
@@ -93,7 +91,18 @@ class WindowStage:
             return False
         return self._vagueness(span.basis[-1:], window.linearised_at, self._factor(window)) > _SETTLED / 2
 
+    def _admit_withheld(self) -> None:
+        """Once the fit is near the answer, or has had its time to get there, all channels take part."""
+        window, span = self.window, self.window.stretch.span
+        if span.readings.keys().isdisjoint(window.noise.withheld):
+            return
+        waited = span.durations[np.cumsum(span.excited) > 0].sum() > _FIRST_PART or not self._online
+        if waited or self._vagueness(span.basis[-1:], window.linearised_at, self._factor(window)) < _VAGUE:
+            window.noise.withheld = ()
+            window.refit(_MOST_STEPS)
+
     def _after_fit(self) -> None:
+        self._admit_withheld()
         fit = self.window.fit if self._is_unsure(self.window.stretch.span) and self._online else self._realigned()
         assert fit is not None
         verdict = judge(fit, self.window.disturbance.evidence)
@@ -221,7 +230,7 @@ class WindowStage:
             piece = trial.append(tail)
             calm = not piece.loose.any() and not is_surprising(trial, trial.advance(piece))
             if calm and relative_change(tail, window.linear, trial.linear) < _MOVED:
-                window, basis, stamp = trial, tail.basis[-1], tail.newest_reading(stamp)
+                window, (basis, stamp) = trial, tail.newest_reading(self._last)
         factor = self._factor(window)
         if window.motion < _YOUTH:  # a linearised sigma flatters while the inertia that it divides by is still vague
             factor = factor * min(

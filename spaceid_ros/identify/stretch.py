@@ -52,7 +52,9 @@ class Linearised:
         self.problem, self.stretch = problem, stretch
         self.path = Trajectory(problem, stretch.span, stretch.knots, stretch.pushes)
         path = copy(self.path)  # its derivatives at every node are large, and are not kept
-        path.differentiate(self._rate_offset() if far else 0.0)
+        offset = self._rate_offset() if far else 0.0
+        self.is_far = bool(np.any(offset))
+        path.differentiate(offset)
         self.residuals: dict[str, Residual] = residuals(path)
         ends, self.d_ends = path.ends(typical)
         self.end = ends[-1]
@@ -88,7 +90,8 @@ class Linearised:
     def chain(self, trust: dict[str, Trust]) -> Chain:
         span, width = self.stretch.span, self.path.columns + 1
         parts, segments = [np.zeros((0, 3, width))], [np.zeros(0, int)]
-        for name, (error, jacobian, _) in self.residuals.items():
+        for name in trust:
+            error, jacobian, _ = self.residuals[name]
             segments.append(span.segment[span.readings[name].node])
             target = error + apply(jacobian[:, :, -PUSHES:], self.stretch.pushes[segments[-1]])
             parts.append(np.concatenate([jacobian, target[:, :, None]], axis=2) * trust[name].weights[:, :, None])

@@ -25,6 +25,7 @@ _CHOSEN = 1e-7  # of the attitude's
 _TARGET_MEMORY = 10 * SECOND  # a target that has not been seen for this long is taken as a new one
 _SETTLED_NOISE = 1.15  # a noise level that changes by less has converged
 _STEPS_BEFORE_TUNING = 4  # at most: until a fit has converged, its own error looks like a disturbance
+_MISLEADING = ("acceleration",)  # channels whose derivatives lead a fit astray while it is far from the answer
 
 
 class Window:
@@ -35,6 +36,7 @@ class Window:
 
     def __init__(self, problem: Problem, online: bool) -> None:
         self.problem, self.noise, self.disturbance = problem, Noise(), Disturbance(problem, online)
+        self.noise.withheld = _MISLEADING if problem.links else ()
         self.stated, self.guess = problem.stated, problem.guess
         self.at_rest = problem.settings.initial_momentum == "zero"  # the angular momentum is still known to be zero
         self.motion = 0.0  # s of excitation since the unknown bodies were last new
@@ -126,22 +128,15 @@ class Window:
 
     def refit(self, most_steps: int = 10, tune: bool = True, fitted: bool = False) -> Fit:
         """Gauss-Newton over the whole window, until a further step would be lost in the noise."""
-        tuned, typical = not tune, self.linear
+        tuned, done, typical = not tune, False, self.linear
         for count in range(most_steps):
-            self.fit = None  # frees the last linearisation before the next is made
+            self.fit, done_before = None, done  # frees the last linearisation before the next is made
             self.fit, tuned, done = self._iterate(typical, count, tune, tuned, fitted or count > 0)
-            if done:
+            if done and (done_before or not self.fit.linearised.is_far):  # the covariance of a far step flatters
                 break
         assert self.fit is not None
         self.at_rest &= not self.disturbance.levels["torque"]
         return self.fit
-
-    def approach_without(self, channel: str) -> None:
-        """Come near the answer on the other channels alone. A `refit` must follow."""
-        ignored = self.stretch.ignored
-        self.pieces = (replace(self.stretch, ignored=ignored | [name == channel for name in CHANNELS]),)
-        self.refit(tune=False)
-        self.pieces = (replace(self.stretch, ignored=ignored),)
 
     def _iterate(self, typical: Array, count: int, tune: bool, tuned: bool, fitted: bool) -> tuple[Fit, bool, bool]:
         """One step: its fit, whether the levels of noise and disturbance now stand, and whether all else does too."""
@@ -226,6 +221,7 @@ class Window:
         problem, again, state = self.problem, self.copy(), self.prior.state.copy()
         state[problem.bodies] = self.guess
         again.head, again.pieces, again.noise = replace(self.prior, state=state), (), Noise()
+        again.noise.withheld = self.noise.withheld
         again.disturbance.levels = dict.fromkeys(self.disturbance.levels, 0.0)
         again.disturbance.evidence = dict(again.disturbance.levels)
         again.append(self.stretch.span)
@@ -246,5 +242,6 @@ class Window:
         for link in links:
             mask[problem.body(link)] = True
         self.prior = self.head = self.head.forgetting(problem, mask, values, self._spread)
+        self.noise.withheld = _MISLEADING
         self.stated = [each for each in self.stated if problem.links[each.body] not in links]
         self.pieces, self.fit, self.at_rest, self.motion, self.misses = (), None, False, 0.0, np.zeros(0)

@@ -92,8 +92,10 @@ class Span:
         steps[self.lasts] = 0.0
         return steps
 
-    def newest_reading(self, otherwise: int) -> int:
-        return max((int(self.stamps[each.node[-1]]) for each in self.readings.values()), default=otherwise)
+    def newest_reading(self, otherwise: tuple[Array, int]) -> tuple[Array, int]:
+        """The momentum basis at that instant, and its stamp."""
+        node = max((each.node[-1] for each in self.readings.values()), default=None)
+        return otherwise if node is None else (self.basis[node].copy(), int(self.stamps[node]))
 
     def part(self, start: int, stop: int | None = None) -> "Span":
         """Some consecutive segments, as a copy that keeps nothing else alive."""
