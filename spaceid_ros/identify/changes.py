@@ -106,12 +106,15 @@ class ChangeWatch:
         if self._verdict:
             self._log.count(self._verdict, -1)
         self._log.count(verdict)
-        self._verdict, self._before = verdict, self._before or before
+        if self._before is None:
+            self._before = before.copy()
+            self._before.fit = None  # large, and made anew if this window is needed again
+        self._verdict = verdict
         return self._passed(after, span)
 
 
 def _attempt(window: Window, span: Span, restart: bool, relearn: Collection[str] = ()) -> tuple[float, Window]:
-    """A copy of the window fitted to `span` too, and the cost of that: infinite where it still does not fit."""
+    """A copy of the window fitted to `span` too, and the cost of that. If it does not fit: infinity, and no copy."""
     trial = window.copy()
     trial.at_rest &= not restart
     if relearn:
@@ -121,4 +124,4 @@ def _attempt(window: Window, span: Span, restart: bool, relearn: Collection[str]
     surprise = fit.step.forward.surprise[-len(span) :]
     used = span.readings.keys() & fit.trust.keys()
     gated = any(fit.trust[name].kept[-len(span.readings[name]) :].mean() < 0.5 for name in used)
-    return np.inf if gated or is_surprising(trial, surprise) else float(surprise.sum()), trial
+    return (np.inf, window) if gated or is_surprising(trial, surprise) else (float(surprise.sum()), trial)

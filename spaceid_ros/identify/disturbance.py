@@ -65,13 +65,14 @@ class Disturbance:
         return best
 
     def _climb(self, kind: str, faintest: float, run: Callable[[dict[str, float]], Pass], best: Pass) -> Pass:
-        start, tried = self.levels[kind], {self.levels[kind]: best}
+        start = self.levels[kind]
+        tried = {start: best.log_likelihood}  # not the passes themselves, which are large
         highest = _FASTEST_DRIFT if kind == "drift" else np.inf
 
         def merit(level: float) -> float:
             if level not in tried:
-                tried[level] = run({**self.levels, kind: level})
-            return tried[level].log_likelihood - EVIDENCE * (level > 0)
+                tried[level] = run({**self.levels, kind: level}).log_likelihood
+            return tried[level] - EVIDENCE * (level > 0)
 
         level = start or min(faintest, highest)
         if not start and merit(level) + EVIDENCE - merit(0.0) < 1.0:
@@ -83,7 +84,7 @@ class Disturbance:
                 level *= factor
         self.levels[kind] = level if merit(level) > merit(0.0) else 0.0
         self.evidence = {**self.evidence, kind: merit(self.levels[kind]) - merit(0.0)}
-        return tried[self.levels[kind]]
+        return best if self.levels[kind] == start else run(self.levels)
 
     def _faintest(self, span: Span, chain: Chain, moment: float) -> dict[str, float]:
         """For each kind that these data could show at all, a level that they would just show."""
