@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks import Row
 from spaceid_ros.control.controller import Controller
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.sim.capture_loop import ClosedLoop
@@ -37,7 +38,7 @@ def _calls_of_the_demo(loop: ClosedLoop) -> list[tuple[str, tuple[Any, ...]]]:
     return calls
 
 
-def rows() -> list[tuple[str, str, str, bool]]:
+def rows() -> list[Row]:
     """The demo's calls are replayed on a controller that runs alone, as in its node. Times are CPU time."""
     loop = ClosedLoop(World(servicer_scene(0), 0))
     calls, controller = _calls_of_the_demo(loop), Controller(parse_urdf(loop.world.scene.urdf), loop.settings)

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 import spaceid_ros.nodes  # noqa: F401  (makes the generated messages importable)
+from benchmarks import Row
 from spaceid_ros.files.settings_file import settings_text
 from spaceid_ros.files.urdf_file import with_inertials
 from spaceid_ros.model.spatial import Array
@@ -28,8 +29,8 @@ DURATION, WARM_UP = 40.0, 5.0
 WORK = "Node, gyro and joints at 200 Hz, odometry at 50 Hz"
 
 
-def rows() -> list[tuple[str, str, str, bool]]:
-    """(work, measured, goal, met). CPU and age are taken after the warm-up; drops over the whole run."""
+def rows() -> list[Row]:
+    """CPU and age are taken after the warm-up; drops over the whole run."""
     try:
         import spaceid_ros.msg  # noqa: F401
     except ImportError:
@@ -122,8 +123,3 @@ def _measure() -> tuple[int, Array, Array]:
     received = sum(int(value) for key, value in health.items() if key.startswith("received"))
     refused = sum(int(health.get(key, 0)) for key in ("dropped", "over_rate", "late", "overflow", "off_clock"))
     return sum(not isinstance(sample, TwistSample) for sample in samples) - received + refused, shares, measured
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(*row, sep=" | ")

@@ -1,14 +1,11 @@
-"""The planner against random motions, and its sigmas against the spread of simulated runs.
+"""The planner against random motions, and its sigmas against the spread of simulated runs."""
 
-python -m benchmarks.planning [RUNS]
-"""
-
-import sys
 import time
 from dataclasses import replace
 
 import numpy as np
 
+from benchmarks import Row
 from spaceid_ros.control.excitation import Planner
 from spaceid_ros.control.plan import Plan
 from spaceid_ros.identify.recording import identify
@@ -21,7 +18,7 @@ from spaceid_ros.sim.experiment import START_STAMP, Experiment, Simulation
 from spaceid_ros.sim.papers import LI_HOME
 from spaceid_ros.sim.scenarios import following
 
-DURATION, SWING, RANDOM_MOTIONS = 60.0, 0.8, 20  # s; rad either side of the home pose
+DURATION, SWING, RANDOM_MOTIONS, RUNS = 60.0, 0.8, 20, 100  # s; rad either side of the home pose
 SCENES = {
     "target": (robots.SERVICER_HOME, {}),
     "base-and-target": (robots.SERVICER_HOME, {"thrusters.names": robots.THRUSTERS, "plan.impulse": 300}),
@@ -41,7 +38,7 @@ def flown(experiment: Experiment, plan: Plan, seed: int) -> tuple[Array, Array]:
     return ((values - truth) / sizes).ravel(), (sigmas / sizes).ravel()
 
 
-def scene_rows(name: str, runs: int) -> list[tuple[str, str, str, bool]]:
+def scene_rows(name: str, runs: int) -> list[Row]:
     """The plan is made about the true inertials. The estimator starts from the scenario's wrong guess."""
     home, more = SCENES[name]
     safe = {"plan.lower": list(np.subtract(home, SWING)), "plan.upper": list(np.add(home, SWING))}
@@ -67,11 +64,5 @@ def scene_rows(name: str, runs: int) -> list[tuple[str, str, str, bool]]:
     ]
 
 
-def rows(runs: int = 100) -> list[tuple[str, str, str, bool]]:
-    return [row for name in SCENES for row in scene_rows(name, runs)]
-
-
-if __name__ == "__main__":
-    for name in SCENES:
-        for what, measured, goal, met in scene_rows(name, int(sys.argv[1]) if sys.argv[1:] else 100):
-            print(f"{what}: {measured} (goal: {goal}{'' if met else '; MISSED'})", flush=True)
+def rows() -> list[Row]:
+    return [row for name in SCENES for row in scene_rows(name, RUNS)]
