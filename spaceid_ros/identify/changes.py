@@ -1,6 +1,7 @@
 """Notices when new data stop agreeing with the old, and finds the least that must be given up."""
 
 from collections.abc import Collection
+from functools import reduce
 
 import numpy as np
 
@@ -40,10 +41,10 @@ class ChangeWatch:
         self._ignoring = 0.0
         self._verdict = ""  # the last alarm's, while it is on probation
         self._before: Window | None = None  # the window as it was before that alarm
-        self._since: Span | None = None
+        self._since: list[Span] = []
 
     def clear(self) -> None:
-        self.suspect, self._verdict, self._before, self._since, self._ignoring = None, "", None, None, 0.0
+        self.suspect, self._verdict, self._before, self._since, self._ignoring = None, "", None, [], 0.0
 
     def retract(self) -> None:
         """The model does not fit after all, so the alarm that is on probation meant nothing."""
@@ -72,10 +73,11 @@ class ChangeWatch:
 
     def _passed(self, window: Window, span: Span) -> Window:
         if self._verdict:
-            self._since = span if self._since is None else self._since.followed_by(span)
-            seconds = self._since.durations
-            if seconds[self._since.excited].sum() > _PROBATION or seconds.sum() > _LONGEST_PROBATION:
-                self._verdict, self._before, self._since = "", None, None
+            self._since.append(span)
+            seconds = np.concatenate([each.durations for each in self._since])
+            excited = np.concatenate([each.excited for each in self._since])
+            if seconds[excited].sum() > _PROBATION or seconds.sum() > _LONGEST_PROBATION:
+                self._verdict, self._before, self._since = "", None, []
         return window
 
     def _alarm(self, window: Window, span: Span, mixed: int = 0) -> Window:
@@ -94,8 +96,8 @@ class ChangeWatch:
             cost, trial = min(attempts, key=lambda each: each[0], default=(np.inf, window))
             if cost < np.inf:
                 return self._rule("changes", window, trial, span)
-        if self._before is not None and self._since is not None:
-            window, span = self._before, self._since.followed_by(span)
+        if self._before is not None:
+            window, span = self._before, reduce(Span.followed_by, [*self._since, span])
         self.retract()
         window = window.copy()
         window.append(span)
