@@ -109,8 +109,13 @@ def test_without_thrust_or_a_known_body_there_is_no_scale():
 
 @pytest.mark.parametrize(
     "guess",
-    [np.zeros(10), np.r_[1e-6, 0, 0, 0, 1e-9, 0, 0, 1e-9, 0, 1e-9], box(5000, (-1, 1, 0), [3] * 3)],
-    ids=["none", "tiny", "huge"],
+    [
+        np.zeros(10),
+        np.r_[1e-6, 0, 0, 0, 1e-9, 0, 0, 1e-9, 0, 1e-9],
+        box(0.02, (0, 0, 0), [0.3] * 3),
+        box(5000, (-1, 1, 0), [3] * 3),
+    ],
+    ids=["none", "tiny", "placeholder", "huge"],
 )
 def test_any_first_guess_will_do(guess):
     recording = scenario("target", 1, 14.0)

@@ -63,7 +63,8 @@ class Forecast:
         stretch = Stretch(span, knots, np.zeros((len(span), PUSHES)), np.zeros(knots.shape, bool), none)
         linearised = Linearised(problem, stretch, problem.guess)
         trust = {
-            name: Trust(each.sigma, noise_factor, np.ones(len(each), bool)) for name, each in span.readings.items()
+            name: Trust(each.sigma, noise_factor, np.ones(len(each), bool), 1 / (noise_factor * each.sigma))
+            for name, each in span.readings.items()
         }
         forward = linearised.chain(trust).filter(self._prior, *self._disturbance.spreads(span, linearised.loose))
         return forward.roots[-1][problem.bodies, problem.bodies]
@@ -96,6 +97,7 @@ class Forecast:
             np.full(count, steps + 1),
             fresh=np.arange(count) == 0,
             excited=np.ones(count, bool),
+            blur=np.zeros((count, 1, 6, flight.basis.shape[2])),
             stamps=stamps,
             clock=clock,
             basis=flight.basis[instants],

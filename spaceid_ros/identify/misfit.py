@@ -76,7 +76,7 @@ def judge(fit: Fit, evidence: dict[str, float]) -> Verdict:
         for words, share in shares.items()
     ]
     normalised, outliers = [np.zeros(0)], np.zeros(len(span), int)
-    for name, (sigma, scale, kept) in fit.trust.items():
+    for name, (sigma, scale, kept, _) in fit.trust.items():
         readings = span.readings[name]
         declared = np.isfinite(readings.sigma).any()
         normalised.append((fit.errors[name] / (sigma * (1.0 if declared else scale)))[kept].ravel())
@@ -112,7 +112,7 @@ def _disturbances(fit: Fit, evidence: dict[str, float], motion: _Motion) -> Iter
 
 def _strays(fit: Fit, motion: _Motion) -> Iterator[_Finding]:
     span = fit.linearised.stretch.span
-    for name, (sigma, _, kept) in fit.trust.items():
+    for name, (sigma, _, kept, _) in fit.trust.items():
         readings, driven = span.readings[name], motion.size(CHANNELS[name].unit)
         noise = rms(norm(sigma)) if np.isfinite(readings.sigma).any() else 0.0
         lasting, _ = _lasting(fit.errors[name][kept], span.segment[readings.node[kept]])

@@ -21,10 +21,7 @@ class Trust(NamedTuple):
     sigma: Array  # (n, 3): as declared or stated, or else the channel's coarse level
     scale: float  # what the residuals show that sigma must be multiplied by
     kept: Array  # (n,)
-
-    @property
-    def weights(self) -> Array:
-        return self.kept[:, None] / (self.sigma * self.scale)
+    weights: Array  # (n, 3): 1 / sigma in all, with the joints' blur; 0 for what is not kept
 
 
 class Noise:
@@ -35,9 +32,10 @@ class Noise:
         self.withheld: tuple[str, ...] = ()  # channels that get no trust, and so have no part in a fit
 
     def trust(
-        self, span: Span, errors: dict[str, Array], ignored: Array, speed: float, fitted: bool
+        self, span: Span, errors: dict[str, Array], ignored: Array, speed: float, fitted: bool, blur: dict[str, Array]
     ) -> dict[str, Trust]:
         """`speed` is that of a twist in body axes, where a small error in attitude turns into a large one in velocity.
+        `blur` is the noise that the joints add to each predicted reading.
 
         A reading is an outlier if it is far off by its own noise and beside its neighbours. Once the states are
         `fitted`, so is a whole burst, if the sensor that best shows the turning sees nothing amiss at that time.
@@ -53,20 +51,22 @@ class Noise:
                 sigma = np.hypot(
                     sigma, speed * (float(median(turned.sigma)[0]) * turned.scale if turned else 0.0) / scale
                 )
-            lengths = norm(errors[name] / sigma) / scale
+            total = np.hypot(sigma * scale, blur[name][:, None]) if name in blur else sigma * scale
+            lengths = norm(errors[name] / total)
             usual = running_median(lengths, _NEIGHBOURS) if len(lengths) > 2 else lengths
             if witness is None:
                 witness = readings.node, usual
             elif fitted:
                 usual = np.minimum(usual, np.maximum(median(lengths), np.interp(readings.node, *witness)))
             kept = lengths < _GATE * np.maximum(1.0, usual / _MEDIAN_LENGTH)
-            found[name] = Trust(sigma, scale, kept & ~ignored[span.segment[readings.node], column])
+            kept &= ~ignored[span.segment[readings.node], column]
+            found[name] = Trust(sigma, scale, kept, kept[:, None] / total)
         return found
 
     def learn(self, span: Span, errors: dict[str, Array], trust: dict[str, Trust]) -> float:
         """Take the levels from the residuals of a fit. Returns the largest factor by which one changed."""
         change = 1.0
-        for name, (sigma, old, kept) in trust.items():
+        for name, (sigma, old, kept, _) in trust.items():
             readings, count = span.readings[name], int(kept.sum())
             declared = bool(np.isfinite(readings.sigma).any())
             if count < (2 if declared else _FEWEST):

@@ -46,7 +46,9 @@ class Problem:
     def __init__(self, robot: Robot, settings: Settings) -> None:
         _check(robot, settings)
         self.robot, self.settings, self.links = robot, settings, settings.identify
-        self.guess = np.array([first_guess(robot, name) for name in self.links]).reshape(-1)
+        self.guess = np.array([first_guess(robot, robot.links[name].linear) for name in self.links]).reshape(-1)
+        # From a guess that is far too small, a body can stay a point mass. This one is never smaller than no guess.
+        self.second_guess = self.guess + np.tile(first_guess(robot, np.zeros(10)), len(self.links))
         rest = np.zeros((1, len(robot.joints)))
         self.rest_basis = momentum_basis(Kinematics(robot, rest, rest), self.links)[0]
         system = terms_of(self.rest_basis, self.guess)[:10]
@@ -125,9 +127,9 @@ class Problem:
         return changes
 
 
-def first_guess(robot: Robot, link: str) -> Array:
-    """The URDF's π for a link, made strictly physical. Without a usable one: a hundredth of the heaviest link."""
-    values = inertial.to_values(robot.links[link].linear)
+def first_guess(robot: Robot, given: Array) -> Array:
+    """A link's π from the URDF, made strictly physical. Without a usable one: a hundredth of the heaviest link."""
+    values = inertial.to_values(given)
     heaviest = inertial.to_values(max((each.linear for each in robot.links.values()), key=lambda linear: linear[0]))
     moment = heaviest[4] + heaviest[7] + heaviest[9]
     squared_radius = moment / heaviest[0] / 30 if heaviest[0] > 1e-4 and moment > 0 else 0.01

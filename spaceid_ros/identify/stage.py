@@ -33,6 +33,10 @@ _VAGUE, _MOST_CAUTION = 0.05, 6.0  # in youth, a sigma of this part of the inert
 _GROWTH = 5  # and so does a window that has grown by a part in this many
 _LEAST_SHIFT, _MOST_SHIFT = 0.002, 0.3  # s of delay that are taken off a sensor's stamps
 _FIRST_PART = 10.0  # s
+_BLURRED = (
+    "The joints' readings are too sparse or too noisy for this motion, which widens the sigmas. "
+    "Publish them faster and with velocities, or move more smoothly."
+)
 
 
 class WindowStage:
@@ -121,6 +125,8 @@ class WindowStage:
             self.verdict = replace(self.verdict, causes=hints(self.problem, window.stretch.span) + self.verdict.causes)
             self.worst = self.verdict
             self._watch.retract()
+        if fit.linearised.blur.dominates():
+            self._log.warn(_BLURRED)
         if len(window.pieces) == 1:
             self._slide()
 
@@ -188,6 +194,14 @@ class WindowStage:
         bodies = self.problem.bodies
         return covariance_factor(window.head.root[bodies, bodies], window.linear, window.stated)
 
+    def _bias(self, window: Window, factor: Array) -> Array:
+        """In π, from the joints' blur. Motion that the last fit did not see is taken to be like the rest."""
+        if window.fit is None:
+            return np.zeros(len(factor))
+        span = window.fit.linearised.stretch.span
+        times = window.motion / max(span.durations[span.excited].sum(), 1e-3)
+        return times * factor @ (factor.T @ window.fit.linearised.blur.pull(window.fit.trust))
+
     @property
     def caution(self) -> float:
         """The factor on the sigmas for what the model does not explain."""
@@ -232,11 +246,12 @@ class WindowStage:
             if calm and relative_change(tail, window.linear, trial.linear) < _MOVED:
                 window, (basis, stamp) = trial, tail.newest_reading(self._last)
         factor = self._factor(window)
+        bias = self._bias(window, factor)
         if window.motion < _YOUTH:  # a linearised sigma flatters while the inertia that it divides by is still vague
             factor = factor * min(
                 1 + (self._vagueness(basis[None], window.linearised_at, factor) / _VAGUE) ** 2, _MOST_CAUTION
             )
-        factor = factor * self.caution
+        factor = np.column_stack([factor * self.caution, bias])
         if window.fit is not None and not window.fit.step.converged:
             factor = np.column_stack([factor, _MOST_CAUTION * window.fit.step.changes[-1, self.problem.bodies]])
         estimate = summarise(self.problem, window.linear, factor, basis, stamp, window.stated, window.linearised_at)

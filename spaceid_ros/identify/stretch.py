@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from spaceid_ros.identify.blur import Blur
 from spaceid_ros.identify.information import Chain, Pass
 from spaceid_ros.identify.noise import Noise, Trust
 from spaceid_ros.identify.problem import PUSHES, Problem
@@ -51,6 +52,7 @@ class Linearised:
     def __init__(self, problem: Problem, stretch: Stretch, typical: Array, far: bool = False) -> None:
         self.problem, self.stretch = problem, stretch
         self.path = Trajectory(problem, stretch.span, stretch.knots, stretch.pushes)
+        self.blur = Blur(stretch.span, stretch.knots[:, problem.bodies], problem.settings.table.enabled)
         path = copy(self.path)  # its derivatives at every node are large, and are not kept
         offset = self._rate_offset() if far else 0.0
         self.is_far = bool(np.any(offset))
@@ -85,7 +87,9 @@ class Linearised:
     def trust(self, noise: Noise, fitted: bool, errors: dict[str, Array] | None = None) -> dict[str, Trust]:
         in_body = self.problem.settings.odometry.twist_frame == "body"
         speed = float(norm(self.end[self.problem.blocks["velocity"]])) if in_body else 0.0
-        return noise.trust(self.stretch.span, errors or self.errors, self.stretch.ignored, speed, fitted)
+        return noise.trust(
+            self.stretch.span, errors or self.errors, self.stretch.ignored, speed, fitted, self.blur.sigmas
+        )
 
     def chain(self, trust: dict[str, Trust]) -> Chain:
         span, width = self.stretch.span, self.path.columns + 1

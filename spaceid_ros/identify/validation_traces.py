@@ -46,7 +46,7 @@ def traces(prediction: Fit, disturbed: Fit, epoch: int) -> dict[str, Trace]:
         "orientation",
         *["linear_velocity", "angular_velocity"] * (settings.odometry.twist_frame == "world"),
     }
-    for name, (sigma, _, kept) in disturbed.trust.items():
+    for name, (sigma, _, kept, _) in disturbed.trust.items():
         if not kept.any():
             continue
         readings, errors, left = (

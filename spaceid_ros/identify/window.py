@@ -217,9 +217,9 @@ class Window:
         self.prior = self._restarted(self.prior, knot)
 
     def begun_again(self) -> "Window":
-        """The same segments and prior, seeded anew from the first guess and with no disturbance."""
+        """The same segments and prior, seeded anew from the second guess and with no disturbance."""
         problem, again, state = self.problem, self.copy(), self.prior.state.copy()
-        state[problem.bodies] = self.guess
+        state[problem.bodies] = again.guess = problem.second_guess
         again.head, again.pieces, again.noise = replace(self.prior, state=state), (), Noise()
         again.noise.withheld = self.noise.withheld
         again.disturbance.levels = dict.fromkeys(self.disturbance.levels, 0.0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from math import nan
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,13 @@ def _groups(present: Array) -> Iterator[tuple[Array, Array]]:
         patterns.setdefault(rows.tobytes(), []).append(column)
     for columns in patterns.values():
         yield np.flatnonzero(present[:, columns[0]]), np.array(columns)
+
+
+class JointMotion(NamedTuple):
+    positions: Array  # (instants, joints), as is the next
+    velocities: Array
+    moving: Array  # per segment
+    blur: Array  # (segments, joints): the density of the velocities' error, per √Hz
 
 
 class JointTrack:
@@ -74,16 +82,17 @@ class JointTrack:
                     covered &= (ends <= times[gap]) | (starts >= times[gap + 1])
         return covered
 
-    def at(self, stamps: Array, firsts: Array, before: Array | None = None) -> tuple[Array, Array, Array]:
-        """Positions and velocities at `stamps`, and whether anything moves in each segment that begins at `firsts`.
+    def at(self, stamps: Array, firsts: Array, before: Array | None = None) -> JointMotion:
+        """The motion at `stamps`, in segments that begin at `firsts`.
 
         A joint that stays within its noise gets no velocity at all: the fit would take that noise for excitation.
         `before` holds the positions at which the span before has ended, if this one continues it.
         """
         positions, velocities = np.zeros((2, len(stamps), len(self._joints)))
         positions[:] = self._resting
+        blur = np.zeros((len(firsts), len(self._joints)))
         if not self._columns:
-            return positions, velocities, np.zeros(len(firsts), bool)
+            return JointMotion(positions, velocities, np.zeros(len(firsts), bool), blur)
         measured, level = np.isfinite(self._positions), np.isfinite(self._positions).any(axis=0)
         first = np.isfinite(self._reckoned).argmax(axis=0)
         offset = self._reckoned[first, np.arange(len(first))]
@@ -98,6 +107,11 @@ class JointTrack:
         q, v = spline((stamps - self._origin) / SECOND)
         if not level.all():
             offset = offset - np.where(level, 0.0, spline(self._times[first])[0].diagonal())
+            names = ", ".join(self._joints[self._columns[index]].name for index in np.flatnonzero(~level))
+            self._log.warn(
+                f"The joints {names} report no position, and are taken to start at zero. "
+                "If one is not a wheel and starts elsewhere, the result is wrong."
+            )
         lengths = np.diff(firsts, append=len(stamps))
         travel = np.maximum.reduceat(q, firsts) - np.minimum.reduceat(q, firsts)
         speed = np.sqrt(np.add.reduceat(v**2, firsts) / lengths[:, None])
@@ -109,7 +123,8 @@ class JointTrack:
             self._continue(step, (stamps - stamps[0]) / SECOND, firsts, q, v)
         v[np.repeat(still, lengths, axis=0)] = 0.0
         positions[:, self._columns], velocities[:, self._columns] = q + offset, v
-        return positions, velocities, ~still.all(axis=1)
+        blur[:, self._columns] = spline.velocity_blur() * ~still
+        return JointMotion(positions, velocities, ~still.all(axis=1), blur)
 
     def _continue(self, step: Array, times: Array, firsts: Array, q: Array, v: Array) -> None:
         """Start `step` off the smoothed positions, and close in on them no faster than the velocities' noise allows.

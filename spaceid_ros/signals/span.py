@@ -53,6 +53,7 @@ class Span:
     lengths: Array  # nodes in each segment
     fresh: Array  # per segment: its motion does not continue that of the one before
     excited: Array  # per segment: a joint moves or a thruster fires
+    blur: Array  # per segment and joint: the basis's six momentum rows, with that joint's blur as the only velocity
     stamps: Array  # per node, as are the next four
     clock: Array  # seconds since the timeline began
     basis: Array  # see `momentum_basis`
@@ -107,7 +108,7 @@ class Span:
             inside = each.select((each.node >= low) & (each.node < high))
             if len(inside):
                 readings[name] = replace(inside, node=inside.node - low)
-        by_segment = (each[segments].copy() for each in (self.edges, self.lengths, self.fresh, self.excited))
+        by_segment = (each[segments].copy() for each in (self.edges, self.lengths, self.fresh, self.excited, self.blur))
         by_node = (each[low:high].copy() for each in (self.stamps, self.clock, self.basis, self.wrench, self.kink))
         return Span(*by_segment, *by_node, readings)  # type: ignore[call-arg,arg-type]
 

@@ -15,6 +15,9 @@ _FOURTH_DIFFERENCE = np.array([1.0, -4.0, 6.0, -4.0, 1.0])
 _ROW, _COLUMN = np.tril_indices(6)
 _STIFFEST = 4e6  # passes a twentieth of the band; stiffer would cost the normal equations their precision
 _LOOSENING, _RUN = 100.0, 8
+_FREQUENCIES = (np.arange(32)[:, None] + 0.5) * np.pi / 32  # rad per knot
+_RESPONSE = np.sinc(_FREQUENCIES / (2 * np.pi)) ** 12  # of a B-spline, squared
+_ROUGHNESS = (2 * np.sin(_FREQUENCIES / 2)) ** 8
 
 
 class Spline:
@@ -56,8 +59,18 @@ class Spline:
                 rough = self._misses(index, data)
             rough &= stiffness > 2 * loosest
             if not rough.any():
-                return
+                break
             stiffness[rough] /= _LOOSENING
+        self._weights, self._penalty = weights, stiffness * weight
+
+    def velocity_blur(self) -> Array:
+        """The peak spectral density of each joint's error in velocity, per √Hz, taking the fit as a Wiener filter."""
+        knots, rates = self._size - 5, _FREQUENCIES / self._spacing
+        positions, velocities = (np.square(each).sum(axis=0) / knots for each in self._weights)
+        shown = np.pi * sum(np.count_nonzero(each, axis=0) for each in self._weights) / knots > _FREQUENCIES
+        information = shown * _RESPONSE * (positions + velocities * rates**2) + self._penalty * _ROUGHNESS
+        spectrum = _RESPONSE * rates**2 / np.maximum(information, 1e-30)
+        return np.sqrt(spectrum.max(axis=0) * self._spacing)
 
     def __call__(self, times: Array) -> tuple[Array, Array]:
         """Positions and velocities."""

@@ -17,6 +17,7 @@ from spaceid_ros.signals.span import Readings, Span, packed
 from spaceid_ros.signals.thrust import ThrustStream
 
 _INSTANT = 10_000  # ns over which a velocity is differenced to give an acceleration
+_PROBES = 6  # joints whose errors are followed apart; any more share these
 
 
 class Streams:
@@ -82,14 +83,14 @@ class Streams:
             wanted.append(found["acceleration"][1].stamps + _INSTANT)
         grid = Grid(edges, wanted)
         firsts = np.cumsum(grid.lengths) - grid.lengths
-        positions, velocities, moving = track.at(grid.stamps, firsts, self._joints_end if start == continues else None)
-        kinematics = Kinematics(self._robot, positions, velocities)
+        joints = track.at(grid.stamps, firsts, self._joints_end if start == continues else None)
+        kinematics = Kinematics(self._robot, joints.positions, joints.velocities)
         wrench = self.thrust.mean_wrenches(profiles, grid.stamps, kinematics)
         wrench[firsts + grid.lengths - 1] = 0.0
         kink = np.zeros(len(grid.stamps), bool)
         kink[grid.nodes(switches[grid.holds(switches)])] = True
         if final:
-            self._joints_end = positions[-1].copy()
+            self._joints_end = joints.positions[-1].copy()
             self._log.count("outliers", track.spikes(start, end))
             self._log.count("invalid", sum(len(measured.dropped) for _, measured in found.values()))
         readings = {name: self._readings(name, *each, grid, kinematics) for name, each in found.items()}
@@ -97,7 +98,8 @@ class Streams:
             edges,
             grid.lengths,
             fresh=np.r_[start != continues, edges[1:, 0] != edges[:-1, 1]],
-            excited=moving | np.logical_or.reduceat(wrench.any(axis=(1, 2)), firsts),
+            excited=joints.moving | np.logical_or.reduceat(wrench.any(axis=(1, 2)), firsts),
+            blur=self._blur(joints.positions[firsts], joints.blur),
             stamps=grid.stamps,
             clock=(grid.stamps - origin) / SECOND,
             basis=momentum_basis(kinematics, self._identify),
@@ -105,6 +107,13 @@ class Streams:
             kink=kink,
             readings={name: each for name, each in readings.items() if len(each)},
         )
+
+    def _blur(self, positions: Array, blur: Array) -> Array:
+        segments, joints = blur.shape
+        probes = int(np.clip(joints, 1, _PROBES))
+        errors = blur[:, None] * (np.arange(joints) % probes == np.arange(probes)[:, None])
+        probed = Kinematics(self._robot, np.repeat(positions, probes, axis=0), np.concatenate(errors))
+        return momentum_basis(probed, self._identify)[:, 10:].reshape(segments, probes, 6, -1).copy()
 
     def _measurements(self, start: int, end: int) -> dict[str, tuple[SensorStream, Measured]]:
         found = {}
