@@ -120,6 +120,30 @@ def test_bad_input_gets_one_message_and_leaves_nothing(run, inputs, tmp_path, ol
     assert [path.name for path in tmp_path.iterdir()] == ["c.yaml"]
 
 
+@pytest.mark.parametrize(
+    ("command", "more", "owner"),
+    [
+        ("identify", ["--report", "config.yaml"], "--config"),
+        ("identify", ["--history", "bag/metadata.yaml"], "the bag"),
+        ("identify", ["--write-urdf", "same", "--history", "./same"], "--write-urdf"),
+        ("validate", ["--report", "robot.urdf"], "--urdf"),
+        ("plan", ["--duration", "10", "--out", "config.yaml"], "--config"),
+    ],
+)
+def test_an_output_replaces_no_input(run, inputs, monkeypatch, command, more, owner):
+    monkeypatch.chdir(folder := inputs[0].parent)
+    before = {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    status, _, err = run(command, *inputs[command == "plan" :], *more)
+    assert status == 2 and f"would overwrite the file of {owner}" in err
+    assert {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()} == before
+
+
+def test_the_urdf_may_be_updated_in_place(run, tmp_path):
+    inputs = saved(tmp_path, recording := scenario("target", 1, 14.0))
+    assert run("identify", *inputs, "--write-urdf", inputs[2])[0] == 0
+    assert read_robot(inputs[2]).link("target").linear[0] == pytest.approx(recording.truth["target"][0], rel=0.02)
+
+
 def test_check_proposes_settings_that_work(run, inputs, tmp_path):
     status, out, _ = run("check", *inputs[:3], "--write-config", tmp_path / "c.yaml")
     assert status == 0

@@ -6,12 +6,12 @@ from functools import partial
 from pathlib import Path
 
 from spaceid_ros.cli import terminal
-from spaceid_ros.cli.inputs import Model, add_bag_arguments, add_model_arguments, arrivals, read_model
+from spaceid_ros.cli.inputs import Model, add_bag_arguments, add_model_arguments, arrivals, check_outputs, read_model
 from spaceid_ros.cli.main import MISFIT_STATUS
 from spaceid_ros.errors import InputError
 from spaceid_ros.files.bag import Bag
 from spaceid_ros.files.history import HistoryCsv
-from spaceid_ros.files.text import check_writable, replacing, write_text
+from spaceid_ros.files.text import replacing, write_text
 from spaceid_ros.files.urdf_file import with_inertials
 from spaceid_ros.identify.estimate import MISFIT, Estimate
 from spaceid_ros.identify.recording import Arrivals, Watcher, identify
@@ -33,8 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     model, reading = read_model(options), FaultLog()
-    for path in filter(None, (options.write_urdf, options.history, options.report)):
-        check_writable(path)
+    check_outputs(options, "write_urdf", "history", "report")
     watchers: list[Watcher] = []
 
     def watch(time: float, estimate: Estimate) -> None:

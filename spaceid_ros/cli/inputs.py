@@ -10,6 +10,7 @@ from spaceid_ros.cli import terminal
 from spaceid_ros.errors import InputError
 from spaceid_ros.files.bag import Bag
 from spaceid_ros.files.settings_file import read_settings
+from spaceid_ros.files.text import check_writable
 from spaceid_ros.files.urdf_file import read_urdf
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.urdf import parse_urdf
@@ -52,6 +53,23 @@ class Model:
 def read_model(options: argparse.Namespace) -> Model:
     urdf, settings = read_urdf(options.urdf), read_settings(options.config)
     return Model(urdf, parse_urdf(urdf, settings.base_link), settings)
+
+
+def check_outputs(options: argparse.Namespace, *names: str) -> None:
+    """The files of these options can be written, and replace no input or each other. A URDF may be updated in place."""
+    taken = {options.urdf.resolve(): "--urdf", options.config.resolve(): "--config"}
+    if bag := getattr(options, "bag", None):
+        files = [*bag.glob("*.mcap*"), *bag.glob("*.db3*"), bag / "metadata.yaml"] if bag.is_dir() else [bag]
+        taken |= {file.resolve(): "the bag" for file in files}
+    for name in names:
+        if (path := getattr(options, name)) is None:
+            continue
+        check_writable(path)
+        flag = f"--{name.replace('_', '-')}"
+        if (other := taken.get(path.resolve())) and (flag, other) != ("--write-urdf", "--urdf"):
+            raise InputError(f"{flag} '{path}' would overwrite the file of {other}. Give it another name.")
+        if path.is_file() or not path.exists():  # a pipe or a device can take several
+            taken[path.resolve()] = flag
 
 
 def arrivals(

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from spaceid_ros.cli import terminal
-from spaceid_ros.cli.inputs import add_model_arguments, read_model, seconds, whole_number
+from spaceid_ros.cli.inputs import add_model_arguments, check_outputs, read_model, seconds, whole_number
 from spaceid_ros.control.excitation import Design, Planner
 from spaceid_ros.errors import InputError
 from spaceid_ros.files.plan_file import write_plan
-from spaceid_ros.files.text import check_writable
 from spaceid_ros.identify.estimate import UNITS, BodyEstimate
 from spaceid_ros.identify.remedies import blind_spots
 from spaceid_ros.model import inertial
@@ -36,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     model = read_model(options)
-    check_writable(options.out)
+    check_outputs(options, "out")
     if not 0 < options.effort <= 100:
         raise InputError("--effort must lie above 0, and be at most 100.")
     planner = Planner(model.robot, model.settings, options.duration, options.seed)

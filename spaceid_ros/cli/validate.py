@@ -4,11 +4,10 @@ import argparse
 from pathlib import Path
 
 from spaceid_ros.cli import terminal
-from spaceid_ros.cli.inputs import add_bag_arguments, add_model_arguments, arrivals, read_model
+from spaceid_ros.cli.inputs import add_bag_arguments, add_model_arguments, arrivals, check_outputs, read_model
 from spaceid_ros.cli.main import MISFIT_STATUS
 from spaceid_ros.cli.validation_text import HEADERS, TITLE, remarks, rows, verdict
 from spaceid_ros.files.bag import Bag
-from spaceid_ros.files.text import check_writable
 from spaceid_ros.identify.estimate import MISFIT
 from spaceid_ros.identify.validation import validate
 from spaceid_ros.signals.faults import FaultLog
@@ -23,8 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     model, reading = read_model(options), FaultLog()
-    if options.report:
-        check_writable(options.report)
+    check_outputs(options, "report")
     with Bag(options.bag) as bag:
         samples = arrivals(bag, model.settings, options.start, options.end, reading.warn)
         result = validate(model.robot, model.settings, samples)
