@@ -27,9 +27,10 @@ def files(tmp_path_factory):
 
 def test_the_player_feeds_the_estimator_under_simulated_time(ros, files):
     recording, bag, _ = files
-    robot = LiveRobot(ros, recording, "/robot", use_sim_time=True).ready()
     clock = ros.listen(Clock, "/clock")
-    player = ros.start("player", {"settings_file": str(EXAMPLE), "bag": str(bag), "rate": 5.0}, "/robot")
+    player = ros.start("player", {"settings_file": str(EXAMPLE), "bag": str(bag), "rate": 5.0, "wait": 60}, "/robot")
+    ros.until(lambda: ros.node.count_publishers("/clock"), "the player")  # it waits for the estimator, but not for us
+    robot = LiveRobot(ros, recording, "/robot", use_sim_time=True).ready()
     ros.until(lambda: not player.running, "the bag's end")
     assert player.wait() == 0
     recording.check(robot.reach(), within=0.05)
