@@ -8,6 +8,8 @@ import pytest
 from rig import record, scenario
 from scipy.interpolate import make_interp_spline
 
+from spaceid_ros.cli.validation_text import remarks
+from spaceid_ros.identify.validation import validate
 from spaceid_ros.signals.samples import JointSample
 from spaceid_ros.signals.spline import Spline
 from spaceid_ros.sim import robots
@@ -54,6 +56,13 @@ def test_a_jerk_is_no_capture(period, joint_rate):
     assert result.estimator.log.counts["changes"] == 0
     assert result.estimate.status == "ok"
     assert recording.errors(result.estimate)[0].max() < 4.5
+
+
+def test_a_validation_on_sparse_joints_says_how_blunt_it_is():
+    recording = point_to_point(1.2, 10, 0)
+    result = validate(recording.robot().with_values(recording.truth), recording.settings(), recording.arrivals())
+    said = " ".join(remarks(result))
+    assert result.status == "ok" and "which no disturbance explains" in said and "small outside" not in said
 
 
 @pytest.mark.parametrize("pace", [0.5, 3.0, 10.0])

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from spaceid_ros.cli.validation_text import remarks
 from spaceid_ros.errors import InputError
 from spaceid_ros.identify import validation
 from spaceid_ros.identify.validation import validate
@@ -85,6 +86,16 @@ def test_a_prediction_that_misses_is_a_misfit_however_much_disturbance_is_tolera
     tolerant = replace(EXPERIMENT, more_settings={"disturbance.linear": 10.0, "disturbance.angular": 10.0})
     result = validate(EXPERIMENT.guessed_robot(), tolerant.settings(), arrivals)
     assert result.status == "misfit" and result.causes
+
+
+def test_a_pass_beyond_the_noise_blames_a_disturbance_only_if_one_explains_it(arrivals):
+    def nudged(plant, time):
+        plant.push("base", [0.5, 0, 0], [0, 0, 0])
+
+    tolerant = replace(EXPERIMENT, more_settings={"disturbance.linear": 0.01, "disturbance.angular": 0.01})
+    disturbed = validate(TRUE, tolerant.settings(), recorded(replace(EXPERIMENT, event=nudged)))
+    assert disturbed.status == "ok" and "small outside disturbances" in remarks(disturbed)[0]
+    assert remarks(validate(TRUE, EXPERIMENT.settings(), arrivals)) == []
 
 
 def test_a_robot_at_rest_tests_nothing():

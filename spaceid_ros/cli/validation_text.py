@@ -42,11 +42,25 @@ def rows(result: Validation) -> list[list[str]]:
 def remarks(result: Validation) -> list[str]:
     """The causes of a misfit, or else what the verdict does not cover."""
     found = list(result.causes)
-    if result.status == OK and any(each.figures()["ratio"] > _DRIFTED for each in result.channels.values()):
-        found.append("The prediction strays beyond the noise, by no more than small outside disturbances explain.")
+    if result.status == OK:
+        found += _strays(result)
     if result.status == OK and not result.fired:
         found.append("No thruster fires, so only the ratios of the masses are tested, and not their scale.")
     unmeasured = [LABELS[name] for name in ("position", "orientation") if name not in result.channels]
     if unmeasured and result.channels:
         found.append(f"Not measured, and so not compared: {', '.join(unmeasured)}.")
     return found
+
+
+def _strays(result: Validation) -> list[str]:
+    """Why a prediction that passes lies beyond the noise, if it does."""
+    figures = {name: each.figures() for name, each in result.channels.items()}
+    left = {name: each["error_with_disturbance"] / each["noise"] for name, each in figures.items()}
+    if left[worst := max(left, key=left.__getitem__)] > _DRIFTED:
+        return [
+            f"The {LABELS[worst]} is missed by {left[worst]:.0f} times its noise, which no disturbance explains. The "
+            "stated noise may be too low, or the joints' readings too coarse. A wrong inertial that adds less passes."
+        ]
+    if any(each["ratio"] > _DRIFTED for each in figures.values()):
+        return ["The prediction strays beyond the noise, by no more than small outside disturbances explain."]
+    return []
