@@ -45,7 +45,8 @@ class Noise:
         for column, name in enumerate(CHANNELS):
             if name in self.withheld or not (readings := span.readings.get(name)):
                 continue
-            sigma, scale = np.nan_to_num(readings.sigma, nan=CHANNELS[name].coarse_noise), self.scales[name]
+            sigma = np.where(np.isnan(readings.sigma), CHANNELS[name].coarse_noise, readings.sigma)
+            scale = self.scales[name]
             if name == "linear_velocity" and speed:
                 turned = found.get("orientation")
                 sigma = np.hypot(

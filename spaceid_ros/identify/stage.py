@@ -200,7 +200,7 @@ class WindowStage:
             return np.zeros(len(factor))
         span = window.fit.linearised.stretch.span
         times = window.motion / max(span.durations[span.excited].sum(), 1e-3)
-        return times * factor @ (factor.T @ window.fit.linearised.blur.pull(window.fit.trust))
+        return times * factor @ (factor.T @ window.fit.pull)
 
     @property
     def caution(self) -> float:

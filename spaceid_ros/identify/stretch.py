@@ -133,3 +133,8 @@ class Fit:
     step: Step
     errors: dict[str, Array]
     trust: dict[str, Trust]
+
+    @cached_property
+    def pull(self) -> Array:
+        """See `Blur.pull`."""
+        return self.linearised.blur.pull(self.trust)

@@ -109,7 +109,7 @@ class Trajectory:
             np.r_[self.problem.mask("attitude", "momentum", "gains", "drag", "bodies"), [1] * 3, [0] * 3]
         )
         d_momentum, d_velocity = self._direct_effects()
-        direct, d_turn = d_momentum[:, :, turning], np.zeros((len(mass), 3, len(turning)))
+        direct, d_turn = d_momentum.take(turning, axis=2), np.zeros((len(mass), 3, len(turning)))
         own = slice(-3 - basis.shape[2], -3)
         mobility = body.mobility @ transposed(self.rotation)
         by_bodies, gyroscopic = body.mobility @ self._d_held_momentum, skew(self.momentum)

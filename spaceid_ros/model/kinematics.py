@@ -27,6 +27,12 @@ class Kinematics:
     def __len__(self) -> int:
         return len(self.positions)
 
+    def first(self, count: int) -> "Kinematics":
+        """The first instants alone, with what has been worked out for them."""
+        part = Kinematics(self.robot, self.positions[:count], self.velocities[:count])
+        part._placements = {name: each[:count] for name, each in self._placements.items()}
+        return part
+
     def placement(self, name: str) -> Array:
         """The link-to-base transform T stacked on its rate Ṫ: (instants, 8, 4)."""
         if name not in self._placements:
@@ -58,7 +64,8 @@ class Kinematics:
             placement = origin + position * _times(origin, screw)
         else:
             screw[:3, :3] = skew(joint.axis)
-            placement = origin @ (np.eye(4) + np.sin(position) * screw + (1 - np.cos(position)) * (screw @ screw))
+            turned = _times(origin, screw)
+            placement = origin + np.sin(position) * turned + (1 - np.cos(position)) * _times(turned, screw)
         placement[:, 4:] += joint.multiplier * self.velocities[:, column, None, None] * (placement[:, :4] @ screw)
         return placement
 

@@ -32,15 +32,15 @@ def momentum_basis(kinematics: Kinematics, unknown: Sequence[str]) -> Array:
     count = len(kinematics)
     basis = np.empty((count, 16, 10 * len(unknown) + 1))
     known = np.zeros((count, 8, 4))
-    for name, link in kinematics.robot.links.items():
-        if name not in unknown and link.linear.any():
+    for name, moments in kinematics.robot.moments.items():
+        if name not in unknown:
             placement = kinematics.placement(name)
-            known += placement @ inertial.pseudo_inertia(link.linear) @ transposed(placement[:, :4])
+            known += (placement.reshape(-1, 4) @ moments).reshape(count, 8, 4) @ transposed(placement[:, :4]).copy()
     basis[:, :, -1] = known.reshape(count, 32) @ _TERMS_OF_MOMENTS
     for index, name in enumerate(unknown):
         placement = kinematics.placement(name)
         weighted = (placement.reshape(-1, 4) @ _BASIS_ROWS).reshape(count, 80, 4)
-        moments = (weighted @ transposed(placement[:, :4])).reshape(count, 8, 10, 4).swapaxes(1, 2)
+        moments = (weighted @ transposed(placement[:, :4]).copy()).reshape(count, 8, 10, 4).swapaxes(1, 2)
         terms = moments.reshape(-1, 32) @ _TERMS_OF_MOMENTS
         basis[:, :, 10 * index : 10 * index + 10] = transposed(terms.reshape(count, 10, 16))
     return basis

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from spaceid_ros.errors import unknown
-from spaceid_ros.model.inertial import to_linear
+from spaceid_ros.model.inertial import pseudo_inertia, to_linear
 from spaceid_ros.model.spatial import Array
 
 
@@ -48,6 +48,11 @@ class Robot:
     @cached_property
     def joint_index(self) -> dict[str, int]:
         return {joint.name: index for index, joint in enumerate(self.joints)}
+
+    @cached_property
+    def moments(self) -> dict[str, Array]:
+        """The pseudo-inertia of each link that has any."""
+        return {name: pseudo_inertia(link.linear) for name, link in self.links.items() if link.linear.any()}
 
     @property
     def mass(self) -> float:

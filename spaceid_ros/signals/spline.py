@@ -20,6 +20,14 @@ _RESPONSE = np.sinc(_FREQUENCIES / (2 * np.pi)) ** 12  # of a B-spline, squared
 _ROUGHNESS = (2 * np.sin(_FREQUENCIES / 2)) ** 8
 
 
+def _roughness_band(size: int) -> Array:
+    """The lower band of DᵀD, where D takes the fourth differences of `size` coefficients."""
+    band, rows = np.zeros((6, size)), np.ones(size - 4)
+    for lag in range(5):
+        band[lag, : size - lag] = np.convolve(rows, _FOURTH_DIFFERENCE[lag:] * _FOURTH_DIFFERENCE[: 5 - lag])
+    return band
+
+
 class Spline:
     """Fits `positions` and `velocities`, (samples, joints), whose weights are 1 / sigma, or 0 where one is missing.
 
@@ -41,11 +49,7 @@ class Spline:
         data = list(zip(bases, (positions, velocities), weights, strict=True))
         band, target = self._normal_equations(index, data)
         weight = band[0].mean(axis=1)
-        penalty = np.zeros((6, self._size))
-        for row, column in zip(*np.tril_indices(5), strict=True):
-            penalty[row - column, column : self._size - 4 + column] += (
-                _FOURTH_DIFFERENCE[row] * _FOURTH_DIFFERENCE[column]
-            )
+        penalty = _roughness_band(self._size)
         band[0] += 1e-15 * weight[:, None] + 1e-300  # too few samples leave a cubic free
         band[0, :, 2] += np.where(weights[0].any(axis=0), 0.0, weight)  # and velocities alone a constant
         stiffness, self._coefficients = np.full(joints, _STIFFEST), np.zeros((self._size, joints))

@@ -11,6 +11,7 @@ from spaceid_ros.signals.channels import PAIRS, Measured, SensorStream
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.frames import Frames
 from spaceid_ros.signals.grid import Grid
+from spaceid_ros.signals.joint_track import JointMotion
 from spaceid_ros.signals.joints import JointStream
 from spaceid_ros.signals.samples import SECOND, JointSample, Sample, StaticFrame, ThrustSample, WrenchSample
 from spaceid_ros.signals.span import Readings, Span, packed
@@ -18,6 +19,15 @@ from spaceid_ros.signals.thrust import ThrustStream
 
 _INSTANT = 10_000  # ns over which a velocity is differenced to give an acceleration
 _PROBES = 6  # joints whose errors are followed apart; any more share these
+
+
+def _with_probes(joints: JointMotion, firsts: Array) -> tuple[Array, Array]:
+    """Positions and velocities at the nodes, then each segment's first pose with one joint's blur at a time."""
+    count = joints.blur.shape[1]
+    probes = min(max(count, 1), _PROBES)
+    errors = joints.blur[:, None] * (np.arange(count) % probes == np.arange(probes)[:, None])
+    poses = np.repeat(joints.positions[firsts], probes, axis=0)
+    return np.concatenate([joints.positions, poses]), np.concatenate([joints.velocities, *errors])
 
 
 class Streams:
@@ -84,7 +94,9 @@ class Streams:
         grid = Grid(edges, wanted)
         firsts = np.cumsum(grid.lengths) - grid.lengths
         joints = track.at(grid.stamps, firsts, self._joints_end if start == continues else None)
-        kinematics = Kinematics(self._robot, joints.positions, joints.velocities)
+        kinematics = Kinematics(self._robot, *_with_probes(joints, firsts))
+        basis, nodes = momentum_basis(kinematics, self._identify), len(grid.stamps)
+        kinematics = kinematics.first(nodes)
         wrench = self.thrust.mean_wrenches(profiles, grid.stamps, kinematics)
         wrench[firsts + grid.lengths - 1] = 0.0
         kink = np.zeros(len(grid.stamps), bool)
@@ -99,21 +111,14 @@ class Streams:
             grid.lengths,
             fresh=np.r_[start != continues, edges[1:, 0] != edges[:-1, 1]],
             excited=joints.moving | np.logical_or.reduceat(wrench.any(axis=(1, 2)), firsts),
-            blur=self._blur(joints.positions[firsts], joints.blur),
+            blur=basis[nodes:, 10:].reshape(len(edges), -1, 6, basis.shape[2]).copy(),
             stamps=grid.stamps,
             clock=(grid.stamps - origin) / SECOND,
-            basis=momentum_basis(kinematics, self._identify),
+            basis=basis[:nodes],
             wrench=wrench,
             kink=kink,
             readings={name: each for name, each in readings.items() if len(each)},
         )
-
-    def _blur(self, positions: Array, blur: Array) -> Array:
-        segments, joints = blur.shape
-        probes = int(np.clip(joints, 1, _PROBES))
-        errors = blur[:, None] * (np.arange(joints) % probes == np.arange(probes)[:, None])
-        probed = Kinematics(self._robot, np.repeat(positions, probes, axis=0), np.concatenate(errors))
-        return momentum_basis(probed, self._identify)[:, 10:].reshape(segments, probes, 6, -1).copy()
 
     def _measurements(self, start: int, end: int) -> dict[str, tuple[SensorStream, Measured]]:
         found = {}
