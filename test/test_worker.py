@@ -37,7 +37,7 @@ def test_during_a_fit_samples_queue_up_to_a_bound_and_its_result_does_not_follow
     assert fitting.wait(PATIENCE)
     for sample in scenario().samples[1:26]:
         worker.put([sample])
-    worker.put([ThrustSample(0, ["thruster1"], [0.0])])
+    worker.put([ThrustSample(0, ["thruster1"], [0.0])], lasting=True)
     assert (worker.backlog, worker.dropped) == (11, 15)
 
     worker.command(lambda _: stamp.insert(0, 2))

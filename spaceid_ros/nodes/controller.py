@@ -1,6 +1,7 @@
 """The node `spaceid_controller`."""
 
 import time
+from collections.abc import Iterable
 from typing import Any
 
 from rclpy.task import Future
@@ -53,7 +54,7 @@ class ControllerNode(SpaceidNode):
         except Exception:  # rclpy's classes for this differ between releases
             raise InputError(f"'{service}' is not a valid service name. Use letters, digits, '_' and '/'.") from None
 
-    def _add(self, samples: list[Sample]) -> None:
+    def _add(self, samples: Iterable[Sample], _lasting: bool) -> None:
         now = self.get_clock().now().nanoseconds
         for sample in samples:
             try:

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,6 +11,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from spaceid_ros.errors import InputError
 from spaceid_ros.nodes.base import SpaceidNode
+from spaceid_ros.nodes.decoding import decoded
 from spaceid_ros.nodes.outputs import message_class
 from spaceid_ros.signals.messages import CONVERTERS, STATIC_FRAMES_TOPIC, MessageReader
 from spaceid_ros.signals.receipt import ReceiptClock
@@ -18,6 +19,7 @@ from spaceid_ros.signals.samples import SECOND, Sample
 
 DEPTH = 2000  # messages that DDS keeps for each topic while the node is busy
 _SEARCH_PERIOD = 0.2
+OnSamples = Callable[[Iterable[Sample], bool], None]
 
 
 @dataclass
@@ -38,14 +40,13 @@ class _Input:
 
 
 class SensorInputs:
-    """Calls `on_samples` with the samples of each message, on the executor's thread.
+    """Calls `on_samples` for each message, on the executor's thread: its samples, and whether they hold until replaced.
 
+    A message is decoded only as its samples are iterated. Any one thread may do that later, in the order of the calls.
     `topics` is by source, as in `Settings.topics`, which is the default. Frames from `/tf_static` come the same way.
     """
 
-    def __init__(
-        self, node: SpaceidNode, on_samples: Callable[[list[Sample]], None], topics: Mapping[str, str] | None = None
-    ) -> None:
+    def __init__(self, node: SpaceidNode, on_samples: OnSamples, topics: Mapping[str, str] | None = None) -> None:
         self._node, self._on_samples, self._receipts = node, on_samples, ReceiptClock()
         self._simulated = node.get_parameter("use_sim_time").value
         self._most = node.settings.node.max_message_rate
@@ -95,7 +96,9 @@ class SensorInputs:
             return
         reader = MessageReader("static_frames", STATIC_FRAMES_TOPIC, type_name, self._node.settings, self._warn)
         qos = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._node.create_subscription(kind, STATIC_FRAMES_TOPIC, lambda m: self._on_samples(reader.read(m, 0)), qos)
+        self._node.create_subscription(
+            kind, STATIC_FRAMES_TOPIC, lambda m: self._on_samples(reader.read(m, 0), True), qos
+        )
 
     def _search(self) -> None:
         for each in self._inputs:
@@ -132,11 +135,12 @@ class SensorInputs:
             durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
         )
         reader = MessageReader(each.source, each.name, type_name, self._node.settings, self._warn)
-        callback = partial(self._receive, each, reader)
-        each.subscription = self._node.create_subscription(message_class(type_name), each.topic, callback, qos)
+        kind = message_class(type_name)
+        callback = partial(self._receive, each, reader, kind)
+        each.subscription = self._node.create_subscription(kind, each.topic, callback, qos, raw=True)
         each.terms = (type_name, reliable, latched)
 
-    def _receive(self, each: _Input, reader: MessageReader, message: Any) -> None:
+    def _receive(self, each: _Input, reader: MessageReader, kind: type, data: bytes) -> None:
         each.received += 1
         received = time.time_ns()
         if received // SECOND != each.second:
@@ -147,12 +151,14 @@ class SensorInputs:
             return
         if self._simulated:
             received = self._node.get_clock().now().nanoseconds
+        self._on_samples(self._samples(each, reader, kind, data, received), each.source == "thrusters")
+
+    def _samples(self, each: _Input, reader: MessageReader, kind: type, data: bytes, received: int) -> Iterator[Sample]:
         try:
-            samples = [sample for _, sample in self._receipts.read(reader, message, received)]
+            samples = [sample for _, sample in self._receipts.read(reader, decoded(data, kind), received)]
         except InputError as error:
             each.unreadable = str(error)
             self.counts["unreadable"] += 1
             return
         each.unreadable = ""
-        if samples:
-            self._on_samples(samples)
+        yield from samples

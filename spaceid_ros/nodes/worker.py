@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,10 @@ from spaceid_ros.identify.estimate import Estimate
 from spaceid_ros.identify.estimator import Estimator
 from spaceid_ros.model.inertial import is_physical
 from spaceid_ros.settings.node import NodeSettings
-from spaceid_ros.signals.samples import Sample, StaticFrame, ThrustSample, WrenchSample
+from spaceid_ros.signals.samples import Sample
 
 Command = Callable[[Estimator], None]
-_LONGEST_SLEEP = 0.25
+_LONGEST_SLEEP = 0.5
 _LONGEST_CATCH_UP = 1.0  # after a slow fit, before an estimate of older data is published all the same
 _LONGEST_DRAIN = 2.5  # at the end; `ros2 launch` allows five seconds
 _ERROR_LIFE = 3.0  # an error that does not recur for this long is over
@@ -51,7 +51,7 @@ class Worker:
         self._estimator, self._settings, self._publish, self._fail = estimator, settings, publish, fail
         self._state_file = Path(settings.state_file).expanduser() if settings.state_file else None
         self.resumed = self._resume()
-        self._queue: deque[list[Sample] | Command] = deque()
+        self._queue: deque[Iterable[Sample] | Command] = deque()
         self._wake, self._commanding = threading.Event(), threading.Lock()
         self._commands = 0  # in the queue
         self._end: float | None = None
@@ -67,11 +67,9 @@ class Worker:
     def backlog(self) -> int:
         return len(self._queue)
 
-    def put(self, samples: list[Sample]) -> None:
+    def put(self, samples: Iterable[Sample], lasting: bool = False) -> None:
         """Queue one message's samples, or count a drop. What stays in force until replaced gets twice the room."""
-        waiting, room = len(self._queue), self._settings.queue_length
-        lasting = ThrustSample | WrenchSample | StaticFrame
-        if waiting < room or (waiting < 2 * room and any(isinstance(sample, lasting) for sample in samples)):
+        if len(self._queue) < self._settings.queue_length * (2 if lasting else 1):
             self._queue.append(samples)
         else:
             self.dropped += 1
