@@ -10,8 +10,10 @@ pytest.importorskip("spaceid_ros.msg")
 from geometry_msgs.msg import TransformStamped
 from live_robot import SLICE, LiveRobot, slices
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.serialization import serialize_message
 from rig import scaled, scenario, seconds
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Imu
 from std_msgs.msg import String
 
 from spaceid_ros.nodes.base import LATCHED
@@ -115,6 +117,15 @@ def test_topics_that_are_silent_absent_or_of_a_wrong_type_are_named(ros):
         return "'/imu'" not in status.message
 
     robot.health("inputs", heard)
+
+
+def test_a_message_that_is_cut_short_is_named_and_counted_and_learning_goes_on(ros):
+    robot = LiveRobot(ros, scenario(duration=20.0)).ready()
+    robot.sensors.publishers["imu"].publish(serialize_message(Imu())[:40])
+    _, values = robot.health("inputs", lambda status, _: "'/imu' is damaged" in status.message)
+    assert values["unreadable"] == "1"
+    robot.feed()
+    robot.recording.check(robot.reach(), within=0.05)
 
 
 def test_a_frame_that_the_urdf_lacks_is_named_until_tf_static_gives_it(ros):

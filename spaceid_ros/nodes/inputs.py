@@ -38,6 +38,12 @@ class _Input:
     second: int = 0
     in_second: int = 0
 
+    def message(self, data: bytes, kind: type) -> Any:
+        try:
+            return decoded(data, kind)
+        except (RuntimeError, ValueError):  # rclpy's classes for this are private
+            raise InputError(f"A message on '{self.name}' is damaged, or is no {kind.__name__}.") from None
+
 
 class SensorInputs:
     """Calls `on_samples` for each message, on the executor's thread: its samples, and whether they hold until replaced.
@@ -155,7 +161,7 @@ class SensorInputs:
 
     def _samples(self, each: _Input, reader: MessageReader, kind: type, data: bytes, received: int) -> Iterator[Sample]:
         try:
-            samples = [sample for _, sample in self._receipts.read(reader, decoded(data, kind), received)]
+            samples = [sample for _, sample in self._receipts.read(reader, each.message(data, kind), received)]
         except InputError as error:
             each.unreadable = str(error)
             self.counts["unreadable"] += 1
