@@ -5,6 +5,7 @@ of J and M the whole robot's mass. For a point, that is the reduced mass. It is 
 """
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array, transposed
@@ -30,13 +31,12 @@ class Reduced:
 
     def jacobian(self, reduced: Array) -> Array:
         """∂π / ∂ reduced."""
-        jacobian, columns = np.eye(len(reduced)), reduced.reshape(-1, 10) @ _LAST_COLUMNS
-        for index, (column, room) in enumerate(zip(columns, self.room(reduced), strict=True)):
+        blocks = []
+        for column, room in zip(reduced.reshape(-1, 10) @ _LAST_COLUMNS, self.room(reduced), strict=True):
             mixed = _LAST_COLUMNS[:, :, None] * column / room
             change = mixed + transposed(mixed) + _LAST_COLUMNS[:, 3:, None] * np.outer(column, column) / room**2
-            own = slice(10 * index, 10 * index + 10)
-            jacobian[own, own] += inertial.from_pseudo_inertia(change).T
-        return jacobian
+            blocks.append(np.eye(10) + inertial.from_pseudo_inertia(change).T)
+        return block_diag(*blocks) if blocks else np.zeros((0, 0))
 
     @staticmethod
     def _outer(parameters: Array, masses: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spaceid_ros.model.robot import Link, Robot
-from spaceid_ros.model.spatial import Array, skew, transposed
+from spaceid_ros.model.spatial import Array, skew, times, transposed
 
 
 class FrameMotion(NamedTuple):
@@ -53,7 +53,7 @@ class Kinematics:
     def _place(self, link: Link) -> Array:
         if link.parent is None:
             return np.broadcast_to(np.vstack([link.transform_to_parent, np.zeros((4, 4))]), (len(self), 8, 4))
-        origin = _times(self._placements[link.parent], link.transform_to_parent)
+        origin = times(self._placements[link.parent], link.transform_to_parent)
         if (joint := link.joint) is None:
             return origin
         column = self.robot.joint_index[joint.leader]
@@ -61,14 +61,10 @@ class Kinematics:
         screw = np.zeros((4, 4))
         if joint.kind == "prismatic":
             screw[:3, 3] = joint.axis
-            placement = origin + position * _times(origin, screw)
+            placement = origin + position * times(origin, screw)
         else:
             screw[:3, :3] = skew(joint.axis)
-            turned = _times(origin, screw)
-            placement = origin + np.sin(position) * turned + (1 - np.cos(position)) * _times(turned, screw)
+            turned = times(origin, screw)
+            placement = origin + np.sin(position) * turned + (1 - np.cos(position)) * times(turned, screw)
         placement[:, 4:] += joint.multiplier * self.velocities[:, column, None, None] * (placement[:, :4] @ screw)
         return placement
-
-
-def _times(placements: Array, constant: Array) -> Array:
-    return (placements.reshape(-1, 4) @ constant).reshape(placements.shape)

@@ -11,7 +11,7 @@ import numpy as np
 
 from spaceid_ros.model import inertial
 from spaceid_ros.model.kinematics import Kinematics
-from spaceid_ros.model.spatial import EYE, Array, apply, cross, skew, transposed
+from spaceid_ros.model.spatial import EYE, Array, apply, cross, skew, times, transposed
 
 _TENSOR_BASIS = inertial.tensor(np.eye(6))
 
@@ -27,6 +27,12 @@ _TERMS_OF_MOMENTS = _terms_of_moments(np.eye(32).reshape(32, 8, 4))
 _BASIS_ROWS = inertial.PSEUDO_INERTIA_BASIS.transpose(1, 0, 2).reshape(4, 40)
 
 
+def _moments(placement: Array, pseudo_inertias: Array) -> Array:
+    """[T; Ṫ] J Tᵀ for k pseudo-inertias side by side: (instants, 8 k, 4)."""
+    weighted = times(placement, pseudo_inertias).reshape(len(placement), 2 * pseudo_inertias.shape[1], 4)
+    return weighted @ transposed(placement[:, :4]).copy()  # a contiguous factor is quicker
+
+
 def momentum_basis(kinematics: Kinematics, unknown: Sequence[str]) -> Array:
     """B, (instants, 16, 10 n + 1), with terms = B [π of the n unknown links; 1]."""
     count = len(kinematics)
@@ -34,13 +40,10 @@ def momentum_basis(kinematics: Kinematics, unknown: Sequence[str]) -> Array:
     known = np.zeros((count, 8, 4))
     for name, moments in kinematics.robot.moments.items():
         if name not in unknown:
-            placement = kinematics.placement(name)
-            known += (placement.reshape(-1, 4) @ moments).reshape(count, 8, 4) @ transposed(placement[:, :4]).copy()
+            known += _moments(kinematics.placement(name), moments)
     basis[:, :, -1] = known.reshape(count, 32) @ _TERMS_OF_MOMENTS
     for index, name in enumerate(unknown):
-        placement = kinematics.placement(name)
-        weighted = (placement.reshape(-1, 4) @ _BASIS_ROWS).reshape(count, 80, 4)
-        moments = (weighted @ transposed(placement[:, :4]).copy()).reshape(count, 8, 10, 4).swapaxes(1, 2)
+        moments = _moments(kinematics.placement(name), _BASIS_ROWS).reshape(count, 8, 10, 4).swapaxes(1, 2)
         terms = moments.reshape(-1, 32) @ _TERMS_OF_MOMENTS
         basis[:, :, 10 * index : 10 * index + 10] = transposed(terms.reshape(count, 10, 16))
     return basis

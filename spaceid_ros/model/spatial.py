@@ -32,6 +32,11 @@ def apply(matrix: Array, vector: Array) -> Array:
     return np.einsum("...ij,...j->...i", matrix, vector)
 
 
+def times(matrices: Array, constant: Array) -> Array:
+    """Each of the matrices times one constant, as a single product: several times quicker than `@` on a stack."""
+    return (matrices.reshape(-1, len(constant)) @ constant).reshape(*matrices.shape[:-1], constant.shape[1])
+
+
 def transposed(matrix: Array) -> Array:
     return matrix.swapaxes(-1, -2)
 
