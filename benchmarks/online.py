@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks import Row
 from spaceid_ros.cli.parallel import run_trials
-from spaceid_ros.identify.estimate import Estimate
-from spaceid_ros.identify.estimator import Estimator
-from spaceid_ros.identify.recording import Watcher, run_online
+from spaceid_ros.estimation.estimate import Estimate
+from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.recording import Watcher, run_online
 from spaceid_ros.sim.draws import burning, changing, paused, random_firing, random_target
 from spaceid_ros.sim.experiment import START_STAMP, Experiment, Simulation
 from spaceid_ros.sim.plant import Plant

@@ -1,11 +1,11 @@
 """The public Python API. What is not named here may change in any release."""
 
 from spaceid_ros.errors import InputError
+from spaceid_ros.estimation.estimate import BodyEstimate, Estimate
+from spaceid_ros.estimation.estimator import Estimator
 from spaceid_ros.files.settings_file import read_settings
 from spaceid_ros.files.state import load_state, save_state
 from spaceid_ros.files.urdf_file import read_robot
-from spaceid_ros.identify.estimate import BodyEstimate, Estimate
-from spaceid_ros.identify.estimator import Estimator
 from spaceid_ros.settings import parse_settings
 from spaceid_ros.signals.samples import (
     CameraSample,

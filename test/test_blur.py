@@ -9,7 +9,7 @@ from rig import record, scenario
 from scipy.interpolate import make_interp_spline
 
 from spaceid_ros.cli.validation_text import remarks
-from spaceid_ros.identify.validation import validate
+from spaceid_ros.estimation.validation import validate
 from spaceid_ros.signals.samples import JointSample
 from spaceid_ros.signals.spline import Spline
 from spaceid_ros.sim import robots

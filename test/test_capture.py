@@ -12,7 +12,7 @@ from spaceid_ros.cli import capture as cli
 from spaceid_ros.control.plan import Plan
 from spaceid_ros.control.task import CANCELLED, Outcome
 from spaceid_ros.errors import InputError
-from spaceid_ros.identify.estimate import BodyEstimate
+from spaceid_ros.estimation.estimate import BodyEstimate
 from spaceid_ros.model.spatial import exp
 from spaceid_ros.settings import parse_settings
 from spaceid_ros.signals.samples import SECOND, CameraSample, ImuSample, JointSample

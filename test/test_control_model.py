@@ -11,7 +11,7 @@ from spaceid_ros.control.sensing import Joints
 from spaceid_ros.control.thrusters import Thrusters
 from spaceid_ros.control.tracker import Tracker
 from spaceid_ros.control.tuning import SelfTuning, weighed
-from spaceid_ros.identify.estimate import BodyEstimate
+from spaceid_ros.estimation.estimate import BodyEstimate
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import exp, log
 from spaceid_ros.model.urdf import parse_urdf

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from spaceid_ros.control.controller import Controller
-from spaceid_ros.identify.estimate import BodyEstimate
+from spaceid_ros.estimation.estimate import BodyEstimate
 from spaceid_ros.model.inertial import pseudo_inertia
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.signals.samples import SECOND

@@ -11,9 +11,9 @@ import yaml
 
 from spaceid_ros.control import follow
 from spaceid_ros.control.controller import Controller
+from spaceid_ros.estimation.estimator import Estimator
 from spaceid_ros.files.plan_file import write_plan
 from spaceid_ros.files.settings_file import read_settings
-from spaceid_ros.identify.estimator import Estimator
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.signals.messages import CONVERTERS
 from spaceid_ros.sim.capture_loop import ClosedLoop

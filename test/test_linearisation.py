@@ -9,11 +9,11 @@ from rig import record
 from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
-from spaceid_ros.identify.estimator import Estimator
-from spaceid_ros.identify.information import Chain
-from spaceid_ros.identify.physical import physical_fit
-from spaceid_ros.identify.problem import PUSHES
-from spaceid_ros.identify.stretch import Linearised
+from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.information import Chain
+from spaceid_ros.estimation.physical import physical_fit
+from spaceid_ros.estimation.problem import PUSHES
+from spaceid_ros.estimation.stretch import Linearised
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import exp
 from spaceid_ros.signals.spline import Spline

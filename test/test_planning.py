@@ -11,11 +11,11 @@ from spaceid_ros.cli.main import main
 from spaceid_ros.control.excitation import Planner
 from spaceid_ros.control.plan import Plan
 from spaceid_ros.errors import InputError
+from spaceid_ros.estimation.identifiability import blind_spots
+from spaceid_ros.estimation.recording import identify
 from spaceid_ros.files.plan_file import read_plan, write_plan
 from spaceid_ros.files.settings_file import settings_text
 from spaceid_ros.files.urdf_file import with_inertials
-from spaceid_ros.identify.recording import identify
-from spaceid_ros.identify.remedies import blind_spots
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import parse_settings
 from spaceid_ros.signals.samples import JointSample

@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose
 from rig import record, scenario
 
 from spaceid_ros.errors import InputError
+from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.misfit import Verdict
+from spaceid_ros.estimation.recording import run_online
 from spaceid_ros.files.state import load_state, save_state
-from spaceid_ros.identify.estimator import Estimator
-from spaceid_ros.identify.misfit import Verdict
-from spaceid_ros.identify.recording import run_online
 
 
 @pytest.fixture(scope="module")

@@ -7,8 +7,8 @@ import pytest
 
 from spaceid_ros.cli.validation_text import remarks
 from spaceid_ros.errors import InputError
-from spaceid_ros.identify import validation
-from spaceid_ros.identify.validation import validate
+from spaceid_ros.estimation import validation
+from spaceid_ros.estimation.validation import validate
 from spaceid_ros.model.spatial import rms
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import parse_settings

@@ -7,6 +7,7 @@ from typing import Any
 
 from spaceid_ros.cli import terminal
 from spaceid_ros.errors import InputError
+from spaceid_ros.estimation.estimator import Estimator
 from spaceid_ros.files import audit
 from spaceid_ros.files.audit import ERROR, WARNING, Finding
 from spaceid_ros.files.bag import Bag
@@ -15,7 +16,6 @@ from spaceid_ros.files.settings_file import read_settings, settings_text
 from spaceid_ros.files.survey import Survey, static_frames, survey
 from spaceid_ros.files.text import write_text
 from spaceid_ros.files.urdf_file import read_robot
-from spaceid_ros.identify.estimator import Estimator
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings, parse_settings
 from spaceid_ros.signals.messages import CONVERTERS, MessageReader

@@ -8,14 +8,14 @@ from spaceid_ros.cli import terminal
 from spaceid_ros.cli.inputs import whole_number
 from spaceid_ros.cli.main import MISFIT_STATUS
 from spaceid_ros.errors import InputError, unknown
+from spaceid_ros.estimation.estimate import MISFIT, Estimate
+from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.recording import run_online
 from spaceid_ros.files.bag_writer import write_bag
 from spaceid_ros.files.plan_file import read_plan
 from spaceid_ros.files.settings_file import settings_text
 from spaceid_ros.files.text import write_text
 from spaceid_ros.files.urdf_file import with_inertials
-from spaceid_ros.identify.estimate import MISFIT, Estimate
-from spaceid_ros.identify.estimator import Estimator
-from spaceid_ros.identify.recording import run_online
 from spaceid_ros.settings import PARAMETER_NAMES, parse_settings
 from spaceid_ros.signals.samples import Sample
 from spaceid_ros.sim.campaign import varied

@@ -9,13 +9,13 @@ from spaceid_ros.cli import terminal
 from spaceid_ros.cli.inputs import Model, add_bag_arguments, add_model_arguments, arrivals, check_outputs, read_model
 from spaceid_ros.cli.main import MISFIT_STATUS
 from spaceid_ros.errors import InputError
+from spaceid_ros.estimation.estimate import MISFIT, Estimate
+from spaceid_ros.estimation.recording import Arrivals, Watcher, identify
+from spaceid_ros.estimation.validation import Validation, validate
 from spaceid_ros.files.bag import Bag
 from spaceid_ros.files.history import HistoryCsv
 from spaceid_ros.files.text import replacing, write_text
 from spaceid_ros.files.urdf_file import with_inertials
-from spaceid_ros.identify.estimate import MISFIT, Estimate
-from spaceid_ros.identify.recording import Arrivals, Watcher, identify
-from spaceid_ros.identify.validation import Validation, validate
 from spaceid_ros.signals.faults import FaultLog
 
 

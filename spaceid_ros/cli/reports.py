@@ -13,11 +13,11 @@ import numpy as np
 
 from spaceid_ros.cli import terminal, validation_text
 from spaceid_ros.cli.inputs import Model
+from spaceid_ros.estimation.estimate import MISFIT, NO_EXCITATION, OK, UNITS, BodyEstimate, Estimate
+from spaceid_ros.estimation.identifiability import remedies
+from spaceid_ros.estimation.validation import HORIZON, Validation
 from spaceid_ros.files import report_plots
 from spaceid_ros.files.report_page import BAD, DOUBTFUL, GOOD, Page
-from spaceid_ros.identify.estimate import MISFIT, NO_EXCITATION, OK, UNITS, BodyEstimate, Estimate
-from spaceid_ros.identify.remedies import remedies
-from spaceid_ros.identify.validation import HORIZON, Validation
 from spaceid_ros.settings import PARAMETER_NAMES, Settings
 from spaceid_ros.settings.schema import specs
 from spaceid_ros.signals.channels import CHANNELS

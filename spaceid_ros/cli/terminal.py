@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from spaceid_ros.identify.estimate import MISFIT, NO_EXCITATION, UNITS, BodyEstimate, Estimate
+from spaceid_ros.estimation.estimate import MISFIT, NO_EXCITATION, UNITS, BodyEstimate, Estimate
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings import PARAMETER_NAMES
 from spaceid_ros.signals.faults import COUNTED, FaultLog

@@ -7,9 +7,9 @@ from spaceid_ros.cli import terminal
 from spaceid_ros.cli.inputs import add_bag_arguments, add_model_arguments, arrivals, check_outputs, read_model
 from spaceid_ros.cli.main import MISFIT_STATUS
 from spaceid_ros.cli.validation_text import HEADERS, TITLE, remarks, rows, verdict
+from spaceid_ros.estimation.estimate import MISFIT
+from spaceid_ros.estimation.validation import validate
 from spaceid_ros.files.bag import Bag
-from spaceid_ros.identify.estimate import MISFIT
-from spaceid_ros.identify.validation import validate
 from spaceid_ros.signals.faults import FaultLog
 
 

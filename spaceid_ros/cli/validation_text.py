@@ -1,7 +1,7 @@
 """A validation in words and rows, for the terminal and for the pages."""
 
-from spaceid_ros.identify.estimate import MISFIT, NO_EXCITATION, OK
-from spaceid_ros.identify.validation import Validation
+from spaceid_ros.estimation.estimate import MISFIT, NO_EXCITATION, OK
+from spaceid_ros.estimation.validation import Validation
 from spaceid_ros.signals.channels import CHANNELS
 
 LABELS = {

@@ -19,9 +19,9 @@ from spaceid_ros.control.excitation_limits import Envelope
 from spaceid_ros.control.excitation_manoeuvre import Manoeuvre, within_limits, xu_schedule
 from spaceid_ros.control.plan import Plan, rest_to_rest_spline
 from spaceid_ros.errors import InputError
-from spaceid_ros.identify.estimate import Estimate
-from spaceid_ros.identify.information import triangular
-from spaceid_ros.identify.summary import covariance_factor
+from spaceid_ros.estimation.estimate import Estimate
+from spaceid_ros.estimation.information import triangular
+from spaceid_ros.estimation.summary import covariance_factor
 from spaceid_ros.model import inertial
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array

@@ -4,12 +4,12 @@ import numpy as np
 
 from spaceid_ros.control.excitation_flight import Flight
 from spaceid_ros.errors import InputError
-from spaceid_ros.identify.disturbance import Disturbance
-from spaceid_ros.identify.estimate import Estimate
-from spaceid_ros.identify.noise import Trust
-from spaceid_ros.identify.problem import PUSHES, Problem
-from spaceid_ros.identify.stretch import Linearised, Stretch
-from spaceid_ros.identify.summary import covariance_factor, summarise
+from spaceid_ros.estimation.disturbance import Disturbance
+from spaceid_ros.estimation.estimate import Estimate
+from spaceid_ros.estimation.noise import Trust
+from spaceid_ros.estimation.problem import PUSHES, Problem
+from spaceid_ros.estimation.stretch import Linearised, Stretch
+from spaceid_ros.estimation.summary import covariance_factor, summarise
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import EYE, Array, apply, log
 from spaceid_ros.settings import Settings

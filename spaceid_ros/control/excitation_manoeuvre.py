@@ -8,7 +8,7 @@ import numpy as np
 from spaceid_ros.control.excitation_flight import Flight
 from spaceid_ros.control.excitation_limits import Envelope
 from spaceid_ros.control.plan import Plan
-from spaceid_ros.identify.problem import Problem
+from spaceid_ros.estimation.problem import Problem
 from spaceid_ros.model.spatial import Array, norm
 
 _FINE_STEPS, _LONGEST_FINE_STEP = 8, 0.5  # to a span at least; s

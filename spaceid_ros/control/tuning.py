@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from spaceid_ros.control.floating import FloatingModel
-from spaceid_ros.identify.estimate import NO_EXCITATION, OK, BodyEstimate
+from spaceid_ros.estimation.estimate import NO_EXCITATION, OK, BodyEstimate
 from spaceid_ros.model import inertial
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array

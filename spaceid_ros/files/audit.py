@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from spaceid_ros.control.excitation import Planner
 from spaceid_ros.errors import InputError
+from spaceid_ros.estimation.identifiability import blind_spots
 from spaceid_ros.files.survey import Survey
-from spaceid_ros.identify.remedies import blind_spots
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
 from spaceid_ros.settings.controller import ControllerSettings

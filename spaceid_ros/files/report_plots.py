@@ -9,8 +9,8 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from spaceid_ros.identify.estimate import UNITS
-from spaceid_ros.identify.validation_traces import Trace
+from spaceid_ros.estimation.estimate import UNITS
+from spaceid_ros.estimation.validation_traces import Trace
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings import PARAMETER_NAMES

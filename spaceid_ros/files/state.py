@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from spaceid_ros.errors import InputError
+from spaceid_ros.estimation.estimate import MISFIT
+from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.stage import WindowStage
 from spaceid_ros.files.text import read_text, write_text
-from spaceid_ros.identify.estimate import MISFIT
-from spaceid_ros.identify.estimator import Estimator
-from spaceid_ros.identify.problem import Problem
-from spaceid_ros.identify.stage import WindowStage
 from spaceid_ros.model import inertial
 
 FORMAT, FORMAT_VERSION = "spaceid_ros estimator state", 1

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from spaceid_ros.identify.estimate import MISFIT, Estimate
+from spaceid_ros.estimation.estimate import MISFIT, Estimate
 from spaceid_ros.nodes.inputs import SensorInputs
 from spaceid_ros.nodes.worker import Worker
 

@@ -18,6 +18,7 @@ from spaceid_ros.settings.node import NodeSettings
 from spaceid_ros.settings.plan import PlanSettings
 from spaceid_ros.settings.schema import Spec, build, checked, flatten, setting
 from spaceid_ros.settings.sensors import CameraSettings, ImuSettings, JointSettings, OdometrySettings, ThrusterSettings
+from spaceid_ros.settings.tolerance import ToleranceSettings
 
 FORMAT_VERSION = 1
 PARAMETER_NAMES = ("mass", "com_x", "com_y", "com_z", "ixx", "ixy", "ixz", "iyy", "iyz", "izz")
@@ -43,6 +44,7 @@ class Settings:
     odometry: OdometrySettings = field(default_factory=OdometrySettings)
     camera: CameraSettings = field(default_factory=CameraSettings)
     thrusters: ThrusterSettings = field(default_factory=ThrusterSettings)
+    tolerance: ToleranceSettings = field(default_factory=ToleranceSettings)
     table: TableSettings = field(default_factory=TableSettings)
     orbit: OrbitSettings = field(default_factory=OrbitSettings)
     disturbance: DisturbanceSettings = field(default_factory=DisturbanceSettings)

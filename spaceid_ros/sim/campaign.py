@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from spaceid_ros.identify.estimate import OK, UNITS
-from spaceid_ros.identify.recording import identify
+from spaceid_ros.estimation.estimate import OK, UNITS
+from spaceid_ros.estimation.recording import identify
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings import PARAMETER_NAMES

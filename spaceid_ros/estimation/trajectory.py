@@ -8,8 +8,8 @@ A name that starts with `d_` is a derivative, (nodes, 3, columns), by the segmen
 
 import numpy as np
 
-from spaceid_ros.identify import surroundings
-from spaceid_ros.identify.problem import PUSHES, Problem
+from spaceid_ros.estimation import surroundings
+from spaceid_ros.estimation.problem import PUSHES, Problem
 from spaceid_ros.model import inertial
 from spaceid_ros.model.momentum import Centroidal, terms_of
 from spaceid_ros.model.spatial import EYE, Array, apply, cross, exp, log, skew, transposed

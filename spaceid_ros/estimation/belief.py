@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spaceid_ros.identify.information import loosened
-from spaceid_ros.identify.problem import Problem
+from spaceid_ros.estimation.information import loosened
+from spaceid_ros.estimation.problem import Problem
 from spaceid_ros.model.spatial import Array
 
 

@@ -13,10 +13,10 @@ from dataclasses import replace
 import numpy as np
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.identify.estimate import Estimate
-from spaceid_ros.identify.information import back_substituted, triangular
-from spaceid_ros.identify.problem import Problem
-from spaceid_ros.identify.summary import doubted, summarise
+from spaceid_ros.estimation.estimate import Estimate
+from spaceid_ros.estimation.information import back_substituted, triangular
+from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.summary import doubted, summarise
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import EYE, Array, apply, exp, log, norm, rms, skew, transposed
 from spaceid_ros.signals.robust import median, white_noise

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spaceid_ros.identify.problem import Problem
+from spaceid_ros.estimation.problem import Problem
 from spaceid_ros.model.spatial import Array, apply, log, norm, rms, transposed
 from spaceid_ros.signals.robust import median
 from spaceid_ros.signals.span import Span, unpacked

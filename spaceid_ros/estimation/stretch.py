@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from spaceid_ros.identify.blur import Blur
-from spaceid_ros.identify.information import Chain, Pass
-from spaceid_ros.identify.noise import Noise, Trust
-from spaceid_ros.identify.problem import PUSHES, Problem
-from spaceid_ros.identify.seed import measured_rates
-from spaceid_ros.identify.sensors import Residual, residuals
-from spaceid_ros.identify.trajectory import Trajectory
+from spaceid_ros.estimation.blur import Blur
+from spaceid_ros.estimation.information import Chain, Pass
+from spaceid_ros.estimation.noise import Noise, Trust
+from spaceid_ros.estimation.problem import PUSHES, Problem
+from spaceid_ros.estimation.seed import measured_rates
+from spaceid_ros.estimation.sensors import Residual, residuals
+from spaceid_ros.estimation.trajectory import Trajectory
 from spaceid_ros.model.spatial import Array, apply, norm
 from spaceid_ros.signals.robust import median, running_median
 from spaceid_ros.signals.span import Span

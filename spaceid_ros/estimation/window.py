@@ -7,14 +7,14 @@ from functools import partial, reduce
 
 import numpy as np
 
-from spaceid_ros.identify.belief import Belief
-from spaceid_ros.identify.disturbance import Disturbance
-from spaceid_ros.identify.information import Chain, Pass, back_substituted
-from spaceid_ros.identify.move import relative_change, trusted_move
-from spaceid_ros.identify.noise import Noise
-from spaceid_ros.identify.problem import BIASES, MOTION, PUSHES, TARGET, Problem
-from spaceid_ros.identify.seed import seeded
-from spaceid_ros.identify.stretch import Fit, Linearised, Step, Stretch
+from spaceid_ros.estimation.belief import Belief
+from spaceid_ros.estimation.disturbance import Disturbance
+from spaceid_ros.estimation.information import Chain, Pass, back_substituted
+from spaceid_ros.estimation.move import relative_change, trusted_move
+from spaceid_ros.estimation.noise import Noise
+from spaceid_ros.estimation.problem import BIASES, MOTION, PUSHES, TARGET, Problem
+from spaceid_ros.estimation.seed import seeded
+from spaceid_ros.estimation.stretch import Fit, Linearised, Step, Stretch
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.samples import SECOND

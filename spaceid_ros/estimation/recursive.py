@@ -12,11 +12,11 @@ from functools import partial
 import numpy as np
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.identify.estimate import Estimate
-from spaceid_ros.identify.information import triangular
-from spaceid_ros.identify.physical import physical_fit, stated_rows
-from spaceid_ros.identify.problem import Problem
-from spaceid_ros.identify.summary import covariance_factor, doubted, strain, summarise
+from spaceid_ros.estimation.estimate import Estimate
+from spaceid_ros.estimation.information import triangular
+from spaceid_ros.estimation.physical import physical_fit, stated_rows
+from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.summary import covariance_factor, doubted, strain, summarise
 from spaceid_ros.model import inertial
 from spaceid_ros.model.momentum import momentum_regressor, terms_of
 from spaceid_ros.model.spatial import Array, apply, cross, rms, skew, transposed

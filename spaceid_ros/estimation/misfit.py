@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spaceid_ros.identify.stretch import Fit
+from spaceid_ros.estimation.stretch import Fit
 from spaceid_ros.model.spatial import Array, apply, norm, rms
 from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.robust import white_noise

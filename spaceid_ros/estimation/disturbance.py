@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spaceid_ros.identify.information import Chain, Pass
-from spaceid_ros.identify.problem import BIASES, PUSHES, Problem
+from spaceid_ros.estimation.information import Chain, Pass
+from spaceid_ros.estimation.problem import BIASES, PUSHES, Problem
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.span import Span
 

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.identify.estimate import MISFIT, NO_EXCITATION, OK
-from spaceid_ros.identify.problem import Problem
-from spaceid_ros.identify.recording import Arrivals
-from spaceid_ros.identify.stage import WindowStage
-from spaceid_ros.identify.validation_traces import Trace, traces
-from spaceid_ros.identify.window import Window
+from spaceid_ros.estimation.estimate import MISFIT, NO_EXCITATION, OK
+from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.recording import Arrivals
+from spaceid_ros.estimation.stage import WindowStage
+from spaceid_ros.estimation.validation_traces import Trace, traces
+from spaceid_ros.estimation.window import Window
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.channels import CHANNELS

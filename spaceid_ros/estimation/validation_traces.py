@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spaceid_ros.identify import surroundings
-from spaceid_ros.identify.stretch import Fit
+from spaceid_ros.estimation import surroundings
+from spaceid_ros.estimation.stretch import Fit
 from spaceid_ros.model.spatial import Array, apply, exp, log, transposed
 from spaceid_ros.signals.robust import NOISE_ORDER, white_noise
 from spaceid_ros.signals.samples import SECOND

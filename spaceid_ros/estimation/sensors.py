@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spaceid_ros.identify import surroundings
-from spaceid_ros.identify.trajectory import Trajectory
+from spaceid_ros.estimation import surroundings
+from spaceid_ros.estimation.trajectory import Trajectory
 from spaceid_ros.model.spatial import EYE, Array, apply, cross, exp, log, skew, transposed
 from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.span import Readings, unpacked

@@ -6,7 +6,7 @@ so biases the fit by an amount that no longer recording makes smaller.
 
 import numpy as np
 
-from spaceid_ros.identify.noise import Trust
+from spaceid_ros.estimation.noise import Trust
 from spaceid_ros.model.momentum import Centroidal, terms_of
 from spaceid_ros.model.spatial import Array, apply, norm, rms
 from spaceid_ros.signals.robust import white_noise

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from spaceid_ros.identify.estimate import MISFIT, NO_EXCITATION, OK, BodyEstimate, Estimate
-from spaceid_ros.identify.information import triangular
-from spaceid_ros.identify.physical import stated_rows
-from spaceid_ros.identify.problem import Problem, StatedValue
+from spaceid_ros.estimation.estimate import MISFIT, NO_EXCITATION, OK, BodyEstimate, Estimate
+from spaceid_ros.estimation.information import triangular
+from spaceid_ros.estimation.physical import stated_rows
+from spaceid_ros.estimation.problem import Problem, StatedValue
 from spaceid_ros.model import inertial
 from spaceid_ros.model.momentum import terms_of
 from spaceid_ros.model.spatial import Array

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from spaceid_ros.identify import surroundings
-from spaceid_ros.identify.problem import Problem
+from spaceid_ros.estimation import surroundings
+from spaceid_ros.estimation.problem import Problem
 from spaceid_ros.model.momentum import Centroidal, terms_of
 from spaceid_ros.model.spatial import EYE, Array, apply, exp, log, norm, transposed
 from spaceid_ros.signals.robust import median, running_median

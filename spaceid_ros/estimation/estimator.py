@@ -5,13 +5,13 @@ from typing import Protocol
 import numpy as np
 
 from spaceid_ros.errors import InputError, unknown
-from spaceid_ros.identify.estimate import Estimate
-from spaceid_ros.identify.hints import hints
-from spaceid_ros.identify.light import LightStage
-from spaceid_ros.identify.problem import Problem
-from spaceid_ros.identify.recursive import RecursiveStage
-from spaceid_ros.identify.stage import WindowStage
-from spaceid_ros.identify.summary import doubted
+from spaceid_ros.estimation.estimate import Estimate
+from spaceid_ros.estimation.hints import hints
+from spaceid_ros.estimation.light import LightStage
+from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.recursive import RecursiveStage
+from spaceid_ros.estimation.stage import WindowStage
+from spaceid_ros.estimation.summary import doubted
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.faults import FaultLog

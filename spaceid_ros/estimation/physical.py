@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from spaceid_ros.identify.information import back_substituted, triangular
-from spaceid_ros.identify.problem import StatedValue
+from spaceid_ros.estimation.information import back_substituted, triangular
+from spaceid_ros.estimation.problem import StatedValue
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array, transposed
 

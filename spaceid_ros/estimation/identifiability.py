@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from spaceid_ros.identify.estimate import MISFIT, Estimate
-from spaceid_ros.identify.summary import DETERMINED
+from spaceid_ros.estimation.estimate import MISFIT, Estimate
+from spaceid_ros.estimation.summary import DETERMINED
 from spaceid_ros.model import inertial
 from spaceid_ros.model.kinematics import Kinematics
 from spaceid_ros.model.robot import Robot

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg.lapack import dgeqrf, dgeqrt, dtrtrs
 
-from spaceid_ros.identify.problem import PUSHES
+from spaceid_ros.estimation.problem import PUSHES
 from spaceid_ros.model.spatial import Array, apply
 
 

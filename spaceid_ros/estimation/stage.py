@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from spaceid_ros.identify.changes import ChangeWatch, changeable, is_surprising
-from spaceid_ros.identify.estimate import Estimate
-from spaceid_ros.identify.hints import hints
-from spaceid_ros.identify.misfit import Verdict, judge
-from spaceid_ros.identify.move import relative_change
-from spaceid_ros.identify.problem import Problem
-from spaceid_ros.identify.stretch import Fit
-from spaceid_ros.identify.summary import covariance_factor, doubted, strain, summarise
-from spaceid_ros.identify.window import Window
+from spaceid_ros.estimation.changes import ChangeWatch, changeable, is_surprising
+from spaceid_ros.estimation.estimate import Estimate
+from spaceid_ros.estimation.hints import hints
+from spaceid_ros.estimation.misfit import Verdict, judge
+from spaceid_ros.estimation.move import relative_change
+from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.stretch import Fit
+from spaceid_ros.estimation.summary import covariance_factor, doubted, strain, summarise
+from spaceid_ros.estimation.window import Window
 from spaceid_ros.model import inertial
 from spaceid_ros.model.momentum import terms_of
 from spaceid_ros.model.spatial import Array

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.identify.estimate import MISFIT, Estimate
-from spaceid_ros.identify.estimator import Estimator
-from spaceid_ros.identify.stage import WindowStage
-from spaceid_ros.identify.summary import doubted
+from spaceid_ros.estimation.estimate import MISFIT, Estimate
+from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.stage import WindowStage
+from spaceid_ros.estimation.summary import doubted
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.samples import SECOND, Sample
