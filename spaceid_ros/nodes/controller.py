@@ -2,9 +2,7 @@
 
 import time
 from collections.abc import Iterable
-from typing import Any
 
-from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from spaceid_ros.control import task
@@ -17,6 +15,7 @@ from spaceid_ros.nodes.base import LATCHED, SpaceidNode, run
 from spaceid_ros.nodes.controller_actions import Actions
 from spaceid_ros.nodes.controller_commands import CommandPublisher
 from spaceid_ros.nodes.estimate_message import ESTIMATES_TOPIC, from_message
+from spaceid_ros.nodes.gripper import Gripper, trigger_client
 from spaceid_ros.nodes.inputs import SensorInputs
 from spaceid_ros.signals.samples import SECOND, Sample
 
@@ -41,18 +40,12 @@ class ControllerNode(SpaceidNode):
         self._commands = CommandPublisher(self, self._controller)
         self._sensors = SensorInputs(self, self._add, {k: v for k, v in settings.topics.items() if k in _SOURCES})
         self.create_subscription(InertialEstimates, ESTIMATES_TOPIC, self._take_up, LATCHED)
-        self._gripper = self._client(settings.controller.gripper_service)
-        self._estimator = self._client("spaceid_estimator/announce_capture")
+        self._gripper = Gripper(self, self._gripper_answered)
+        self._estimator = trigger_client(self, "spaceid_estimator/announce_capture")
         self._actions = Actions(self, self._controller, lambda: [*self._unplaced.values(), *self._sensors.problems()])
         self.create_timer(1 / settings.controller.rate, lambda: self._step(self.get_clock().now().nanoseconds))
         self.create_timer(_FEEDBACK_PERIOD, self._actions.send_feedback)
         self.get_logger().info(f"Ready for a goal. Commands are for: {', '.join(self._controller.limits.names)}.")
-
-    def _client(self, service: str) -> Any:
-        try:
-            return self.create_client(Trigger, service)
-        except Exception:  # rclpy's classes for this differ between releases
-            raise InputError(f"'{service}' is not a valid service name. Use letters, digits, '_' and '/'.") from None
 
     def _add(self, samples: Iterable[Sample], _lasting: bool) -> None:
         now = self.get_clock().now().nanoseconds
@@ -78,21 +71,14 @@ class ControllerNode(SpaceidNode):
         if command := self._controller.step(now):
             self._commands.publish(command, now)
             if command.close_gripper:
-                self._close_gripper()
+                self._gripper.close()
         self._actions.after_step()
 
-    def _close_gripper(self) -> None:
-        if self._gripper.service_is_ready():
-            self._gripper.call_async(Trigger.Request()).add_done_callback(self._gripper_answered)
-        else:
-            self._controller.gripper_answered(False, f"nothing serves '{self._gripper.srv_name}'.")
-
-    def _gripper_answered(self, answer: Future) -> None:
-        response = answer.result()
-        self._controller.gripper_answered(response.success, response.message)
-        if response.success and self._estimator.service_is_ready():
+    def _gripper_answered(self, holds: bool, message: str) -> None:
+        self._controller.gripper_answered(holds, message)
+        if holds and self._estimator.service_is_ready():
             self._estimator.call_async(Trigger.Request())
-        elif response.success:
+        elif holds:
             self.get_logger().warning("No estimator is there to be told of the capture.")
 
     def close(self) -> None:

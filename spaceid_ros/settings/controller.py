@@ -2,23 +2,17 @@
 
 from dataclasses import dataclass
 
+from spaceid_ros.settings.drivers import DriverSettings
 from spaceid_ros.settings.schema import setting
 
 
 @dataclass(frozen=True)
-class ControllerSettings:
+class ControllerSettings(DriverSettings):
     hand_link: str = setting("", "Link that a capture lays on the pose that the camera reports.")
     joints: tuple[str, ...] = setting(
         (), "Joints that are commanded, in the command's order. Default: those that move `hand_link`, or else all."
     )
     rate: float = setting(50.0, "How often a command goes out.", "Hz", 20.0, 1000.0)
-    command_type: str = setting(
-        "velocity",
-        "`velocity` is a `Float64MultiArray` on `joint_velocity_commands`; `trajectory` is a `JointTrajectory` on "
-        "`joint_trajectory`.",
-        choices=("velocity", "trajectory"),
-    )
-    gripper_service: str = setting("gripper/close", "`std_srvs/Trigger` service that closes the gripper.")
     max_velocity: float = setting(0.5, "Joint speed limit, where the URDF's is higher.", "rad/s or m/s", 1e-3, 100.0)
     max_acceleration: float = setting(0.5, "Joint acceleration limit.", "rad/s² or m/s²", 1e-3, 1000.0)
     approach_speed: float = setting(0.12, "Highest speed of the hand towards the grasp point.", "m/s", 1e-3, 5.0)
