@@ -1,7 +1,7 @@
 """An open-loop identification experiment, and its simulation."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from spaceid_ros.settings import Settings, parse_settings
 from spaceid_ros.signals.samples import SECOND, Sample, ThrustSample
 from spaceid_ros.sim.plant import Plant, free_body
 from spaceid_ros.sim.sensors import Sensors, SensorSuite
+from spaceid_ros.sim.tolerances import Valves, as_built
 
 START_STAMP = 1_000 * SECOND
 Motion = Callable[[Array], Array]  # times (n,) to joint positions (n, joints)
@@ -49,12 +50,15 @@ class Experiment:
     planar: bool = False
     tick: float = 0.02
     timestep: float = 0.01
+    built: float = 0.0  # 1 for the usual errors of a built robot and its sensors, 0 for an ideal one
     more_settings: Mapping[str, Any] = field(default_factory=dict)  # dotted keys
 
     def settings_tree(self) -> dict[str, Any]:
         """The settings that a user would write for this experiment."""
         momentum = "zero" if self.angular_velocity is None else "unknown"
         tree = {"identify": list(self.identify), "initial_momentum": momentum, **self.sensors.settings()}
+        if not self.built:
+            tree["tolerance"] = {"level": 0.0}
         if self.firing:
             tree["thrusters"] = {"topic": "thruster_commands"}
         if self.planar:
@@ -73,8 +77,13 @@ class Simulation:
 
     def __init__(self, experiment: Experiment, seed: int) -> None:
         self.experiment = e = experiment
-        self._sensors = Sensors(e.sensors, np.random.default_rng([seed, 1]))
-        self.plant = Plant(e.urdf, e.truth, e.thrusters, e.timestep, e.planar)
+        suite = replace(e.sensors, calibration_error=e.built or e.sensors.calibration_error)
+        self._sensors = Sensors(suite, np.random.default_rng([seed, 1]))
+        workshop = np.random.default_rng([seed, 2])
+        self.valves = Valves(len(e.thrusters), workshop, e.built)
+        self.plant = Plant(
+            as_built(e.urdf, workshop, e.built, e.identify, e.thrusters), e.truth, e.thrusters, e.timestep, e.planar
+        )
         position, velocity, acceleration, _ = self._reference(np.zeros(1))[0]
         if e.angular_velocity is None:
             self.plant.place(position, velocity, acceleration)
@@ -106,8 +115,9 @@ class Simulation:
             time, stamp = index * e.tick, START_STAMP + index * round(e.tick * SECOND)
             if e.firing and (wanted := e.firing(time).tolist()) != command:
                 command = wanted
-                plant.fire(command)
                 yield ThrustSample(stamp, e.thrusters, command)
+            if command is not None:
+                plant.fire(self.valves.mean_thrust(np.array(command), e.tick))
             if e.event:
                 e.event(plant, time)
             yield from self._sensors.read(plant, stamp, self._target.link("body") if self._target else None)

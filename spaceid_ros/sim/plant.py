@@ -103,6 +103,11 @@ class Plant:
     def joint_velocities(self) -> Array:
         return self.data.qvel[self._base_dofs :].copy()
 
+    @property
+    def joint_accelerations(self) -> Array:
+        """Those that the servos command; zero without servos."""
+        return self.data.act.copy() if self._servoed else np.zeros(self._count)
+
     def place(
         self,
         joint_positions: ArrayLike,

@@ -1,4 +1,4 @@
-"""Sensor models: rates, white noise and a constant bias."""
+"""Sensor models: rates, white noise, a bias, and the errors of their calibration."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 
 from spaceid_ros.model.spatial import Array, exp, to_quaternion
 from spaceid_ros.signals.samples import SECOND, CameraSample, ImuSample, JointSample, PoseSample, Sample, TwistSample
+from spaceid_ros.sim.calibration import Calibration
 from spaceid_ros.sim.plant import LinkState, Plant
 
 _NOISELESS = 1e-7  # what the settings declare for a sensor without noise
@@ -31,6 +32,7 @@ class SensorSuite:
     angular_velocity_noise: float = 2e-3
     camera_position_noise: float = 1e-3
     camera_orientation_noise: float = 0.0175
+    calibration_error: float = 0.0  # 1 for the errors of sensors as built, 0 for ideal ones
     imu_link: str = "base"
     camera_link: str = "camera"
     twist_frame: str = "body"
@@ -75,36 +77,44 @@ class Sensors:
     def __init__(self, suite: SensorSuite, rng: np.random.Generator) -> None:
         self.suite, self._rng = suite, rng
         self.gyro_bias = self._noise(suite.gyro_bias)
+        self.calibration = Calibration(rng.spawn(1)[0], suite.calibration_error)
         self._last: dict[str, int] = {}
 
     def read(self, plant: Plant, stamp: int, target: LinkState | None = None) -> list[Sample]:
         """The samples that are due at `stamp`. The camera sees `target`, where there is one."""
-        suite, noise = self.suite, self._noise
+        suite, noise, calibration = self.suite, self._noise, self.calibration
         samples: list[Sample] = []
         if self._due("imu", suite.imu_rate, stamp):
             imu = plant.link(suite.imu_link)
-            rate = imu.angular_velocity @ imu.rotation + self.gyro_bias + noise(suite.gyro_noise)
+            bias = self.gyro_bias + calibration.walked_bias(1 / suite.imu_rate)
+            rate = calibration.gyro_matrix @ (imu.angular_velocity @ imu.rotation) + bias + noise(suite.gyro_noise)
             acceleration = np.zeros(3)
             if suite.acceleration_noise is not None:
-                acceleration = plant.acceleration(suite.imu_link) + noise(suite.acceleration_noise)
+                acceleration = calibration.accelerometer_matrix @ plant.acceleration(suite.imu_link)
+                acceleration += noise(suite.acceleration_noise)
             samples.append(ImuSample(stamp, suite.imu_link, rate.tolist(), acceleration.tolist()))
         if self._due("joints", suite.joint_rate, stamp):
             count = len(plant.joint_names)
-            position = plant.joint_positions + noise(suite.joint_position_noise, count)
-            velocity = plant.joint_velocities + noise(suite.joint_velocity_noise, count)
+            position, velocity = calibration.at_motors(
+                plant.joint_positions, plant.joint_velocities, plant.joint_accelerations
+            )
+            position = position + noise(suite.joint_position_noise, count)
+            velocity = velocity + noise(suite.joint_velocity_noise, count)
             samples.append(JointSample(stamp, plant.joint_names, position.tolist(), velocity.tolist()))
         if self._due("odometry", suite.odometry_rate, stamp):
-            base = plant.link(plant.base_link)
-            pose = self._pose(base.position, base.rotation, suite.position_noise, suite.orientation_noise)
+            base = calibration.odometry_mount.of(plant.link(plant.base_link))
+            turn, shift, *twist = calibration.odometry_errors(noise(1.0, 12).reshape(4, 3), 1 / suite.odometry_rate)
+            pose = _pose(base.position + suite.position_noise * shift, base.rotation, suite.orientation_noise * turn)
             axes = base.rotation if suite.twist_frame == "body" else np.eye(3)
-            linear = base.linear_velocity @ axes + noise(suite.linear_velocity_noise)
-            angular = base.angular_velocity @ axes + noise(suite.angular_velocity_noise)
+            linear = base.linear_velocity @ axes + suite.linear_velocity_noise * twist[0]
+            angular = base.angular_velocity @ axes + suite.angular_velocity_noise * twist[1]
             samples.append(PoseSample(stamp, plant.base_link, *pose))
             samples.append(TwistSample(stamp, plant.base_link, linear.tolist(), angular.tolist()))
         if self._due("camera", suite.camera_rate, stamp) and target is not None:
-            camera = plant.link(suite.camera_link)
-            seen = (target.position - camera.position) @ camera.rotation, camera.rotation.T @ target.rotation
-            pose = self._pose(*seen, suite.camera_position_noise, suite.camera_orientation_noise)
+            camera = calibration.camera_mount.of(plant.link(suite.camera_link))
+            sight = calibration.camera_range * (target.position - camera.position) @ camera.rotation
+            turn = noise(suite.camera_orientation_noise)
+            pose = _pose(sight + noise(suite.camera_position_noise), camera.rotation.T @ target.rotation, turn)
             samples.append(CameraSample(stamp, suite.camera_link, *pose))
         return samples
 
@@ -118,6 +128,6 @@ class Sensors:
     def _noise(self, sigma: float, count: int = 3) -> Array:
         return sigma * self._rng.standard_normal(count)
 
-    def _pose(self, position: Array, rotation: Array, metres: float, radians: float) -> tuple[list[float], list[float]]:
-        turned = rotation @ exp(self._noise(radians))
-        return (position + self._noise(metres)).tolist(), to_quaternion(turned).tolist()
+
+def _pose(position: Array, rotation: Array, error: Array) -> tuple[list[float], list[float]]:
+    return position.tolist(), to_quaternion(rotation @ exp(error)).tolist()
