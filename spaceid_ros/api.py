@@ -8,6 +8,7 @@ from spaceid_ros.files.state import load_state, save_state
 from spaceid_ros.files.urdf_file import read_robot
 from spaceid_ros.settings import parse_settings
 from spaceid_ros.signals.samples import (
+    AttitudeSample,
     CameraSample,
     ImuSample,
     JointSample,
@@ -18,6 +19,7 @@ from spaceid_ros.signals.samples import (
 )
 
 __all__ = [
+    "AttitudeSample",
     "BodyEstimate",
     "CameraSample",
     "Estimate",

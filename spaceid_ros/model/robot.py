@@ -1,7 +1,7 @@
 """A floating kinematic tree."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from spaceid_ros.errors import unknown
@@ -39,6 +39,7 @@ class Robot:
     base_link: str
     links: Mapping[str, Link]  # parents come before children
     warnings: tuple[str, ...] = ()
+    urdf: str = field(default="", repr=False)  # the text that it was read from, with xacro expanded
 
     @cached_property
     def joints(self) -> tuple[Joint, ...]:

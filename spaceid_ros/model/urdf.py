@@ -67,7 +67,7 @@ def parse_urdf(text: str, base_link: str = "") -> Robot:
         links[name] = Link(name, parent_of[name], _origin(joint_to[name], name), joint, linear)
     if apart := [name for name in elements if name not in links and elements[name].find("inertial") is not None]:
         warnings.append(f"Links that do not float with '{base_link}' are left out: {', '.join(apart)}.")
-    return Robot(root.get("name", ""), base_link, _mimics_resolved(links), tuple(warnings))
+    return Robot(root.get("name", ""), base_link, _mimics_resolved(links), tuple(warnings), text)
 
 
 def _by_name(root: Element, tag: str) -> dict[str, Element]:

@@ -59,11 +59,15 @@ def _vector(values: Array) -> Fields:
 
 def _imu(cursor: _Cursor) -> Fields:
     header, values = cursor.header(), cursor.floats(37)
+    x, y, z, w = values[:4].tolist()
     return Fields(
         header=header,
+        orientation=Fields(x=x, y=y, z=z, w=w),
+        orientation_covariance=values[4:13],
         angular_velocity=_vector(values[13:16]),
         angular_velocity_covariance=values[16:25],
         linear_acceleration=_vector(values[25:28]),
+        linear_acceleration_covariance=values[28:],
     )
 
 

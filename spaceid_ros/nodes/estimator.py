@@ -28,7 +28,7 @@ _TRIGGERS: dict[str, Command] = {
 class EstimatorNode(SpaceidNode):
     def __init__(self) -> None:
         super().__init__("spaceid_estimator")
-        if not self.settings.topics.keys() & {"imu", "odometry", "twist", "camera"}:
+        if not self.settings.topics.keys() & {"imu", "odometry", "twist", "attitude", "camera"}:
             raise InputError("No sensor of the base's motion is set. Set 'imu.topic', 'odometry.topic' or both.")
         self._worker: Worker | None = None
         self._frozen = False

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from spaceid_ros.errors import InputError, unknown
+from spaceid_ros.settings.attitude import AttitudeSettings
+from spaceid_ros.settings.camera import CameraSettings
 from spaceid_ros.settings.controller import ControllerSettings
 from spaceid_ros.settings.estimation import (
     DisturbanceSettings,
@@ -17,7 +19,7 @@ from spaceid_ros.settings.estimation import (
 from spaceid_ros.settings.node import NodeSettings
 from spaceid_ros.settings.plan import PlanSettings
 from spaceid_ros.settings.schema import Spec, build, checked, flatten, setting
-from spaceid_ros.settings.sensors import CameraSettings, ImuSettings, JointSettings, OdometrySettings, ThrusterSettings
+from spaceid_ros.settings.sensors import ImuSettings, JointSettings, OdometrySettings, ThrusterSettings
 from spaceid_ros.settings.tolerance import ToleranceSettings
 
 FORMAT_VERSION = 1
@@ -42,6 +44,7 @@ class Settings:
     imu: ImuSettings = field(default_factory=ImuSettings)
     joints: JointSettings = field(default_factory=JointSettings)
     odometry: OdometrySettings = field(default_factory=OdometrySettings)
+    attitude: AttitudeSettings = field(default_factory=AttitudeSettings)
     camera: CameraSettings = field(default_factory=CameraSettings)
     thrusters: ThrusterSettings = field(default_factory=ThrusterSettings)
     tolerance: ToleranceSettings = field(default_factory=ToleranceSettings)
@@ -57,12 +60,13 @@ class Settings:
 
     @property
     def topics(self) -> dict[str, str]:
-        """The topic of each input in use, by source: imu, joints, odometry, twist, camera, thrusters."""
+        """The topic of each input in use, by source: imu, joints, odometry, twist, attitude, camera, thrusters."""
         every = {
             "imu": self.imu.topic,
             "joints": self.joints.topic,
             "odometry": self.odometry.topic,
             "twist": self.odometry.twist_topic,
+            "attitude": self.attitude.topic,
             "camera": self.camera.topic,
             "thrusters": self.thrusters.topic,
         }

@@ -54,15 +54,6 @@ class OdometrySettings:
 
 
 @dataclass(frozen=True)
-class CameraSettings:
-    topic: str = setting("", "Pose of a free target: `PoseStamped` or `PoseWithCovarianceStamped`.")
-    frame: str = setting("", "Link that the camera sits on. Default: the message's frame.")
-    position_noise: float | None = _noise("the target's position", "m")
-    orientation_noise: float | None = _noise("the target's orientation", "rad")
-    delay: float | None = _delay()
-
-
-@dataclass(frozen=True)
 class ThrusterSettings:
     topic: str = setting("", "Thruster commands: `JointState`, `WrenchStamped` or `Float64MultiArray`.")
     names: tuple[str, ...] = setting((), "Thruster links, in the order of a `Float64MultiArray`.")

@@ -9,9 +9,7 @@ from spaceid_ros.settings import Settings
 from spaceid_ros.signals.buffer import Buffer
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.robust import FINEST_NOISE
-from spaceid_ros.signals.samples import CameraSample, ImuSample, PoseSample, TwistSample
-
-SensorSample = ImuSample | PoseSample | TwistSample | CameraSample
+from spaceid_ros.signals.samples import AttitudeSample, CameraSample, ImuSample, PoseSample, SensorSample, TwistSample
 
 
 class Channel(NamedTuple):
@@ -32,12 +30,14 @@ CHANNELS = {
     "linear_velocity": Channel("odometry", "linear_velocity_noise", "m/s", 0.02, 1e5),
     "camera_position": Channel("camera", "position_noise", "m", 0.01, 1e5),
     "acceleration": Channel("imu", "acceleration_noise", "m/s²", 0.05, 1e4),
+    "attitude": Channel("attitude", "noise", "rad", 0.02, np.inf),
 }
-PAIRS: dict[type, tuple[str, str]] = {
+PAIRS: dict[type, tuple[str, ...]] = {  # the channels of each kind of sample, in the order of its fields
     ImuSample: ("gyro", "acceleration"),
     PoseSample: ("position", "orientation"),
     TwistSample: ("linear_velocity", "angular_velocity"),
     CameraSample: ("camera_position", "camera_orientation"),
+    AttitudeSample: ("attitude",),
 }
 
 
@@ -71,7 +71,8 @@ class SensorStream:
         if not samples:
             return {}
         stamps, found = np.array(listed, np.int64), {}
-        variance = np.array([(0.0,) * 6 if sample.variance is None else sample.variance for sample in samples], float)
+        unstated = (0.0,) * 3 * len(self._pair)
+        variance = np.array([unstated if sample.variance is None else sample.variance for sample in samples], float)
         for index, name in enumerate(self._pair):
             declared = getattr(self._section, CHANNELS[name].noise_key)
             if name == "acceleration" and declared is None:
@@ -82,7 +83,11 @@ class SensorStream:
                 valid[valid] = abs(norm(values[valid]) - 1) < 0.1
             values, stated = values[valid], stated[valid]
             sigma = np.sqrt(np.where(stated > 0, np.minimum(stated, 1e12), np.nan))
-            sigma = np.maximum(sigma if declared is None else np.full_like(sigma, declared), FINEST_NOISE)
+            if declared is not None:
+                sigma[:] = declared
+            if name == "attitude" and self._section.boresight_noise is not None:
+                sigma[:, 2] = self._section.boresight_noise
+            sigma = np.maximum(sigma, FINEST_NOISE)
             found[name] = Measured(
                 stamps[valid], from_quaternion(values) if is_orientation else values, sigma, stamps[~valid]
             )

@@ -7,6 +7,7 @@ from spaceid_ros.errors import InputError
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.samples import (
     SECOND,
+    AttitudeSample,
     CameraSample,
     Floats,
     ImuSample,
@@ -51,6 +52,20 @@ def _imu(message: Any, stamp: int, _: Settings) -> list[Sample]:
     return [ImuSample(stamp, message.header.frame_id, rate, acceleration, variance)]
 
 
+def _imu_attitude(message: Any, stamp: int, _: Settings) -> list[Sample]:
+    variance = message.orientation_covariance[::4].tolist()
+    frame = message.header.frame_id
+    return [AttitudeSample(stamp, frame, _xyzw(message.orientation), variance if any(variance) else None)]
+
+
+def _quaternion_attitude(message: Any, stamp: int, _: Settings) -> list[Sample]:
+    return [AttitudeSample(stamp, "", _xyzw(message.quaternion))]
+
+
+def _pose_attitude(message: Any, stamp: int, _: Settings) -> list[Sample]:
+    return [AttitudeSample(stamp, "", _xyzw(message.pose.orientation))]
+
+
 def _joints(message: Any, stamp: int, _: Settings) -> list[Sample]:
     return [JointSample(stamp, message.name, message.position.tolist(), message.velocity.tolist())]
 
@@ -82,6 +97,19 @@ def _camera(message: Any, stamp: int, _: Settings) -> list[Sample]:
 
 def _camera_with_covariance(message: Any, stamp: int, _: Settings) -> list[Sample]:
     return [CameraSample(stamp, message.header.frame_id, *_pose(message.pose.pose), _diagonal(message.pose.covariance))]
+
+
+def _camera_on_tf(message: Any, received: int, settings: Settings) -> list[Sample]:
+    """The message has no header of its own: each of its transforms has one."""
+    target = settings.camera.target_frame.lstrip("/")
+    samples: list[Sample] = []
+    for each in message.transforms:
+        if each.child_frame_id.lstrip("/") == target:
+            stamp = each.header.stamp.sec * SECOND + each.header.stamp.nanosec
+            position = _xyz(each.transform.translation)
+            xyzw = _xyzw(each.transform.rotation)
+            samples.append(CameraSample(stamp or received, each.header.frame_id, position, xyzw))
+    return samples
 
 
 def _thrusts(message: Any, stamp: int, _: Settings) -> list[Sample]:
@@ -123,9 +151,15 @@ CONVERTERS: dict[str, dict[str, Convert]] = {
         "geometry_msgs/msg/TwistStamped": _base_twist,
     },
     "twist": {"geometry_msgs/msg/TwistStamped": _base_twist},
+    "attitude": {
+        "sensor_msgs/msg/Imu": _imu_attitude,
+        "geometry_msgs/msg/QuaternionStamped": _quaternion_attitude,
+        "geometry_msgs/msg/PoseStamped": _pose_attitude,
+    },
     "camera": {
         "geometry_msgs/msg/PoseStamped": _camera,
         "geometry_msgs/msg/PoseWithCovarianceStamped": _camera_with_covariance,
+        "tf2_msgs/msg/TFMessage": _camera_on_tf,
     },
     "thrusters": {
         "sensor_msgs/msg/JointState": _thrusts,

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from spaceid_ros.signals.samples import (
     SECOND,
+    AttitudeSample,
     CameraSample,
     Floats,
     ImuSample,
@@ -56,6 +57,8 @@ def to_messages(samples: Iterable[Sample]) -> Iterator[Outgoing]:
             yield _message("thrusters", "sensor_msgs/msg/JointState", s.stamp, "", **arrays)
         elif isinstance(s, CameraSample):
             yield _message("camera", "geometry_msgs/msg/PoseStamped", s.stamp, s.frame, pose=_pose(s))
+        elif isinstance(s, AttitudeSample):
+            yield _message("attitude", "sensor_msgs/msg/Imu", s.stamp, s.frame, orientation=_named(s.xyzw))
         elif isinstance(s, PoseSample):
             pose = s
         elif isinstance(s, TwistSample) and pose is not None:

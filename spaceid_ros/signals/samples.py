@@ -28,6 +28,15 @@ class PoseSample(NamedTuple):
     variance: Floats | None = None
 
 
+class AttitudeSample(NamedTuple):
+    """The orientation of `frame` in an inertial frame. Its three variances are about the axes of `frame`."""
+
+    stamp: int
+    frame: str
+    xyzw: Floats
+    variance: Floats | None = None
+
+
 class TwistSample(NamedTuple):
     """The velocity of `frame`."""
 
@@ -84,4 +93,5 @@ class StaticFrame(NamedTuple):
     xyzw: Floats
 
 
-Sample = ImuSample | PoseSample | TwistSample | CameraSample | JointSample | ThrustSample | WrenchSample | StaticFrame
+SensorSample = ImuSample | PoseSample | AttitudeSample | TwistSample | CameraSample
+Sample = SensorSample | JointSample | ThrustSample | WrenchSample | StaticFrame
