@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from spaceid_ros.estimation.reduced import Reduced
+from spaceid_ros.estimation.solver.reduced import Reduced
 from spaceid_ros.model import inertial, spatial
 from spaceid_ros.model.kinematics import Kinematics
 from spaceid_ros.model.momentum import Centroidal, momentum_basis, momentum_regressor, terms_of

@@ -8,7 +8,7 @@ from typing import Any
 
 from spaceid_ros.cli import terminal
 from spaceid_ros.cli.campaign_text import HEADERS, conclusions, rows
-from spaceid_ros.cli.demo import CAPTURE, add_scenario_arguments, chosen_settings
+from spaceid_ros.cli.demo import CAPTURE, add_scenario_arguments, chosen_errors, chosen_settings
 from spaceid_ros.cli.inputs import whole_number
 from spaceid_ros.cli.parallel import run_trials
 from spaceid_ros.errors import InputError
@@ -48,7 +48,14 @@ def run(options: argparse.Namespace) -> int:
 
         capture.campaign(options, runner)
     else:
-        trial = partial(run_trial, options.scenario, online=options.online, noise=options.noise, more_settings=settings)
+        trial = partial(
+            run_trial,
+            options.scenario,
+            online=options.online,
+            noise=options.noise,
+            more_settings=settings,
+            built=chosen_errors(options),
+        )
         results = summary(options.scenario, runner(trial, range(options.seed, options.seed + options.runs)))
         (terminal.print_json if options.json else _show)(results)
     if options.report:

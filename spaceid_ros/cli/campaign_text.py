@@ -22,4 +22,7 @@ def conclusions(results: dict[str, Any]) -> list[str]:
     seeds = f" (seeds {', '.join(map(str, results['failures']))})" if results["failures"] else ""
     held = f"The links' 95% intervals hold the truth {pooled} of the time; the lowest parameter's, {lowest}."
     failures = f"Failures (no answer, or over 6 sigmas off): {len(results['failures'])}{seeds}"
-    return [failures] if results["coverage"] is None else [held, failures]
+    worst = f"Misfits: {results['misfits']}. The worst error is {results['worst_sigmas']:.1f} sigmas"
+    if results["worst_sigmas_at_any_time"]:
+        worst += f", and at any time {results['worst_sigmas_at_any_time']:.1f}"
+    return [failures] if results["coverage"] is None else [held, f"{worst}.", failures]

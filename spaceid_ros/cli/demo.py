@@ -20,9 +20,11 @@ from spaceid_ros.settings import PARAMETER_NAMES, parse_settings
 from spaceid_ros.signals.samples import Sample
 from spaceid_ros.sim.campaign import varied
 from spaceid_ros.sim.experiment import START_STAMP, Experiment, Simulation
+from spaceid_ros.sim.papers import PAPERS
 from spaceid_ros.sim.scenarios import SCENARIOS, following
 
 CAPTURE = "capture"
+_MOST_ERRORS = 10
 _SHOWN_SECONDS = (0.5, 1, 1.5, 2, 3, 4, 6, 8, 10, 15, 20, 30, 45, 60, 90, 120, 180, 240, 300, 360, 420)
 
 
@@ -31,6 +33,13 @@ def add_scenario_arguments(parser: argparse.ArgumentParser, default: str | None)
     parser.add_argument("scenario", nargs="?" if default else None, default=default, metavar="SCENARIO", help=choices)
     parser.add_argument("--seed", type=whole_number, default=0, metavar="N", help="draws the target, motion and noise")
     parser.add_argument("--noise", type=float, metavar="FACTOR", help="multiply the sensors' noise; 0 for none")
+    parser.add_argument(
+        "--errors",
+        type=float,
+        metavar="FACTOR",
+        help="multiply the errors of the robot as built (default: 1, and 0 in the papers' scenarios)",
+    )
+    parser.add_argument("--ideal", dest="errors", action="store_const", const=0.0, help="the same as --errors 0")
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="change a setting of the estimator"
     )
@@ -43,11 +52,18 @@ def chosen_settings(options: argparse.Namespace) -> dict[str, Any]:
         raise unknown("scenario", options.scenario, [*SCENARIOS, CAPTURE])
     if options.noise is not None and not 0 <= options.noise <= 1e3:
         raise InputError("--noise must lie between 0 and 1000.")
-    if options.scenario == CAPTURE and (options.set or options.noise is not None):
-        raise InputError("--noise and --set do not apply to the scenario 'capture'.")
+    if options.errors is not None and not 0 <= options.errors <= _MOST_ERRORS:
+        raise InputError(f"--errors must lie between 0 and {_MOST_ERRORS}.")
+    if options.scenario == CAPTURE and (options.set or options.noise is not None or options.errors is not None):
+        raise InputError("--noise, --errors, --ideal and --set do not apply to the scenario 'capture'.")
     settings = {key: value for key, _, value in (each.partition("=") for each in options.set)}
     parse_settings(settings)
     return settings
+
+
+def chosen_errors(options: argparse.Namespace) -> float:
+    """The factor on the errors of a built robot. A paper's scenario has that paper's ideal robot."""
+    return float(options.scenario not in PAPERS) if options.errors is None else options.errors
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,7 +85,7 @@ def run(options: argparse.Namespace) -> int:
         return capture.demo(options.seed, options.json, options.record, options.picture)
     if options.picture:
         raise InputError("--picture draws the scenario 'capture' only.")
-    experiment = varied(options.scenario, options.seed, options.noise, settings)
+    experiment = varied(options.scenario, options.seed, options.noise, settings, chosen_errors(options))
     if options.plan:
         experiment = following(experiment, read_plan(options.plan))
     estimator = Estimator(experiment.guessed_robot(), experiment.settings())

@@ -60,13 +60,15 @@ def run(options: argparse.Namespace) -> int:
         write_text(
             options.write_urdf, with_inertials(model.urdf, {name: b.value for name, b in estimate.bodies.items()})
         )
+    budget = result.estimator.budget()
     if options.report:
-        reports.write_identification(options, model, estimate, log, history, check)
+        reports.write_identification(options, model, estimate, log, history, check, budget)
     terminal.report_faults(log)
     if options.json:
-        terminal.print_json({**estimate.to_json(), "faults": dict(+log.counts), "warnings": log.warnings})
+        notes = {"error_budget": budget, "faults": dict(+log.counts), "warnings": log.warnings}
+        terminal.print_json({**estimate.to_json(), **notes})
     else:
-        terminal.show_estimate(estimate)
+        terminal.show_estimate(estimate, budget=budget)
     return MISFIT_STATUS if estimate.status == MISFIT else 0
 
 

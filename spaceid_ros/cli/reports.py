@@ -13,6 +13,7 @@ import numpy as np
 
 from spaceid_ros.cli import terminal, validation_text
 from spaceid_ros.cli.inputs import Model
+from spaceid_ros.estimation.budget import Budget
 from spaceid_ros.estimation.estimate import MISFIT, NO_EXCITATION, OK, UNITS, BodyEstimate, Estimate
 from spaceid_ros.estimation.identifiability import remedies
 from spaceid_ros.estimation.validation import HORIZON, Validation
@@ -45,7 +46,13 @@ class History:
 
 
 def write_identification(
-    options: Namespace, model: Model, estimate: Estimate, log: FaultLog, history: History, check: Validation | None
+    options: Namespace,
+    model: Model,
+    estimate: Estimate,
+    log: FaultLog,
+    history: History,
+    check: Validation | None,
+    budget: Budget,
 ) -> None:
     """`check` is the prediction of the same recording from the estimate, where one could be made."""
     count = 10 * len(estimate.bodies)
@@ -70,6 +77,9 @@ def write_identification(
         f"The fit's residual is {estimate.normalised_residual:.3g} times the noise, and its condition number is "
         f"{estimate.condition_number:.3g}."
     )
+    if sources := terminal.budget_rows(estimate, budget):
+        page.section("Error budget", "Measuring or improving the first source of a row narrows that sigma the most.")
+        page.table("shares of the variance", ("sigma of", "sources"), sources)
     if history.times:
         page.section(
             "Over time", "What the node would have published at each moment. The first seconds may lie off the scale."
@@ -118,7 +128,7 @@ def _add_signals(page: Page, result: Validation, whose: str) -> None:
     labels = {name: label for name, label in validation_text.LABELS.items() if name in result.channels}
     page.section(
         "Measured and predicted",
-        f"{whose} Only the start state and the sensors' offsets are fitted, afresh at least every {HORIZON} s. "
+        f"{whose} Only the start state and the calibration are fitted, afresh at least every {HORIZON} s. "
         "The rest follows from the joints and the thrust. Outliers are left out.",
     )
     for name, label in labels.items():

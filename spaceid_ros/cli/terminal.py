@@ -7,6 +7,9 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from spaceid_ros.estimation.budget import Budget
 from spaceid_ros.estimation.estimate import MISFIT, NO_EXCITATION, UNITS, BodyEstimate, Estimate
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings import PARAMETER_NAMES
@@ -15,6 +18,9 @@ from spaceid_ros.signals.faults import COUNTED, FaultLog
 if TYPE_CHECKING:
     from rich.table import Table
 
+BUDGET_TITLE = "error budget: the shares of each variance. Measure or improve the first source to gain the most."
+_SOURCES_SHOWN = 3
+_GAINS = ("gains", "scale", "range")  # extras whose nominal value is 1
 VERDICTS = {
     NO_EXCITATION: "The motion determines nothing. Move the joints or fire thrusters; 'spaceid plan' shows how.",
     MISFIT: "The data do not fit the model. Do not use these values.",
@@ -103,11 +109,33 @@ def body_table(title: str, body: BodyEstimate, truth: Array | None = None) -> "T
     return made
 
 
-def show_estimate(estimate: Estimate, truth: Mapping[str, Array] | None = None) -> None:
+def budget_rows(estimate: Estimate, budget: Budget) -> list[tuple[str, str]]:
+    """For the mass and the worst value of centre and inertia of each link, the sources that make up its variance."""
+    rows = []
+    for link, shares in budget.items():
+        body = estimate.bodies[link]
+        for group in (slice(0, 1), slice(1, 4), slice(4, 10)):
+            sigma = np.where(body.bounded, body.sigma, 0.0)[group]
+            name = PARAMETER_NAMES[group][int(sigma.argmax())]
+            if sigma.any():
+                largest = list(shares[name].items())[:_SOURCES_SHOWN]
+                rows.append((f"{link} {name}", "; ".join(f"{share:.0%} {source}" for source, share in largest)))
+    return rows
+
+
+def show_estimate(estimate: Estimate, truth: Mapping[str, Array] | None = None, budget: Budget | None = None) -> None:
     tables = [body_table(name, body, truth[name] if truth else None) for name, body in estimate.bodies.items()]
     if not truth:
         tables.append(body_table("system (the whole robot, in the base's frame)", estimate.system))
-    telling = {name: pair for name, pair in estimate.extras.items() if abs(pair[0]) > 4 * pair[1]}
+    if rows := budget_rows(estimate, budget or {}):
+        tables.append(sources := table(BUDGET_TITLE, "sigma of", ""))
+        for row in rows:
+            sources.add_row(*row)
+    telling = {
+        name: (value, sigma)
+        for name, (value, sigma) in estimate.extras.items()
+        if abs(value - any(word in name for word in _GAINS)) > 4 * sigma
+    }
     if telling and not truth and estimate.status != MISFIT:
         tables.append(also := table("also found, in SI units", "quantity", "value", "sigma"))
         for name, (value, sigma) in telling.items():

@@ -20,7 +20,7 @@ from spaceid_ros.control.excitation_manoeuvre import Manoeuvre, within_limits, x
 from spaceid_ros.control.plan import Plan, rest_to_rest_spline
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.estimate import Estimate
-from spaceid_ros.estimation.information import triangular
+from spaceid_ros.estimation.solver.triangular import triangular
 from spaceid_ros.estimation.summary import covariance_factor
 from spaceid_ros.model import inertial
 from spaceid_ros.model.robot import Robot
@@ -108,7 +108,7 @@ class Planner:
 
     def _find_the_unseen(self) -> None:
         """The combinations of π that several random manoeuvres, under next to no noise, leave as vague as they were."""
-        problem, vague = self.problem, self.problem.spread[self.problem.bodies]
+        problem, vague = self.problem, self.problem.prior_sigma[self.problem.bodies]
         self._starts = [self._variables(self.random()) for _ in range(_STARTS)]
         roots = [self.forecast.root(self._flight(each), noise_factor=1e-2) for each in self._starts[:4]]
         factor = covariance_factor(triangular(np.vstack(roots)), problem.guess, problem.stated)
@@ -161,7 +161,9 @@ class Planner:
     def optimised(self, effort: float = 1.0, progress: Callable[[float], None] = lambda part: None) -> Design:
         """The search has a fixed budget, which `effort` multiplies, so one seed always gives the same plan."""
         start = min(self._starts, key=lambda variables: self._measures(variables)[0])
-        rounds = int(np.clip(effort * min(_WORK / self.problem.size / len(start), 30), 3, None))
+        rounds = int(
+            np.clip(effort * min(_WORK / self.problem.without_tolerances().dynamic_count / len(start), 30), 3, None)
+        )
         search, linear = _Differences(self._measures), self._joint_limits(len(start))
         tried = [start]
 

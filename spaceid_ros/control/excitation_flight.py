@@ -45,7 +45,7 @@ class Flight:
 
     def _integrate(self, braking: Array) -> None:
         """ḣ = h × ω + wrench for both momenta, by Heun's rule."""
-        mobility, recoil = self.body.mobility * self.step, self.body.angular_velocity(np.zeros(3)) * self.step
+        mobility, recoil = self.body.inverse_inertia * self.step, self.body.angular_velocity(np.zeros(3)) * self.step
         kicks = (self.thrust[:, None] @ self.unit_effects).reshape(-1, 2, 3) * self.step
         coasting = np.flatnonzero(np.r_[~braking, True])
         now = self.momentum[0]
@@ -68,7 +68,7 @@ class Flight:
 
     def spin_per_impulse(self) -> float:
         """The most that one thruster's N s adds to the base's rate, at the start."""
-        return float(norm(self.unit_effects[0, :, 3:] @ self.body.mobility[0]).max(initial=1e-12))
+        return float(norm(self.unit_effects[0, :, 3:] @ self.body.inverse_inertia[0]).max(initial=1e-12))
 
     @property
     def base_rate(self) -> Array:

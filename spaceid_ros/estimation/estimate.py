@@ -42,6 +42,16 @@ class BodyEstimate:
 
 
 @dataclass(frozen=True, eq=False)
+class TargetPrior:
+    """What a target's torque-free motion has shown before the grasp, in the frame of the link that stands for it."""
+
+    centre: Array  # of mass, in m
+    centre_covariance: Array
+    shape: Array  # ixx, ixy, ixz, iyy, iyz, izz about that centre, each over ixx + iyy + izz
+    shape_covariance: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Estimate:
     status: str  # OK, NO_EXCITATION or MISFIT
     stamp: int  # of the newest sample used, in nanoseconds; 0 before any

@@ -5,11 +5,12 @@ from typing import Protocol
 import numpy as np
 
 from spaceid_ros.errors import InputError, unknown
-from spaceid_ros.estimation.estimate import Estimate
-from spaceid_ros.estimation.hints import hints
-from spaceid_ros.estimation.light import LightStage
+from spaceid_ros.estimation.budget import Budget, error_budget
+from spaceid_ros.estimation.estimate import MISFIT, Estimate, TargetPrior
+from spaceid_ros.estimation.monitor.diagnosis import diagnose
+from spaceid_ros.estimation.papers.light import LightStage
+from spaceid_ros.estimation.papers.recursive import RecursiveStage
 from spaceid_ros.estimation.problem import Problem
-from spaceid_ros.estimation.recursive import RecursiveStage
 from spaceid_ros.estimation.stage import WindowStage
 from spaceid_ros.estimation.summary import doubted
 from spaceid_ros.model.robot import Robot
@@ -21,7 +22,11 @@ from spaceid_ros.signals.span import Span
 
 _BACKLOG, _BACKLOG_SAMPLES = 130 * SECOND, 60_000  # the most that a fit of a whole recording takes at a time
 _DOUBT = 10.0  # s of motion that a new fit must last before it is believed, after one has diverged
-_DIVERGED = "The fit diverged: these data fit no floating robot."
+_DIVERGED = "These data fit no floating robot."
+_AS_DRAWN = (
+    "'method: {}' takes the URDF and the sensors' calibration as exact, so on a built robot its sigmas are too small. "
+    "'method: window' allows for their tolerances. For an ideal robot, set 'tolerance.level: 0'."
+)
 
 
 class Stage(Protocol):
@@ -49,12 +54,14 @@ class Estimator:
         self.problem, self.log, self._online = Problem(robot, settings), FaultLog(), online
         for warning in robot.warnings:
             self.log.warn(warning)
+        if settings.method != "window" and settings.tolerance.level:
+            self.log.warn(_AS_DRAWN.format(settings.method))
         self.feed = Feed(robot, settings, self.log)
         self.stage = self._new_stage()
         self._frozen: Estimate | None = None
         self._backlog = 0
         self._doubt = 0.0
-        self._hints: list[str] = []
+        self._diagnosis: list[str] = []
 
     def _new_stage(self) -> Stage:
         if self.problem.settings.method == "recursive":
@@ -92,7 +99,7 @@ class Estimator:
                 except np.linalg.LinAlgError:
                     self.stage, self._doubt = self._new_stage(), _DOUBT
                     self.stage.lose_momentum()
-                    self._hints = hints(self.problem, span) or self._hints
+                    self._diagnosis = diagnose(self.problem, span) or self._diagnosis
                 else:
                     self._doubt -= self._online * span.durations[span.excited].sum()
         self.feed.forget_before(None if self._frozen else self.stage.oldest)
@@ -107,8 +114,15 @@ class Estimator:
             except np.linalg.LinAlgError:
                 estimate = self.stage.estimate(None)
         if self._doubt > 0:
-            return doubted(estimate, estimate.causes or [*self._hints, _DIVERGED])
+            return doubted(estimate, estimate.causes or [*self._diagnosis, _DIVERGED])
         return estimate
+
+    def budget(self) -> Budget:
+        """Which tolerances and noises make up each sigma. This takes as long as a fit of the window."""
+        with np.errstate(all="ignore"):
+            if isinstance(self.stage, WindowStage) and self.estimate().status != MISFIT:
+                return error_budget(self.stage.window)
+        return {}
 
     def reset(self) -> None:
         """Forget everything that was learned, and start again from the URDF."""
@@ -127,13 +141,18 @@ class Estimator:
             self.feed.skip()
             self.stage.lose_momentum()
 
-    def announce(self, event: str) -> None:
-        """A `capture` or `release` has just happened. The camera is of no use while its target is held."""
+    def announce(self, event: str, prior: TargetPrior | None = None) -> None:
+        """A `capture` or `release` has just happened. The camera is of no use while its target is held.
+
+        `prior` is what has been seen of the captured body. Only `method: window` takes it up.
+        """
         if event not in ("capture", "release"):
             raise unknown("event", event, ("capture", "release"))
         self.feed.skip()
         self.feed.streams.muted = {"camera"} if event == "capture" else set()
         self.stage.relearn(event == "capture")
+        if prior is not None and event == "capture" and isinstance(self.stage, WindowStage):
+            self.stage.expect(prior)
         if self._frozen is not None:
             self._frozen = self.stage.estimate(None)
 

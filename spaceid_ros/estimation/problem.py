@@ -1,125 +1,154 @@
-"""What is to be found: the unknowns, their places in the state vector, and what is assumed of them at first."""
+"""What is to be found: the components of the model, their variables, and each variable's place in the fit."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from copy import copy
+from typing import TypeVar
 
 import numpy as np
 
-from spaceid_ros.errors import InputError
+from spaceid_ros.errors import InputError, unknown
+from spaceid_ros.estimation.component import Component, Setup
+from spaceid_ros.estimation.effectors import EFFECTORS
+from spaceid_ros.estimation.floating_base import FloatingBase
+from spaceid_ros.estimation.mass import MASS_MODELS
+from spaceid_ros.estimation.mass.unknown_links import first_guess, variable_of
+from spaceid_ros.estimation.priors import stated_values
+from spaceid_ros.estimation.sensors import SENSORS
+from spaceid_ros.estimation.variables import Constant, State, Values, Variable
 from spaceid_ros.model import inertial
 from spaceid_ros.model.kinematics import Kinematics
 from spaceid_ros.model.momentum import momentum_basis, terms_of
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array, exp, log, transposed
-from spaceid_ros.settings import PARAMETER_NAMES, Settings
+from spaceid_ros.settings import Settings
+from spaceid_ros.signals.span import Actuator, Span
 
 MAX_UNKNOWN_LINKS = 20
-MOTION = ("attitude", "momentum", "position", "velocity")
-BIASES = ("gyro_bias", "acceleration_bias")
-TARGET = ("target_attitude", "target_spin", "target_centre", "target_velocity", "target_offset")
-PUSHES = 6  # angular, then linear acceleration of the disturbance over one segment
-_GRAVITY = 9.81
-_DELAY_SPREAD = 0.1  # s
-_VAST = 1e4  # times its natural size: a spread that says nothing, yet keeps the arithmetic finite
-_FALLBACK = np.array([1.0, 0, 0, 0, 0.01, 0, 0, 0.01, 0, 0.01])  # for a robot without any inertial
+V = TypeVar("V", bound=Variable)
 
 
-@dataclass(frozen=True)
-class StatedValue:
-    """What the user knows of one inertial value of one unknown body."""
+def _places(variables: Iterable[Variable], start: int = 0) -> dict[str, slice]:
+    places = {}
+    for variable in variables:
+        places[variable.name] = slice(start, start + len(variable))
+        start += len(variable)
+    return places
 
-    body: int
-    index: int
-    value: float
-    sigma: float
+
+def _joined(parts: Iterable[Array]) -> Array:
+    return np.concatenate([np.zeros(0), *parts])
 
 
 class Problem:
-    """The state at a segment's start, by block:
+    """The states x, which each shooting interval has its own values of, and the constants θ.
 
-    - the base's attitude, and the robot's angular momentum, centre of mass and its velocity, in the world;
-    - sensor biases and delays, thruster gains, a table's tilt and drag, and the free target that a camera watches;
-    - how fast the base's inertials drift, and last the unknown links' π.
-
-    A rotation is held as a rotation vector, and changes from the left: R → exp(δ) R.
+    A Jacobian has the columns of x and then those of θ. `place` gives a variable's entries in its own vector.
+    The unknown links' π come last in θ, at `bodies`.
     """
 
-    def __init__(self, robot: Robot, settings: Settings) -> None:
+    def __init__(self, robot: Robot, settings: Settings, actuators: Sequence[Actuator] | None = None) -> None:
         _check(robot, settings)
-        self.robot, self.settings, self.links = robot, settings, settings.identify
-        self.guess = np.array([first_guess(robot, robot.links[name].linear) for name in self.links]).reshape(-1)
-        # From a guess that is far too small, a body can stay a point mass. This one is never smaller than no guess.
-        self.second_guess = self.guess + np.tile(first_guess(robot, np.zeros(10)), len(self.links))
-        rest = np.zeros((1, len(robot.joints)))
-        self.rest_basis = momentum_basis(Kinematics(robot, rest, rest), self.links)[0]
+        self.robot = robot
+        self.settings = settings
+        self.links = settings.identify
+        self.guess = _joined(first_guess(robot, robot.links[name].linear) for name in self.links)
+        self.stated = stated_values(robot, settings)
+        self.rest_basis = self.basis(np.zeros((1, len(robot.joints))))[0]
         system = terms_of(self.rest_basis, self.guess)[:10]
         if not system[0] > 0 or np.linalg.eigvalsh(inertial.tensor(inertial.to_values(system)[4:]))[0] <= 0:
             raise InputError("The URDF gives the robot no mass or no inertia. Add an <inertial> to its base.")
         self.sizes = inertial.linear_sizes(system)
-        self.stated = [
-            StatedValue(
-                self.links.index(prior.link), index, float(nominal if prior.value is None else prior.value), prior.sigma
+        listed = (Actuator(name, is_wrench=False) for name in settings.thrusters.names if settings.thrusters.topic)
+        self.actuators = tuple(listed if actuators is None else actuators)
+        setup = Setup(robot, settings, self.guess, self.sizes, self.actuators)
+        self.sensors = [each for kind in SENSORS if (each := kind(setup)).is_used()]
+        self.effectors = [effector for kind in EFFECTORS if (effector := kind(setup)).is_used()]
+        self.mass_models = [model for kind in MASS_MODELS if (model := kind(setup)).is_used()]
+        self._base = FloatingBase(setup)
+        if not self.sensors:
+            raise InputError(
+                "No sensor watches the base. "
+                "Set at least one of 'imu.topic', 'odometry.topic', 'attitude.topic', 'camera.topic'."
             )
-            for prior in settings.priors
-            for index in [PARAMETER_NAMES.index(prior.parameter)]
-            for nominal in [inertial.to_values(robot.links[prior.link].linear)[index]]
-        ]
-        for each in self.stated:
-            if (name := PARAMETER_NAMES[each.index]) in ("mass", "ixx", "iyy", "izz") and each.value + each.sigma <= 0:
-                raise InputError(f"'prior.{self.links[each.body]}.{name}' is fixed at zero, which no body can have.")
-        spreads = self._spreads()
-        ends = np.cumsum([len(each) for each in spreads.values()])
-        self.blocks = {
-            name: slice(end - len(each), end) for (name, each), end in zip(spreads.items(), ends, strict=True)
+        self.components: list[Component] = [*self.mass_models, self._base, *self.effectors, *self.sensors]
+        # In the order in which they are tuned. Slip is last, as it could stand in for any of the others.
+        noisy = [*self.effectors, *self.sensors, *self.mass_models, self._base]
+        self.process_noises = [noise for each in noisy for noise in each.process_noises()]
+        self._owned = {each: list(each.variables()) for each in self.components}
+        self._held: dict[str, Array] = {
+            each.name: np.zeros(len(each)) + each.nominal
+            for each in self._of(self.components, Constant)
+            if not each.sigmas.all()
         }
-        self.spread = np.concatenate([np.asarray(each, float) for each in spreads.values()])
-        self.size, self.bodies = len(self.spread), self.blocks["bodies"]
-        self._rotations = [self.blocks[name] for name in ("attitude", "target_attitude") if name in self.blocks]
+        self._lay_out()
 
-    def _spreads(self) -> dict[str, Array | list[float]]:
-        s = self.settings
-        tracked = bool(s.odometry.topic or s.odometry.twist_topic)
-        spreads: dict[str, Array | list[float]] = {  # without odometry, the world's origin is ours to choose
-            "attitude": [3.0] * 3,
-            "momentum": [_VAST * self.sizes[4]] * 3,
-            "position": [_VAST if tracked else 1.0] * 3,
-            "velocity": [_VAST if tracked else 1.0] * 3,
-        }
-        if s.imu.topic and s.imu.bias:
-            spreads["gyro_bias"] = [s.imu.bias] * 3
-        if s.imu.topic and s.imu.acceleration_noise is not None and s.imu.acceleration_bias:
-            spreads["acceleration_bias"] = [s.imu.acceleration_bias] * 3
-        for sensor, used in (("imu", s.imu.topic), ("odometry", tracked), ("camera", s.camera.topic)):
-            if used and getattr(s, sensor).delay is None:
-                spreads[f"{sensor}_delay"] = [_DELAY_SPREAD]
-        if s.thrusters.topic and s.thrusters.gain_sigma:
-            spreads["gains"] = [s.thrusters.gain_sigma] * len(s.thrusters.names)
-        if s.table.enabled:
-            spreads |= {"tilt": [max(s.table.tilt * _GRAVITY, 1e-9)] * 3, "drag": [max(s.table.drag, 1e-9)] * 2}
-        if s.camera.topic:
-            spreads |= {name: [spread] * 3 for name, spread in zip(TARGET, (3.0, 0.1, 100.0, 1.0, 1.0), strict=True)}
-        if self.robot.base_link in self.links:
-            spreads["drift"] = [1e-9] * 10
-        return spreads | {"bodies": np.tile(_VAST * self.sizes, len(self.links))}
+    def _of(self, components: Iterable[Component], kind: type[V]) -> list[V]:
+        found = {v.name: v for component in components for v in self._owned[component] if isinstance(v, kind)}
+        return list(found.values())
+
+    def _free(self, components: Iterable[Component]) -> list[Constant]:
+        return [each for each in self._of(components, Constant) if each.name not in self._held]
+
+    def _lay_out(self) -> None:
+        self.states = self._of(self.components, State)
+        self.constants = self._free(reversed(self.components))
+        self.state_count = sum(map(len, self.states))
+        self.constant_count = sum(map(len, self.constants))
+        self.place = _places(self.states) | _places(self.constants)
+        self.column = _places([*self.states, *self.constants])
+        self.bodies = slice(self.constant_count - len(self.guess), self.constant_count)
+        self.nominal = _joined(np.zeros(len(each)) + each.nominal for each in self.constants)
+        self.prior_sigma = _joined(each.sigmas for each in self.constants)
+        self._rotations = [self.place[each.name] for each in self.states if each.rotation]
+        # The sensors' variables do not move the robot, so a trajectory's derivatives have no columns for them.
+        effector_constants = self._free(reversed(self.effectors))
+        mass_variables = [*self._free(reversed(self.mass_models)), *self._of(self.mass_models, State)]
+        moving_states = self._of([self._base, *self.effectors], State)
+        self.dynamic_column = _places([*effector_constants, *mass_variables, *moving_states])
+        self.dynamic_count = sum(len(each) for each in (*effector_constants, *mass_variables, *moving_states))
+        self.dynamic_states = sum(map(len, (*self._of(self.mass_models, State), *moving_states)))
+        first = sum(map(len, effector_constants))
+        self.mass_columns = slice(first, first + sum(map(len, mass_variables)))
+
+    def values(self, constants: Array) -> Values:
+        """Return the value of every constant by name, those that are held too."""
+        return self._held | {each.name: constants[self.place[each.name]] for each in self.constants}
 
     def body(self, link: str) -> slice:
-        """Where a link's π lies in the state."""
-        start = self.bodies.start + 10 * self.links.index(link)
-        return slice(start, start + 10)
+        """Return where an unknown link's π lies in θ."""
+        return self.place[variable_of(link)]
 
-    def mask(self, *names: str) -> Array:
-        """The entries of those of these blocks that exist."""
-        chosen = np.zeros(self.size, bool)
-        for name in names:
-            chosen[self.blocks.get(name, slice(0))] = True
-        return chosen
+    def basis(self, positions: Array) -> Array:
+        """Return the momentum basis of the URDF's robot, at rest in these poses."""
+        return momentum_basis(Kinematics(self.robot, positions, 0 * positions), self.links)
+
+    def without_tolerances(self, constants: Array | None = None) -> "Problem":
+        """Return a smaller problem, in which every tolerance is held at its value in `constants`."""
+        values = self.values(self.nominal if constants is None else constants)
+        smaller = copy(self)
+        smaller._held = self._held | {each.name: values[each.name] for each in self.constants if each.group}
+        smaller._lay_out()
+        return smaller
+
+    def covering(self, span: Span) -> "Problem":
+        """Return this problem or, if the span has actuators that it does not know, one that knows them."""
+        new = [actuator for actuator in span.firings if actuator not in self.actuators]
+        return Problem(self.robot, self.settings, (*self.actuators, *new)) if new else self
+
+    def entries_in(self, larger: "Problem") -> Array:
+        """Return the index in a larger problem's θ of each entry of this one's."""
+        every = np.arange(larger.constant_count)
+        return _joined(every[larger.place[each.name]] for each in self.constants).astype(int)
 
     def plus(self, states: Array, changes: Array) -> Array:
+        """Move states along their manifold."""
         moved = states + changes
         for block in self._rotations:
             moved[..., block] = log(exp(changes[..., block]) @ exp(states[..., block]))
         return moved
 
     def minus(self, states: Array, origins: Array) -> Array:
+        """Return the changes that `plus` takes from `origins` to `states`."""
         changes = states - origins
         for block in self._rotations:
             if changes[..., block].any():
@@ -127,40 +156,18 @@ class Problem:
         return changes
 
 
-def first_guess(robot: Robot, given: Array) -> Array:
-    """A link's π from the URDF, made strictly physical. Without a usable one: a hundredth of the heaviest link."""
-    values = inertial.to_values(given)
-    heaviest = inertial.to_values(max((each.linear for each in robot.links.values()), key=lambda linear: linear[0]))
-    moment = heaviest[4] + heaviest[7] + heaviest[9]
-    squared_radius = moment / heaviest[0] / 30 if heaviest[0] > 1e-4 and moment > 0 else 0.01
-    if values[0] <= 1e-5 * max(heaviest[0], 1.0):
-        values = _FALLBACK * (heaviest[0] / 100 if heaviest[0] > 1e-4 else 1.0)
-        values[4:] = 0.0
-    if values[4] + values[7] + values[9] <= 1e-6 * values[0] * squared_radius:
-        values[4:] = values[0] * squared_radius * _FALLBACK[4:] / _FALLBACK[4]
-    return inertial.to_linear(inertial.made_solid(values, 1e-3))
-
-
 def _check(robot: Robot, settings: Settings) -> None:
-    s = settings
-    for name in s.identify:
+    for name in settings.identify:
         robot.link(name, "link in 'identify':")
-        if s.identify.count(name) > 1:
+        if settings.identify.count(name) > 1:
             raise InputError(f"'identify' lists '{name}' twice.")
-    if len(s.identify) > MAX_UNKNOWN_LINKS:
-        raise InputError(f"'identify' lists {len(s.identify)} links; the limit is {MAX_UNKNOWN_LINKS}.")
-    for prior in s.priors:
-        if prior.link not in s.identify:
-            raise InputError(
-                f"'prior.{prior.link}' is for a link that 'identify' does not list: {', '.join(s.identify)}."
-            )
-    for name in s.thrusters.names:
+    if len(settings.identify) > MAX_UNKNOWN_LINKS:
+        raise InputError(f"'identify' lists {len(settings.identify)} links; the limit is {MAX_UNKNOWN_LINKS}.")
+    for name in settings.thrusters.names:
         robot.link(name, "link in 'thrusters.names':")
-    if not s.topics.keys() & {"imu", "odometry", "twist", "camera"}:
-        raise InputError(
-            "No sensor watches the base. Set at least one of 'imu.topic', 'odometry.topic', 'camera.topic'."
-        )
-    if s.orbit.rate and (not s.odometry.topic or s.table.enabled):
-        raise InputError("'orbit.rate' needs the base's pose on 'odometry.topic', and no 'table.enabled'.")
-    if s.table.enabled and s.imu.acceleration_noise is not None:
-        raise InputError("On a table the accelerometer reads gravity. Leave out 'imu.acceleration_noise'.")
+    moving = [link.joint.name for link in robot.links.values() if link.joint]
+    for each in settings.tolerance.own:
+        if each.kind.startswith("link"):
+            robot.link(each.name, "link in 'tolerance.links':")
+        elif each.name not in moving:
+            raise unknown("moving joint in 'tolerance.joints':", each.name, moving)

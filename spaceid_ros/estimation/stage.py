@@ -1,165 +1,184 @@
 """The window stage: when to refit, how long the window is, and what it reports."""
 
-from contextlib import suppress
+from collections.abc import Collection
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from spaceid_ros.estimation.changes import ChangeWatch, changeable, is_surprising
-from spaceid_ros.estimation.estimate import Estimate
-from spaceid_ros.estimation.hints import hints
-from spaceid_ros.estimation.misfit import Verdict, judge
-from spaceid_ros.estimation.move import relative_change
+from spaceid_ros.estimation import outputs
+from spaceid_ros.estimation.estimate import Estimate, TargetPrior
+from spaceid_ros.estimation.monitor.changes import ChangeWatch, changeable, is_alarming
+from spaceid_ros.estimation.monitor.consistency import Verdict, judge
+from spaceid_ros.estimation.monitor.diagnosis import diagnose
+from spaceid_ros.estimation.priors import SeenShape
 from spaceid_ros.estimation.problem import Problem
-from spaceid_ros.estimation.stretch import Fit
-from spaceid_ros.estimation.summary import covariance_factor, doubted, strain, summarise
-from spaceid_ros.estimation.window import Window
-from spaceid_ros.model import inertial
-from spaceid_ros.model.momentum import terms_of
-from spaceid_ros.model.spatial import Array
+from spaceid_ros.estimation.solver.fit import Fit
+from spaceid_ros.estimation.solver.step import relative_change
+from spaceid_ros.estimation.solver.window import Window
+from spaceid_ros.estimation.summary import System, doubted, summarise
+from spaceid_ros.model.spatial import Array, rms
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.feed import Feed
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.span import Span
 
-SHORTEST, MISFIT_LENGTH, LONGEST = 40, 80, 240  # segments
+SHORTEST = 40  # intervals that the window keeps once the estimate has settled,
+MISFIT_LENGTH = 80  # under a misfit,
+LONGEST = 240  # and until it has settled
 MOST_NODES = 25_000
-_SETTLED = 0.01  # once the robot's inertia is known this well, old segments need no new linearisation
-_MOVED = 0.02  # a change of the robot's inertia that calls for one
-_REST, _MISFIT_REST = 0.4, 3.0  # s of data between two fits, at least
-_STEPS, _MISFIT_STEPS, _MOST_STEPS = 10, 6, 20
-_INFANCY, _YOUTH = 3.0, 20.0  # s of motion
-_VAGUE, _MOST_CAUTION = 0.05, 6.0  # in youth, a sigma of this part of the inertia doubles all sigmas; and the most
-_GROWTH = 5  # and so does a window that has grown by a part in this many
-_LEAST_SHIFT, _MOST_SHIFT = 0.002, 0.3  # s of delay that are taken off a sensor's stamps
-_FIRST_PART = 10.0  # s
-_BLURRED = (
+_IDEAL_SETTLED = 0.01  # once the robot's inertia has this relative sigma, old intervals need no new linearisation
+_BUILT_SETTLED = 0.03  # the same where the known links' tolerance is a floor under that sigma
+_MOVED = 0.02  # a relative change of the robot's inertia that calls for a new linearisation,
+_GROWTH = 3  # as does a window that has grown by a part in this many
+_REST = 0.4  # s of data between two fits, at least
+_MISFIT_REST = 3.0
+_ONLINE_STEPS = 6
+_ONLINE_TUNINGS = 2
+_OFFLINE_STEPS = 25
+_UNPREDICTABLE = 3.0  # s of motion in which new data may still disagree with a vague estimate
+_WARM_UP = 20.0  # s of motion in which the covariance is inflated while the inertia is vague,
+_VAGUE = 0.05  # so that a relative sigma of this size doubles every sigma,
+_MOST_INFLATION = 6.0  # but by no more than this
+_LEAST_SHIFT = 0.002  # s of delay that are taken off a sensor's stamps,
+_MOST_SHIFT = 0.3  # and the most
+_SHORT_START = 10.0  # s
+_JOINTS_DOMINATE = 10.0  # times a sensor's own noise
+_JOINTS_TOO_COARSE = (
     "The joints' readings are too sparse or too noisy for this motion, which widens the sigmas. "
     "Publish them faster and with velocities, or move more smoothly."
 )
 
 
-class WindowStage:
-    """Online, each span is one filter step, and the window is refitted now and then. Offline, each is fitted."""
+class Snapshot(NamedTuple):
+    """All that an estimate is made from."""
 
-    def __init__(self, problem: Problem, feed: Feed, log: FaultLog, online: bool) -> None:
-        self.problem, self._feed, self._log, self._online = problem, feed, log, online
-        self.window, self.verdict = Window(problem, online), Verdict()
+    window: Window
+    positions: Array  # of the joints, at the newest reading
+    stamp: int
+    unmodelled: Array  # columns of errors in θ that the covariance leaves out
+
+
+class WindowStage:
+    """Online, each span is one filter step, and the window is refitted now and then. Offline, each is fitted.
+
+    The groups of tolerances in `fixed` do not grow.
+    """
+
+    def __init__(self, problem: Problem, feed: Feed, log: FaultLog, online: bool, fixed: Collection[str] = ()) -> None:
+        self.window = Window(problem, fixed)
+        self.verdict = Verdict()
         self.worst = Verdict()  # the last that found a misfit
         self.abrupt = False  # a fit of a whole block met a sudden event, which the online pass might explain
+        self._feed = feed
+        self._log = log
+        self._online = online
         self._watch = ChangeWatch(log)
         self._judged: Fit | None = None
-        self._doubts = 0  # fits in a row that ended badly
-        self._fitted_linear, self._outliers = self.window.linear, 0
-        self._last: tuple[Array, int] = problem.rest_basis, 0
+        self._untuned = 0  # intervals since the noise and the tolerances were last tuned
+        self._outliers = 0
+        self._last: tuple[Array, int] = np.zeros(len(problem.robot.joints)), 0
+        self._resumed: Array | None = None
 
     def add(self, span: Span) -> None:
+        """Take the next intervals."""
         self._last = span.newest_reading(self._last)
         if not self._online:
             self._add_at_once(span)
         elif self.window.fit is None or self.verdict.causes:
             self.window.advance(self.window.append(span))
         else:
-            predictable = self.window.motion > _INFANCY or not self._is_unsure(span)
+            predictable = self.window.motion > _UNPREDICTABLE or not span.excited.any() or self._is_settled()
             self.window = self._watch.admit(self.window, span, predictable)
-        window = self.window
-        if window.fit is self._judged and self._refit_is_due(span):
-            window.refit(_MISFIT_STEPS if self.verdict.causes else _STEPS, fitted=True)
-        if window.fit is not self._judged:
+        self._untuned += len(span)
+        if self.window.fit is self._judged and self._refit_is_due():
+            tune = _GROWTH * self._untuned >= len(self.window.batch) - self._untuned
+            self._untuned *= not tune
+            self.window.refit(_ONLINE_STEPS, tunings=_ONLINE_TUNINGS * tune)
+        if self.window.fit is not self._judged:
             self._after_fit()
 
     def _add_at_once(self, span: Span) -> None:
-        """A watched target's spin can only be seeded from a fit, so with a camera the first data go in by parts."""
-        start, stop = 0, len(span)
-        if "camera_position" in span.readings and not self.window.pieces:
-            stop = int(np.searchsorted(np.cumsum(span.durations), _FIRST_PART)) + 1
+        """Where a sensor needs a short start, the first data go in by parts."""
+        start = 0
+        stop = len(span)
+        seen = [each for each in self.window.problem.sensors if not span.readings.keys().isdisjoint(each.channels)]
+        if not self.window.pieces and any(each.needs_short_start for each in seen):
+            stop = int(np.searchsorted(np.cumsum(span.durations), _SHORT_START)) + 1
         while start < len(span):
             stop = len(span) if 2 * stop > len(span) else stop
             self.window.append(span.part(start, stop) if stop - start < len(span) else span)
-            fit = self.window.refit(_MOST_STEPS if stop == len(span) else _STEPS)
+            fit = self.window.refit(_OFFLINE_STEPS if stop == len(span) else _ONLINE_STEPS)
             start, stop = stop, 6 * stop
-        self.abrupt |= is_surprising(self.window, fit.step.forward.surprise)
+        self.abrupt |= is_alarming(self.window, fit.innovations)
 
-    def _refit_is_due(self, span: Span) -> bool:
-        fitted, *later = self.window.pieces
-        rest = _MISFIT_REST if self.verdict.causes else _REST
-        if self.window.fit is None or sum(piece.span.durations.sum() for piece in later) < rest:
-            return self.window.fit is None
-        grown = _GROWTH * sum(map(len, later)) >= len(fitted)
-        return grown or self._is_unsure(span) or relative_change(span, self._fitted_linear, self.window.linear) > _MOVED
-
-    def _is_unsure(self, span: Span) -> bool:
-        """Early on, segments that are linearised about different estimates would seem to tell more than they do."""
+    def _refit_is_due(self) -> bool:
         window = self.window
-        if window.motion >= _YOUTH or not span.excited.any():
+        if window.fit is None:
+            return True
+        fitted, *later = window.pieces
+        if sum(piece.span.durations.sum() for piece in later) < (_MISFIT_REST if self.verdict.causes else _REST):
             return False
-        return self._vagueness(span.basis[-1:], window.linearised_at, self._factor(window)) > _SETTLED / 2
+        return _GROWTH * sum(map(len, later)) >= len(fitted) or self._moved(window) > _MOVED
 
-    def _admit_withheld(self) -> None:
-        """Once the fit is near the answer, or has had its time to get there, all channels take part."""
-        window, span = self.window, self.window.stretch.span
-        if span.readings.keys().isdisjoint(window.noise.withheld):
-            return
-        waited = span.durations[np.cumsum(span.excited) > 0].sum() > _FIRST_PART or not self._online
-        if waited or self._vagueness(span.basis[-1:], window.linearised_at, self._factor(window)) < _VAGUE:
-            window.noise.withheld = ()
-            window.refit(_MOST_STEPS)
+    def _moved(self, window: Window) -> float:
+        """Return the relative change of the robot's inertia from where the data were linearised."""
+        return relative_change(window.problem.basis(self._last[0][None]), window.linearised_at, window.linear)
 
     def _after_fit(self) -> None:
-        self._admit_withheld()
-        fit = self.window.fit if self._is_unsure(self.window.stretch.span) and self._online else self._realigned()
-        assert fit is not None
-        verdict = judge(fit, self.window.disturbance.evidence)
-        stuck = not fit.step.converged and (self.window.motion > _YOUTH or not self._online)
-        self._doubts = self._doubts + 1 if verdict.causes or stuck else 0
-        if self._doubts.bit_count() == 1:  # the first time, and then ever more rarely
-            again = self.window.begun_again()  # the fit may have lost its way, with nothing wrong in the model
-            with suppress(np.linalg.LinAlgError):
-                fit = again.refit(_MOST_STEPS)
-                if fit.step.converged and not judge(fit, again.disturbance.evidence).causes:
-                    self.window = again
-                    verdict = judge(self._realigned(), again.disturbance.evidence)
-        window = self.window
-        self._judged, self._fitted_linear, self.verdict = window.fit, window.linear, verdict
-        if self.verdict.causes:
-            self.verdict = replace(self.verdict, causes=hints(self.problem, window.stretch.span) + self.verdict.causes)
-            self.worst = self.verdict
+        fit = self._realigned()
+        verdict = judge(fit)
+        for finding in self.verdict.findings:  # they are of the latest fit alone
+            if finding in self._log.warnings and finding not in verdict.findings:
+                self._log.warnings.remove(finding)
+        if verdict.causes:
+            causes = diagnose(self.window.problem, fit.linearisation.span) + verdict.causes + verdict.findings[:1]
+            verdict = self.worst = replace(verdict, causes=causes, findings=[])
             self._watch.retract()
-        if fit.linearised.blur.dominates():
-            self._log.warn(_BLURRED)
-        if len(window.pieces) == 1:
+        for finding in verdict.findings:
+            self._log.warn(finding)
+        self.verdict = verdict
+        self._judged = fit
+        if _joints_dominate(fit):
+            self._log.warn(_JOINTS_TOO_COARSE)
+        if len(self.window.pieces) == 1:
             self._slide()
 
     def _realigned(self) -> Fit:
         fit = self.window.fit
         assert fit is not None
         for _ in range(3):
-            if not (fit.step.converged and self._realign()):
+            if not (self.window.converged and self._realign()):
                 break
-            fit = self.window.refit(fitted=True)
+            fit = self.window.refit(tunings=1)
         return fit
 
     def _realign(self) -> bool:
         """Take newly found delays off the stamps, so that only what is left of them is linearised."""
-        window, shifts, changed = self.window, self._feed.streams.shifts, False
-        sigma = window.head.sigma()
-        for sensor, shift in shifts.items():
-            if block := self.problem.blocks.get(f"{sensor}_delay"):
-                delay = float(np.clip(window.head.state[block][0], -_MOST_SHIFT, _MOST_SHIFT))
-                if abs(delay - shift / SECOND) > max(_LEAST_SHIFT, 4 * sigma[block][0]):
-                    shifts[sensor], changed = round(delay * SECOND), True
+        window = self.window
+        shifts = self._feed.streams.shifts
+        changed = False
+        for sensor in window.problem.sensors:
+            if sensor.delays and sensor.section in shifts:
+                entry = window.problem.place[sensor.delays[0]].start
+                delay = float(np.clip(window.constants[entry], -_MOST_SHIFT, _MOST_SHIFT))
+                sigma = np.linalg.norm(window.posterior.factor[entry])
+                if abs(delay - shifts[sensor.section] / SECOND) > max(_LEAST_SHIFT, 4 * sigma):
+                    shifts[sensor.section] = round(delay * SECOND)
+                    changed = True
         if not changed:
             return False
-        stretch = window.stretch
-        start = self._feed.timeline_start(stretch.span)
-        if start == len(stretch) or (span := self._feed.realigned(stretch.span.part(start))) is None:
+        batch = window.batch
+        start = self._feed.timeline_start(batch.span)
+        if start == len(batch) or (span := self._feed.realigned(batch.span.part(start))) is None:
             return False
-        window.pieces = (replace(stretch, span=stretch.span.part(0, start).followed_by(span) if start else span),)
+        window.pieces = (replace(batch, span=batch.span.part(0, start).followed_by(span) if start else span),)
         return True
 
     def _slide(self) -> None:
         """The window is short once the estimate has settled, and until then keeps all the motion that it may."""
-        window, span = self.window, self.window.stretch.span
+        window = self.window
+        span = window.batch.span
         spare = len(span) - SHORTEST
         too_many = int(np.searchsorted(span.firsts, len(span.stamps) - MOST_NODES))
         forced = min(max(len(span) - (MISFIT_LENGTH if self.verdict.causes else LONGEST), too_many), len(span) - 1)
@@ -168,44 +187,21 @@ class WindowStage:
             if (count := forced) > 0:
                 window.discard(count, with_prior=True)
         elif spare > 0 and self._is_settled():
-            window.fold(count := max(spare, forced))
+            window.marginalise(count := max(spare, forced))
         elif (count := idle) > 0:
             window.discard(count)  # a tumble alone, linearised about a poor estimate, would mislead later
         elif (count := forced) > 0:
-            window.fold(count)
+            window.marginalise(count)
         outliers = self.verdict.outliers
         self._log.count("outliers", outliers.sum() - self._outliers)
         self._outliers = int(outliers[max(count, 0) :].sum())
 
-    def _vagueness(self, basis: Array, linear: Array, factor: Array) -> float:
-        """The largest sigma of the whole robot's inertia, over its size, in the poses of `basis`."""
-        axes = [9] if self.problem.settings.table.enabled else slice(4, None)
-        worst = 0.0
-        for rows, system in zip(basis[:, :10], terms_of(basis[:, :10], linear), strict=True):
-            sigma = np.linalg.norm(inertial.values_jacobian(system) @ rows[:, :-1] @ factor, axis=1)
-            worst = max(worst, sigma[axes].max() / inertial.to_values(system)[4:].max())
-        return worst
-
     def _is_settled(self) -> bool:
-        window, basis = self.window, self.window.stretch.span.basis
-        return self._vagueness(basis[:: len(basis) // 4 + 1], window.linearised_at, self._factor(window)) < _SETTLED
-
-    def _factor(self, window: Window) -> Array:
-        bodies = self.problem.bodies
-        return covariance_factor(window.head.root[bodies, bodies], window.linear, window.stated)
-
-    def _bias(self, window: Window, factor: Array) -> Array:
-        """In π, from the joints' blur. Motion that the last fit did not see is taken to be like the rest."""
-        if window.fit is None:
-            return np.zeros(len(factor))
-        span = window.fit.linearised.stretch.span
-        times = window.motion / max(span.durations[span.excited].sum(), 1e-3)
-        return times * factor @ (factor.T @ window.fit.pull)
-
-    @property
-    def caution(self) -> float:
-        """The factor on the sigmas for what the model does not explain."""
-        return max(self.verdict.caution, strain(self.window.misses))
+        posterior = self.window.posterior
+        settings = posterior.problem.settings
+        linear, jacobian = outputs.whole_robot(posterior, self._last[0])
+        sigma = outputs.relative_sigma(System(linear, jacobian @ posterior.factor), settings.table.enabled)
+        return sigma < (_BUILT_SETTLED if settings.tolerance.level else _IDEAL_SETTLED)
 
     @property
     def oldest(self) -> int | None:
@@ -218,53 +214,97 @@ class WindowStage:
 
     def lose_momentum(self) -> None:
         """What comes next has an unknown momentum."""
-        self.window.at_rest, self._watch.suspect = False, None
+        self.window.at_rest = False
+        self._watch.suspect = None
 
     def relearn(self, announced_capture: bool) -> None:
         """A body has been captured or released. A data sheet that the user gave holds for a captured one."""
-        window, links = self.window, changeable(self.window)
+        window = self.window
         if self.verdict.causes:
-            links = list(self.problem.links)
-        window.relearn(links)
+            self.window = window = Window(window.problem)
+            window.at_rest = False
+        window.relearn(changeable(window))
         if announced_capture:
-            window.stated = self.problem.stated
+            window.add_priors(window.problem.stated)
         self._watch.clear()
-        self._judged, self.verdict, self._outliers = None, Verdict(), 0
+        self._judged = None
+        self.verdict = replace(Verdict(), findings=self.verdict.findings)
+        self._outliers = 0
+        self._resumed = None
 
-    def estimate(self, tail: Span | None) -> Estimate:
-        """With the `tail` of data that are not complete yet, if it only refines what is known."""
-        window, (basis, stamp) = self.window, self._last
-        if (
-            tail is not None
-            and window.fit is not None
-            and self._watch.suspect is None
-            and not (tail.fresh.any() or self._is_unsure(tail))
-        ):
+    def expect(self, prior: TargetPrior) -> None:
+        """Take up what has been seen of the body that was just captured."""
+        problem = self.window.problem
+        links = changeable(self.window)
+        if len(links) == 1 and links[0] != problem.robot.base_link:
+            self.window.add_priors([SeenShape(problem.links.index(links[0]), prior)])
+
+    def resume(self, snapshot: Snapshot) -> None:
+        """Go on from what an earlier run knew."""
+        self.window = snapshot.window
+        self._last = snapshot.positions, 0
+        self._resumed = snapshot.unmodelled
+
+    def snapshot(self, tail: Span | None) -> Snapshot:
+        """Return what is known, with the `tail` of data that are not complete yet if that only refines it."""
+        window = self.window
+        positions, stamp = self._last
+        if tail is not None and window.fit is not None and self._watch.suspect is None and not tail.fresh.any():
             trial = window.copy()
             piece = trial.append(tail)
-            calm = not piece.loose.any() and not is_surprising(trial, trial.advance(piece))
-            if calm and relative_change(tail, window.linear, trial.linear) < _MOVED:
-                window, (basis, stamp) = trial, tail.newest_reading(self._last)
-        factor = self._factor(window)
-        bias = self._bias(window, factor)
-        if window.motion < _YOUTH:  # a linearised sigma flatters while the inertia that it divides by is still vague
-            factor = factor * min(
-                1 + (self._vagueness(basis[None], window.linearised_at, factor) / _VAGUE) ** 2, _MOST_CAUTION
-            )
-        factor = np.column_stack([factor * self.caution, bias])
-        if window.fit is not None and not window.fit.step.converged:
-            factor = np.column_stack([factor, _MOST_CAUTION * window.fit.step.changes[-1, self.problem.bodies]])
-        estimate = summarise(self.problem, window.linear, factor, basis, stamp, window.stated, window.linearised_at)
-        estimate = replace(estimate, normalised_residual=self.verdict.normalised_residual, extras=self._extras(window))
+            calm = not piece.restarted.any() and not is_alarming(trial, trial.advance(piece))
+            if calm and self._moved(trial) < _MOVED:
+                window = trial
+                positions, stamp = tail.newest_reading(self._last)
+        return Snapshot(window, positions, stamp, self._unmodelled(window))
+
+    def _unmodelled(self, window: Window) -> Array:
+        """Return the bias to expect from the joints' noise, and the last step of a fit that has not converged.
+
+        Motion that the last fit did not see is taken to be like the rest.
+        """
+        problem = window.problem
+        errors = np.zeros((problem.constant_count, 2))
+        if (fit := window.fit) is None:
+            return errors if self._resumed is None or len(self._resumed) != len(errors) else self._resumed
+        span = fit.linearisation.span
+        gradient = fit.linearisation.input_noise.gradient({name: each.weights for name, each in fit.weighted.items()})
+        factor = window.posterior.factor
+        entries = fit.linearisation.problem.entries_in(problem)
+        errors[:, 0] = (
+            window.motion / max(span.durations[span.excited].sum(), 1e-3) * factor @ (gradient @ factor[entries])
+        )
+        if not window.converged:
+            step = fit.damped(0.0).step.constants - fit.estimate
+            errors[entries, 1] = _MOST_INFLATION * step
+        return errors
+
+    def estimate(self, tail: Span | None) -> Estimate:
+        """Return the estimate that the snapshot gives."""
+        window, positions, stamp, unmodelled = self.snapshot(tail)
+        posterior = window.posterior
+        problem = window.problem
+        linear, by_constants = outputs.link_inertials(posterior)
+        whole, whole_by_constants = outputs.whole_robot(posterior, positions)
+        factor = posterior.factor
+        if window.motion < _WARM_UP:  # a linearised sigma flatters while the inertia that it divides by is vague
+            sigma = outputs.relative_sigma(System(whole, whole_by_constants @ factor), problem.settings.table.enabled)
+            factor = factor * min(1 + (sigma / _VAGUE) ** 2, _MOST_INFLATION)
+        factor = np.hstack([factor, unmodelled])
+        system = System(whole, whole_by_constants @ factor)
+        estimate = summarise(problem, linear, by_constants @ factor, system, stamp, posterior.priors)
+        extras = outputs.extras(posterior)
+        estimate = replace(estimate, normalised_residual=self.verdict.normalised_residual, extras=extras)
         return doubted(estimate, self.verdict.causes) if self.verdict.causes else estimate
 
-    def _extras(self, window: Window) -> dict[str, tuple[float, float]]:
-        state, sigma, extras = window.head.state, window.head.sigma(), {}
-        labels = {"gyro_bias": "xyz", "acceleration_bias": "xyz", "tilt": "xy", "drag": ("linear", "angular")}
-        labels["gains"] = self.problem.settings.thrusters.names
-        for name, block in self.problem.blocks.items():
-            if name.endswith("_delay"):
-                extras[name] = float(state[block][0]), float(sigma[block][0])
-            for label, value, spread in zip(labels.get(name, ()), state[block], sigma[block], strict=False):
-                extras[f"{name}.{label}"] = float(value + (name == "gains")), float(spread)
-        return extras
+
+def _joints_dominate(fit: Fit) -> bool:
+    """Say whether the joints, and not the best sensor of the base's rate, limit what can be known."""
+    linearisation = fit.linearisation
+    name = next(iter(fit.weighted), "")
+    if name not in linearisation.input_noise.sigmas or len(readings := linearisation.span.readings[name]) < 100:
+        return False
+    own = rms(np.diff(readings.value, 3, axis=0)) / np.sqrt(20)
+    return rms(linearisation.input_noise.sigmas[name]) > max(
+        _JOINTS_DOMINATE * own, 0.01 * rms(readings.value.std(axis=0))
+    )

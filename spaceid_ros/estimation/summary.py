@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from spaceid_ros.estimation.estimate import MISFIT, NO_EXCITATION, OK, BodyEstimate, Estimate
-from spaceid_ros.estimation.information import triangular
-from spaceid_ros.estimation.physical import stated_rows
-from spaceid_ros.estimation.problem import Problem, StatedValue
+from spaceid_ros.estimation.priors import BodyPrior, StatedValue, prior_rows
+from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.solver.triangular import triangular
 from spaceid_ros.model import inertial
 from spaceid_ros.model.momentum import terms_of
 from spaceid_ros.model.spatial import Array
@@ -20,46 +21,41 @@ _NUMERICAL = 1e-5  # of its size: the error that integration can leave in a valu
 _SMALL_BODY = 0.01  # except for the mass of a body that is known to be this small a part of the robot
 
 
-def covariance_factor(root: Array, linear: Array, stated: Sequence[StatedValue]) -> Array:
-    """F with covariance F Fᵀ of π, from the data's triangular `root` and the user's priors. The guess plays no part."""
-    if stated:
-        root = triangular(np.vstack([root, stated_rows(linear, stated)[:, :-1]]))
+class System(NamedTuple):
+    """The whole robot's π, and a factor of the covariance of its values."""
+
+    linear: Array
+    spread: Array
+
+
+def covariance_factor(root: Array, linear: Array, priors: Sequence[BodyPrior]) -> Array:
+    """Return F with covariance F Fᵀ of π, from the data's triangular `root` and the priors. The guess plays no part."""
+    if priors:
+        root = triangular(np.vstack([root, prior_rows(linear, priors)[:, :-1]]))
     return np.linalg.inv(root)
 
 
-def strain(misses: Array) -> float:
-    """A factor for the sigmas, where the estimate lies `misses` = z − R δ from what the data alone would say.
-
-    That is more than noise only if they ask for an impossible body, or contradict the user's priors.
-    """
-    return float(np.sqrt(max(misses @ misses - 2 * len(misses) - 10, 4.0)) / 2)
+def drawn_system(problem: Problem, linear: Array, factor: Array, positions: Array) -> System:
+    """Return the whole robot in one pose, with its known links and its joints exactly as the URDF has them."""
+    basis = problem.basis(positions[None])[0, :10]
+    whole = terms_of(basis, linear)
+    return System(whole, inertial.values_jacobian(whole) @ basis[:, :-1] @ factor)
 
 
 def summarise(
-    problem: Problem,
-    linear: Array,
-    factor: Array,
-    basis: Array,
-    stamp: int,
-    stated: Sequence[StatedValue] = (),
-    about: Array | None = None,
+    problem: Problem, linear: Array, factor: Array, whole: System, stamp: int, stated: Sequence[BodyPrior] = ()
 ) -> Estimate:
-    """`basis` is the momentum basis of the last sample, and `about` the π at which the data were linearised.
-
-    The data see the system's inertia about its centre. Linearised elsewhere, an unknown centre would leak into it.
-    """
-    system_linear = terms_of(basis[:10], linear)
-    system_sizes = inertial.sizes(inertial.to_values(system_linear))
+    """Return the estimate of the unknown links' π, `linear`, whose covariance has this factor."""
+    system_sizes = inertial.sizes(inertial.to_values(whole.linear))
     bodies = {}
     for index, name in enumerate(problem.links):
         own = slice(10 * index, 10 * index + 10)
-        fixed = [each for each in stated if each.body == index and not each.sigma]
+        fixed = [each for each in stated if isinstance(each, StatedValue) and each.body == index and not each.sigma]
         bodies[name] = _body(linear[own], inertial.values_jacobian(linear[own]) @ factor[own], system_sizes, fixed)
-    by_system = inertial.values_jacobian(system_linear if about is None else terms_of(basis[:10], about))
-    system = _body(system_linear, by_system @ basis[:10, :-1] @ factor, system_sizes, [])
+    system = _body(*whole, system_sizes, [])
     scale = np.ravel([inertial.linear_sizes(each) for each in linear.reshape(-1, 10)])
     spreads = np.linalg.svd(factor / scale[:, None], compute_uv=False) if len(linear) else np.zeros(0)
-    given = np.linalg.svd(stated_rows(linear, stated)[:, :-1] * scale, compute_uv=False) if stated else np.zeros(0)
+    given = np.linalg.svd(prior_rows(linear, stated)[:, :-1] * scale, compute_uv=False) if stated else np.zeros(0)
     fixed_spreads = spreads[spreads < DETERMINED]
     learned = len(fixed_spreads) > (given > 1 / DETERMINED).sum() or (system.determined[4:].any() and not stated)
     learned = learned and any(body.determined.any() for body in (*bodies.values(), system))

@@ -1,8 +1,8 @@
 """Predicting a recording from a URDF as it stands.
 
-Only the start state and the sensors' biases and delays are fitted. From there the base's motion follows from the joints
-and the thrust alone. It is a misfit if the estimator says so, from a second fit that allows for real disturbances, or
-if the prediction misses much of the motion.
+Only the start state is fitted, and the calibration within its tolerances. From there the base's motion follows from the
+joints and the thrust alone. It is a misfit if the estimator says so, from a second fit that allows for real
+disturbances, if the data ask for a link beyond its tolerance, or if the prediction misses much of the motion.
 """
 
 from dataclasses import dataclass, replace
@@ -12,11 +12,14 @@ import numpy as np
 
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.estimate import MISFIT, NO_EXCITATION, OK
+from spaceid_ros.estimation.mass import known_links
 from spaceid_ros.estimation.problem import Problem
 from spaceid_ros.estimation.recording import Arrivals
+from spaceid_ros.estimation.solver import tolerances
+from spaceid_ros.estimation.solver.fit import Fit
+from spaceid_ros.estimation.solver.window import Window
 from spaceid_ros.estimation.stage import WindowStage
 from spaceid_ros.estimation.validation_traces import Trace, traces
-from spaceid_ros.estimation.window import Window
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.channels import CHANNELS
@@ -28,6 +31,7 @@ JSON_VERSION = 1
 HORIZON = 130  # s after which the prediction starts afresh
 _MOST_SAMPLES, _MOST_STEPS = 60_000, 30
 _MISSED, _BEYOND_NOISE = 0.1, 3.0  # an error over both this part of a signal and this many times its noise
+_BEYOND_TOLERANCE = 6.0  # the log likelihood that wider tolerances of the inertials would gain
 _LIVELY = 2.0  # a signal that varies by less than this many times its noise tests nothing
 
 
@@ -88,6 +92,21 @@ def _misses(channels: dict[str, Trace]) -> list[str]:
     return found
 
 
+def _wrong_inertials(fit: Fit) -> list[str]:
+    """Name the inertial that lies furthest off, if the data would rather have the links' tolerances grow."""
+    problem = fit.linearisation.problem
+    fresh = fit.posterior.with_sigma(problem.prior_sigma)
+    loose, _ = tolerances.grow(fresh, {})
+    if not loose.log_evidence - fit.posterior.log_evidence > _BEYOND_TOLERANCE:
+        return []
+    values = problem.values(loose.mode)
+    inertials = [each for each in problem.constants if each.group == known_links.GROUP]
+    worst = max(inertials, key=lambda each: abs(values[each.name] / each.sigmas).max(), default=None)
+    if worst is None or worst.describe is None:
+        return []
+    return [f"The URDF's inertials are further off than their tolerances. Most likely, {worst.describe(values)}."]
+
+
 class _Run:
     def __init__(self, robot: Robot, settings: Settings) -> None:
         self.problem, self.log = Problem(robot, settings), FaultLog()
@@ -103,19 +122,20 @@ class _Run:
         """Take the next block of data, and predict it."""
         with np.errstate(all="ignore"):
             if (span := self.feed.take(everything)) is not None:
-                stage, window = WindowStage(self.problem, self.feed, self.log, False), Window(self.problem, False)
+                stage = WindowStage(self.problem, self.feed, self.log, online=False, fixed=[known_links.GROUP])
+                window = Window(self.problem)
                 first_firing = self.feed.streams.thrust.first_firing
                 if self._begun or (first_firing is not None and first_firing < span.edges[0, 0]):
                     stage.window.at_rest = window.at_rest = False
                 self.fired, self._begun = self.fired or bool(span.wrench.any()), True
                 try:
                     stage.add(span)
-                    self.causes = self.causes or stage.verdict.causes
                     disturbed = stage.window.fit
                     assert disturbed is not None
-                    window.noise = stage.window.noise
-                    window.append(disturbed.linearised.stretch.span)
-                    for name, trace in traces(window.refit(_MOST_STEPS, tune=False), disturbed, self.epoch).items():
+                    self.causes = self.causes or _wrong_inertials(disturbed) + stage.verdict.causes
+                    window.tuning = replace(disturbed.tuning, levels={})
+                    window.append(disturbed.linearisation.span)
+                    for name, trace in traces(window.refit(_MOST_STEPS, tunings=0), disturbed, self.epoch).items():
                         self.channels[name] = self.channels[name].followed_by(trace) if name in self.channels else trace
                 except np.linalg.LinAlgError:
                     self.causes = self.causes or ["The prediction diverged: no start state comes near these data."]

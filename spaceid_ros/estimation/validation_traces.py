@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spaceid_ros.estimation import surroundings
-from spaceid_ros.estimation.stretch import Fit
+from spaceid_ros.estimation.solver.fit import Fit
+from spaceid_ros.estimation.solver.sensor_noise import base_sigma
+from spaceid_ros.model import orbit
 from spaceid_ros.model.spatial import Array, apply, exp, log, transposed
 from spaceid_ros.signals.robust import NOISE_ORDER, white_noise
 from spaceid_ros.signals.samples import SECOND
@@ -40,25 +41,27 @@ class Trace:
 
 def traces(prediction: Fit, disturbed: Fit, epoch: int) -> dict[str, Trace]:
     """From two fits of the same span: one without disturbance, and one with, which alone can tell the outliers."""
-    span, settings, found = prediction.linearised.stretch.span, prediction.linearised.problem.settings, {}
+    span, settings, found = prediction.linearisation.span, prediction.linearisation.problem.settings, {}
     in_world = {
         "position",
         "orientation",
         *["linear_velocity", "angular_velocity"] * (settings.odometry.twist_frame == "world"),
     }
-    for name, (sigma, _, kept, _) in disturbed.trust.items():
-        if not kept.any():
+    for name, (sigma, kept, _) in disturbed.weighted.items():
+        if not np.isfinite(sigma[kept]).any():
             continue
         readings, errors, left = (
             span.readings[name].select(kept),
-            prediction.errors[name][kept],
-            disturbed.errors[name][kept],
+            np.where(np.isfinite(sigma), prediction.step.errors[name], 0.0)[kept],
+            np.where(np.isfinite(sigma), disturbed.step.errors[name], 0.0)[kept],
         )
         if not np.isfinite(errors).all():
             raise np.linalg.LinAlgError("the prediction has diverged")
         times = (span.stamps[readings.node] - epoch) / SECOND
         if settings.orbit.rate and name in in_world:
-            errors = apply(transposed(surroundings.frame_rotation(settings.orbit, span.clock[readings.node])), errors)
+            errors = apply(transposed(orbit.frame_rotation(settings.orbit, span.clock[readings.node])), errors)
+        if name == "attitude":  # its residual is in the sensor's axes
+            errors = apply(readings.value, errors)
         if readings.value.ndim == 3:
             back = transposed(readings.value[0])
             measured, predicted = log(readings.value @ back), log(exp(-errors) @ readings.value @ back)
@@ -69,7 +72,7 @@ def traces(prediction: Fit, disturbed: Fit, epoch: int) -> dict[str, Trace]:
         varying = measured - trend
         if name == "position":
             measured, predicted = varying, predicted - trend
-        noise = sigma[kept]
+        noise = base_sigma(disturbed.linearisation, name)[kept][np.isfinite(sigma[kept])]
         if not np.isfinite(readings.sigma).any() and len(times) > 2 * NOISE_ORDER:
             noise = np.maximum(white_noise(times - times[0], left), 1e-12)
         squares = np.array([np.mean(np.square(each)) for each in (errors, left, noise, varying)]) * len(times)

@@ -49,6 +49,17 @@ def values_jacobian(linear: Array) -> Array:
     return jacobian
 
 
+def linear_jacobian(values: Array) -> Array:
+    """∂ π / ∂ values, 10 × 10."""
+    mass, centre = values[0], values[1:4]
+    jacobian = np.eye(10)
+    jacobian[1:4, 0] = centre
+    jacobian[1:4, 1:4] = mass * EYE
+    jacobian[4:, 0] = _parallel_axis(centre, centre)
+    jacobian[4:, 1:4] = 2 * mass * _parallel_axis(EYE, centre).T
+    return jacobian
+
+
 def pseudo_inertia(linear: Array) -> Array:
     """J = ∫ [x; 1] [x; 1]ᵀ dm, which is positive semi-definite exactly when the body can exist."""
     inertia = tensor(linear[..., 4:])

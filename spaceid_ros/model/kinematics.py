@@ -17,6 +17,31 @@ class FrameMotion(NamedTuple):
     linear_velocity: Array
 
 
+def frame_motion(placement: Array) -> FrameMotion:
+    """Unpack a transform that is stacked on its rate."""
+    rotation = placement[:, :3, :3]
+    spin = placement[:, 4:7, :3] @ transposed(rotation)
+    return FrameMotion(rotation, placement[:, :3, 3], spin[:, [2, 0, 1], [1, 2, 0]], placement[:, 4:7, 3])
+
+
+def displacement(placement: Array) -> Array:
+    """How a small turn and shift of a frame, in its own axes, move all that it carries: (instants, 12, 6).
+
+    A point x in the base frame moves by a × x + b. The twelve rows are the twist (a, b) and its rate of change.
+    """
+    rotation = placement[:, :3, :3]
+    rotation_rate = placement[:, 4:7, :3]
+    lever = skew(placement[:, :3, 3])
+    twists = np.zeros((len(placement), 12, 6))
+    twists[:, :3, :3] = rotation
+    twists[:, 3:6, :3] = lever @ rotation
+    twists[:, 3:6, 3:] = rotation
+    twists[:, 6:9, :3] = rotation_rate
+    twists[:, 9:, :3] = skew(placement[:, 4:7, 3]) @ rotation + lever @ rotation_rate
+    twists[:, 9:, 3:] = rotation_rate
+    return twists
+
+
 class Kinematics:
     """Forward kinematics of joint `positions` and `velocities`, each (instants, joints)."""
 
@@ -26,12 +51,6 @@ class Kinematics:
 
     def __len__(self) -> int:
         return len(self.positions)
-
-    def first(self, count: int) -> "Kinematics":
-        """The first instants alone, with what has been worked out for them."""
-        part = Kinematics(self.robot, self.positions[:count], self.velocities[:count])
-        part._placements = {name: each[:count] for name, each in self._placements.items()}
-        return part
 
     def placement(self, name: str) -> Array:
         """The link-to-base transform T stacked on its rate Ṫ: (instants, 8, 4)."""
@@ -46,9 +65,13 @@ class Kinematics:
         placement = self.placement(name) if rows is None else self.placement(name)[rows]
         if transform_frame_to_link is not None:
             placement = placement @ transform_frame_to_link
-        rotation = placement[:, :3, :3]
-        spin = placement[:, 4:7, :3] @ transposed(rotation)
-        return FrameMotion(rotation, placement[:, :3, 3], spin[:, [2, 0, 1], [1, 2, 0]], placement[:, 4:7, 3])
+        return frame_motion(placement)
+
+    def origin(self, name: str) -> Array:
+        """The placement of a link's joint, before that joint has moved it."""
+        link = self.robot.links[name]
+        assert link.parent is not None
+        return times(self.placement(link.parent), link.transform_to_parent)
 
     def _place(self, link: Link) -> Array:
         if link.parent is None:

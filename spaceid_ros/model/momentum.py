@@ -33,6 +33,51 @@ def _moments(placement: Array, pseudo_inertias: Array) -> Array:
     return weighted @ transposed(placement[:, :4]).copy()  # a contiguous factor is quicker
 
 
+def _by_displacement() -> Array:
+    """The constant tensor that takes moments to the terms' derivative by a twist and its rate: (32, 16 × 12)."""
+    generators = np.zeros((12, 8, 8))
+    for axis, unit in enumerate(EYE):
+        for index, generator in ((axis, np.c_[skew(unit), np.zeros(3)]), (3 + axis, np.c_[np.zeros((3, 3)), unit])):
+            generators[index, :3, :4] = generator
+            generators[index, 4:7, 4:] = generator
+            generators[6 + index, 4:7, :4] = generator
+    moments = np.eye(32).reshape(32, 1, 8, 4)
+    changes = generators @ moments + moments @ transposed(generators[:, :4, :4])
+    return transposed(_terms_of_moments(changes)).reshape(32, -1)
+
+
+_BY_DISPLACEMENT = _by_displacement()
+
+
+def carried_moments(kinematics: Kinematics) -> dict[str, Array]:
+    """For each link, the moments of it and of all that it carries: (instants, 32)."""
+    robot = kinematics.robot
+    carried = dict.fromkeys(robot.links, np.zeros((len(kinematics), 32)))
+    for name, link in reversed(list(robot.links.items())):
+        if name in robot.moments:
+            carried[name] = carried[name] + _moments(kinematics.placement(name), robot.moments[name]).reshape(-1, 32)
+        if link.parent is not None and (name in robot.moments or carried[name].any()):
+            carried[link.parent] = carried[link.parent] + carried[name]
+    return carried
+
+
+def terms_of_moments(moments: Array) -> Array:
+    """The sixteen terms of the bodies that have these moments."""
+    return moments @ _TERMS_OF_MOMENTS
+
+
+def displacement_sensitivity(moments: Array) -> Array:
+    """∂ terms / ∂ (twist, its rate), where the twist moves the bodies that have these moments: (instants, 16, 12)."""
+    return (moments @ _BY_DISPLACEMENT).reshape(-1, 16, 12)
+
+
+def link_basis(kinematics: Kinematics, name: str) -> Array:
+    """∂ terms / ∂ π of one link: (instants, 16, 10)."""
+    count = len(kinematics)
+    moments = _moments(kinematics.placement(name), _BASIS_ROWS).reshape(count, 8, 10, 4).swapaxes(1, 2)
+    return transposed(terms_of_moments(moments.reshape(-1, 32)).reshape(count, 10, 16))
+
+
 def momentum_basis(kinematics: Kinematics, unknown: Sequence[str]) -> Array:
     """B, (instants, 16, 10 n + 1), with terms = B [π of the n unknown links; 1]."""
     count = len(kinematics)
@@ -41,11 +86,9 @@ def momentum_basis(kinematics: Kinematics, unknown: Sequence[str]) -> Array:
     for name, moments in kinematics.robot.moments.items():
         if name not in unknown:
             known += _moments(kinematics.placement(name), moments)
-    basis[:, :, -1] = known.reshape(count, 32) @ _TERMS_OF_MOMENTS
+    basis[:, :, -1] = terms_of_moments(known.reshape(count, 32))
     for index, name in enumerate(unknown):
-        moments = _moments(kinematics.placement(name), _BASIS_ROWS).reshape(count, 8, 10, 4).swapaxes(1, 2)
-        terms = moments.reshape(-1, 32) @ _TERMS_OF_MOMENTS
-        basis[:, :, 10 * index : 10 * index + 10] = transposed(terms.reshape(count, 10, 16))
+        basis[:, :, 10 * index : 10 * index + 10] = link_basis(kinematics, name)
     return basis
 
 
@@ -76,12 +119,17 @@ class Centroidal:
 
     def __init__(self, terms: Array, planar: bool = False) -> None:
         values = inertial.to_values(terms[:, :10])
+        self.terms = terms
         self.planar = planar
         self.mass, self.centre = values[:, 0], values[:, 1:4]
         self.locked_inertia = inertial.tensor(values[:, 4:])
         self.centre_velocity = terms[:, 10:13] / terms[:, :1]
         self.joint_momentum = terms[:, 13:] - cross(self.centre, terms[:, 10:13])
         self.free_axes = np.array([1.0, 1.0, 0.0 if planar else 1.0])
+
+    def select(self, rows: Array) -> "Centroidal":
+        """The same at some of the instants."""
+        return Centroidal(self.terms[rows], self.planar)
 
     @cached_property
     def _adjugate(self) -> Array:
@@ -92,7 +140,7 @@ class Centroidal:
         return (self._adjugate[:, 0] * self.locked_inertia[:, 0]).sum(axis=1)
 
     @cached_property
-    def mobility(self) -> Array:
+    def inverse_inertia(self) -> Array:
         """W, with ω = W (Rᵀ L − L_joints): the inverse of the locked inertia, on the axes that are free."""
         if self.planar:
             return np.diag([0.0, 0.0, 1.0]) / self.locked_inertia[:, 2:, 2:]
@@ -104,7 +152,7 @@ class Centroidal:
         return self.locked_inertia[:, 2, 2] if self.planar else np.cbrt(self._determinant)
 
     def angular_velocity(self, momentum_in_base: Array) -> Array:
-        return apply(self.mobility, momentum_in_base - self.joint_momentum)
+        return apply(self.inverse_inertia, momentum_in_base - self.joint_momentum)
 
     def momentum(self, angular_velocity: Array) -> Array:
         """Rᵀ L."""
@@ -121,10 +169,25 @@ class Centroidal:
         sensitivity[:, :, 10:13], sensitivity[:, :, 13:] = -lever, EYE
         return sensitivity
 
-    def log_moment_sensitivity(self, rows: Array) -> Array:
-        """∂ log(mean_moment) / ∂ terms[:10] at `rows`."""
-        weight = self.mobility[rows] / (1 if self.planar else 3)
-        centre = self.centre[rows]
-        pull = np.einsum("nii->n", weight)[:, None] * centre - apply(weight, centre)
+    def inertia_sensitivity(self, vector: Array) -> Array:
+        """∂(I_locked v) / ∂ terms[:10]: (instants, 3, 10)."""
+        moved = cross(vector, self.centre)
+        by_mass = cross(self.centre, moved)[:, :, None]
+        return np.concatenate([by_mass, skew(moved) - skew(self.centre) @ skew(vector), _times_tensor(vector)], axis=2)
+
+    def centre_sensitivity(self) -> tuple[Array, Array]:
+        """∂ / ∂ terms of the centre and of its velocity, on the axes that are free: (instants, 3, 16) each."""
+        found = np.zeros((2, len(self.mass), 3, 16))
+        found[0, :, :, 0] = -self.centre
+        found[0, :, :, 1:4] = EYE
+        found[1, :, :, 0] = -self.centre_velocity
+        found[1, :, :, 10:13] = EYE
+        found *= self.free_axes[:, None] / self.mass[:, None, None]
+        return found[0], found[1]
+
+    def log_moment_sensitivity(self) -> Array:
+        """∂ log(mean_moment) / ∂ terms[:10]."""
+        weight = self.inverse_inertia / (1 if self.planar else 3)
+        pull = np.einsum("nii->n", weight)[:, None] * self.centre - apply(weight, self.centre)
         by_tensor = np.einsum("nij,kij->nk", weight, _TENSOR_BASIS)
-        return np.column_stack([(pull * centre).sum(axis=1), -2 * pull, by_tensor])
+        return np.column_stack([(pull * self.centre).sum(axis=1), -2 * pull, by_tensor])

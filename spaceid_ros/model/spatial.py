@@ -56,6 +56,19 @@ def exp(rotation_vector: Array) -> Array:
     return EYE + np.sin(angle) / angle * turn + 2 * (np.sin(angle / 2) / angle) ** 2 * (turn @ turn)
 
 
+def left_jacobian(rotation_vector: Array) -> Array:
+    """J, with exp(φ + δ) ≈ exp(J δ) exp(φ). That of −φ is the right Jacobian."""
+    angle = np.maximum(norm(rotation_vector), 1e-4)[..., None, None]
+    turn = skew(rotation_vector)
+    return EYE + 2 * (np.sin(angle / 2) / angle) ** 2 * turn + (angle - np.sin(angle)) / angle**3 * (turn @ turn)
+
+
+def middle_rotation(rotations: Array) -> Array:
+    """The one of these rotations that is nearest to all the others."""
+    distances = norm((rotations[:, None] - rotations).reshape(len(rotations), -1, 9))
+    return rotations[distances.sum(axis=1).argmin()]
+
+
 def log(rotation: Array) -> Array:
     """The rotation vector of a rotation matrix, at most π long."""
     xyzw = to_quaternion(rotation)

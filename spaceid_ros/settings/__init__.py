@@ -20,7 +20,7 @@ from spaceid_ros.settings.node import NodeSettings
 from spaceid_ros.settings.plan import PlanSettings
 from spaceid_ros.settings.schema import Spec, build, checked, flatten, setting
 from spaceid_ros.settings.sensors import ImuSettings, JointSettings, OdometrySettings, ThrusterSettings
-from spaceid_ros.settings.tolerance import ToleranceSettings
+from spaceid_ros.settings.tolerance import OWN_PREFIXES, ToleranceSettings, own_tolerances
 
 FORMAT_VERSION = 1
 PARAMETER_NAMES = ("mass", "com_x", "com_y", "com_z", "ixx", "ixy", "ixz", "iyy", "iyz", "izz")
@@ -77,7 +77,9 @@ def parse_settings(tree: Mapping[str, Any]) -> Settings:
     """Checked settings from nested mappings or dotted keys."""
     flat = {key: value for key, value in flatten(tree).items() if key.partition(".")[0] not in _OWNED_BY_ROS}
     stated = {key: flat.pop(key) for key in list(flat) if key.startswith("prior.")}
-    return replace(build(Settings, flat), priors=_priors(stated))
+    own = own_tolerances({key: flat.pop(key) for key in list(flat) if key.startswith(OWN_PREFIXES)})
+    settings = build(Settings, flat)
+    return replace(settings, priors=_priors(stated), tolerance=replace(settings.tolerance, own=own))
 
 
 def _priors(flat: Mapping[str, Any]) -> tuple[Prior, ...]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from spaceid_ros.settings.schema import setting
+from spaceid_ros.settings.tolerance import tolerance_setting
 
 
 def _noise(what: str, unit: str) -> Any:
@@ -21,11 +22,12 @@ class ImuSettings:
     topic: str = setting("", "`sensor_msgs/Imu` topic.")
     frame: str = setting("", "Link that the sensor sits on. Default: the message's frame.")
     noise: float | None = _noise("the gyro", "rad/s")
-    bias: float = setting(0.01, "Spread of the gyro's unknown offset.", "rad/s", 0.0, 10.0)
+    bias: float = setting(0.01, "Prior sigma of the gyro's unknown offset.", "rad/s", 0.0, 10.0)
+    scale_sigma: float | None = tolerance_setting("gyro_scale", "Tolerance of the gyro's scale, as a part of it.")
     acceleration_noise: float | None = setting(
         None, "Noise of the accelerometer, which is used only where this is set.", "m/s²", 0.0, 1e6
     )
-    acceleration_bias: float = setting(0.01, "Spread of the accelerometer's unknown offset.", "m/s²", 0.0, 100.0)
+    acceleration_bias: float = setting(0.01, "Prior sigma of the accelerometer's unknown offset.", "m/s²", 0.0, 100.0)
     delay: float | None = _delay()
 
 
@@ -63,8 +65,7 @@ class ThrusterSettings:
     frame: str = setting("", "Link of a `WrenchStamped`. Default: the message's frame.")
     rise_time: float = setting(0.0, "Time constant with which thrust follows its command.", "s", 0.0, 5.0)
     minimum_pulse: float = setting(0.0, "Shortest firing: a shorter command fires this long.", "s", 0.0, 1.0)
-    gain_sigma: float = setting(
-        0.0, "Spread of each thruster's true over commanded thrust. Above 0, the gains of `names` are estimated.",
-        "", 0.0, 10.0,
-    )  # fmt: skip
+    gain_sigma: float | None = tolerance_setting(
+        "thruster_gain", "Tolerance of each thruster's true over commanded thrust, and of the part that all share."
+    )
     delay: float = setting(0.0, "How long after its stamp a command takes effect.", "s", -1.0, 1.0)

@@ -32,7 +32,7 @@ class JointMotion(NamedTuple):
     positions: Array  # (instants, joints), as is the next
     velocities: Array
     moving: Array  # per segment
-    blur: Array  # (segments, joints): the density of the velocities' error, per √Hz
+    noise: Array  # (segments, joints): the density of the velocities' error, per √Hz
 
 
 class JointTrack:
@@ -90,9 +90,9 @@ class JointTrack:
         """
         positions, velocities = np.zeros((2, len(stamps), len(self._joints)))
         positions[:] = self._resting
-        blur = np.zeros((len(firsts), len(self._joints)))
+        noise = np.zeros((len(firsts), len(self._joints)))
         if not self._columns:
-            return JointMotion(positions, velocities, np.zeros(len(firsts), bool), blur)
+            return JointMotion(positions, velocities, np.zeros(len(firsts), bool), noise)
         measured, level = np.isfinite(self._positions), np.isfinite(self._positions).any(axis=0)
         first = np.isfinite(self._reckoned).argmax(axis=0)
         offset = self._reckoned[first, np.arange(len(first))]
@@ -123,8 +123,8 @@ class JointTrack:
             self._continue(step, (stamps - stamps[0]) / SECOND, firsts, q, v)
         v[np.repeat(still, lengths, axis=0)] = 0.0
         positions[:, self._columns], velocities[:, self._columns] = q + offset, v
-        blur[:, self._columns] = spline.velocity_blur() * ~still
-        return JointMotion(positions, velocities, ~still.all(axis=1), blur)
+        noise[:, self._columns] = spline.velocity_noise() * ~still
+        return JointMotion(positions, velocities, ~still.all(axis=1), noise)
 
     def _continue(self, step: Array, times: Array, firsts: Array, q: Array, v: Array) -> None:
         """Start `step` off the smoothed positions, and close in on them no faster than the velocities' noise allows.

@@ -1,16 +1,18 @@
-"""A stretch of aligned data, cut into short segments, with all that does not depend on the unknowns worked out."""
+"""A batch of aligned data, cut into segments. Each segment is one shooting interval of the fit."""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from spaceid_ros.model.kinematics import FrameMotion
-from spaceid_ros.model.spatial import Array
+from spaceid_ros.model.spatial import Array, apply, cross, norm
 from spaceid_ros.signals.samples import SECOND
 
-T = TypeVar("T", "Readings", "Span")
+T = TypeVar("T", "Readings", "Firing", "Span")
+_WIDE = 100  # numbers per node, beyond which a loop over the nodes is quicker than `np.cumsum`
+_BY_SEGMENT = ("edges", "lengths", "fresh", "excited", "joint_noise")
+_BY_NODE = ("stamps", "clock", "positions", "velocities", "since_switch")
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +23,6 @@ class Readings:
     value: Array
     sigma: Array
     shift: Array  # the delay, in seconds, that was taken off the stamp
-    mount: Array  # (n, 3, 6): the sensor's rotation, position, angular and linear velocity against the base
-    ahead: Array  # the same at the next node, an instant later; only the accelerometer needs it
 
     def __len__(self) -> int:
         return len(self.node)
@@ -31,12 +31,28 @@ class Readings:
         return Readings(*(getattr(self, item.name)[rows] for item in fields(self)))
 
 
-def packed(motion: FrameMotion) -> Array:
-    return np.concatenate([motion.rotation, np.stack(motion[1:], axis=-1)], axis=-1)
+class Actuator(NamedTuple):
+    """A thruster, which pushes along +z of its link, or the frame in which a net wrench is commanded."""
+
+    name: str
+    is_wrench: bool
 
 
-def unpacked(mount: Array) -> FrameMotion:
-    return FrameMotion(mount[:, :, :3], mount[:, :, 3], mount[:, :, 4], mount[:, :, 5])
+@dataclass(frozen=True, eq=False)
+class Firing:
+    """One actuator's commands, as means over the step from each node to the next."""
+
+    level: Array  # (nodes, 6): force and torque in its own axes
+    slope: Array  # the rate of change of that
+    axes: Array  # (nodes, 3, 3): from its frame to the base
+    place: Array  # in the base frame
+
+    @classmethod
+    def idle(cls, nodes: int) -> "Firing":
+        return cls(np.zeros((nodes, 6)), np.zeros((nodes, 6)), np.zeros((nodes, 3, 3)), np.zeros((nodes, 3)))
+
+    def select(self, rows: slice) -> "Firing":
+        return Firing(*(getattr(self, item.name)[rows].copy() for item in fields(self)))
 
 
 def _joined(first: T, second: T, **others: Any) -> T:
@@ -53,13 +69,23 @@ class Span:
     lengths: Array  # nodes in each segment
     fresh: Array  # per segment: its motion does not continue that of the one before
     excited: Array  # per segment: a joint moves or a thruster fires
-    blur: Array  # per segment and joint: the basis's six momentum rows, with that joint's blur as the only velocity
+    joint_noise: Array  # (segments, joints): the density of the smoothed velocities' error, per √Hz
     stamps: Array  # per node, as are the next four
     clock: Array  # seconds since the timeline began
-    basis: Array  # see `momentum_basis`
-    wrench: Array  # see `ThrustStream.mean_wrenches`
-    kink: Array  # a thruster switches here
+    positions: Array  # (nodes, joints), as is the next
+    velocities: Array
+    since_switch: Array  # seconds since a thruster last switched; infinite if none has
+    firings: dict[Actuator, Firing]  # of the actuators that fire
     readings: dict[str, Readings]
+    frames: dict[str, tuple[str, Array]]  # by channel: the link that carries its sensor, and the transform into it
+
+    @classmethod
+    def at_rest(cls, positions: Array) -> "Span":
+        """One short segment without readings, in which the joints stand still in this pose."""
+        stamps = np.array([0, 1])
+        poses = np.tile(positions, (2, 1))
+        segment = stamps[None], np.array([2]), np.ones(1, bool), np.zeros(1, bool), 0 * poses[:1]
+        return cls(*segment, stamps, stamps / SECOND, poses, 0 * poses, np.full(2, np.inf), {}, {}, {})
 
     def __len__(self) -> int:
         return len(self.edges)
@@ -93,35 +119,65 @@ class Span:
         steps[self.lasts] = 0.0
         return steps
 
+    @cached_property
+    def wrench(self) -> Array:
+        """The commanded force and torque about the base's origin, in its axes, from each node to the next."""
+        total = np.zeros((len(self.stamps), 6))
+        for firing in self.firings.values():
+            force = apply(firing.axes, firing.level[:, :3])
+            total += np.hstack([force, apply(firing.axes, firing.level[:, 3:]) + cross(firing.place, force)])
+        return total
+
+    @cached_property
+    def impulses(self) -> Array:
+        """The impulse that all actuators are commanded in each segment, in N s."""
+        thrust = sum(norm(firing.level[:, :3]) for firing in self.firings.values())
+        return np.add.reduceat(thrust * self.steps, self.firsts)
+
     def newest_reading(self, otherwise: tuple[Array, int]) -> tuple[Array, int]:
-        """The momentum basis at that instant, and its stamp."""
+        """The joints' positions at that instant, and its stamp."""
         node = max((each.node[-1] for each in self.readings.values()), default=None)
-        return otherwise if node is None else (self.basis[node].copy(), int(self.stamps[node]))
+        return otherwise if node is None else (self.positions[node].copy(), int(self.stamps[node]))
 
     def part(self, start: int, stop: int | None = None) -> "Span":
         """Some consecutive segments, as a copy that keeps nothing else alive."""
         segments = slice(start, stop)
         low = int(self.lengths[:start].sum())
-        high = low + int(self.lengths[segments].sum())
+        nodes = slice(low, low + int(self.lengths[segments].sum()))
         readings = {}
         for name, each in self.readings.items():
-            inside = each.select((each.node >= low) & (each.node < high))
+            inside = each.select((each.node >= low) & (each.node < nodes.stop))
             if len(inside):
                 readings[name] = replace(inside, node=inside.node - low)
-        by_segment = (each[segments].copy() for each in (self.edges, self.lengths, self.fresh, self.excited, self.blur))
-        by_node = (each[low:high].copy() for each in (self.stamps, self.clock, self.basis, self.wrench, self.kink))
-        return Span(*by_segment, *by_node, readings)  # type: ignore[call-arg,arg-type]
+        firings = {
+            actuator: each.select(nodes)
+            for actuator, each in self.firings.items()
+            if each.level[nodes].any() or each.slope[nodes].any()
+        }
+        arrays = {name: getattr(self, name)[segments].copy() for name in _BY_SEGMENT}
+        arrays |= {name: getattr(self, name)[nodes].copy() for name in _BY_NODE}
+        return Span(**arrays, firings=firings, readings=readings, frames=self.frames)
 
     def followed_by(self, other: "Span") -> "Span":
         readings = dict(self.readings)
         for name, each in other.readings.items():
             later = replace(each, node=each.node + len(self.stamps))
             readings[name] = _joined(readings[name], later) if name in readings else later
-        return _joined(self, other, readings=readings)
+        firings = {
+            actuator: _joined(*(span.firings.get(actuator) or Firing.idle(len(span.stamps)) for span in (self, other)))
+            for actuator in self.firings | other.firings
+        }
+        return _joined(self, other, firings=firings, readings=readings, frames=self.frames | other.frames)
 
     def accumulated(self, increments: Array) -> Array:
         """At each node, the sum of the increments of the earlier intervals of its segment."""
         total = np.empty((len(self.stamps), *increments.shape[1:]))
+        if len(self) > 1 and increments[0].size > _WIDE:
+            for first, last in zip(self.firsts.tolist(), self.lasts.tolist(), strict=True):
+                total[first] = 0.0
+                for node in range(first, last):
+                    np.add(total[node], increments[node], total[node + 1])
+            return total
         total[0] = 0.0
         np.cumsum(increments[: len(total) - 1], axis=0, out=total[1:])
         if len(self) > 1:
@@ -146,8 +202,9 @@ class Span:
     @cached_property
     def _quadrature(self) -> tuple[Array, Array, Array]:
         steps = self.steps[:-1]
+        kink = self.since_switch[1:-1] == 0
         smooth = np.zeros(len(self.stamps))
-        smooth[1:-1] = (np.minimum(steps[1:], steps[:-1]) > 0.01 * (steps[1:] + steps[:-1])) & ~self.kink[1:-1]
+        smooth[1:-1] = (np.minimum(steps[1:], steps[:-1]) > 0.01 * (steps[1:] + steps[:-1])) & ~kink
         curvature = 2 * smooth[1:-1] / np.maximum(steps[1:] + steps[:-1], 1e-9)
         bend = steps**3 / 12 / np.maximum(smooth[1:] + smooth[:-1], 1)
         return 1 / np.maximum(steps, 1e-9)[:, None], curvature[:, None], bend[:, None]

@@ -67,7 +67,7 @@ class Spline:
             stiffness[rough] /= _LOOSENING
         self._weights, self._penalty = weights, stiffness * weight
 
-    def velocity_blur(self) -> Array:
+    def velocity_noise(self) -> Array:
         """The peak spectral density of each joint's error in velocity, per √Hz, taking the fit as a Wiener filter."""
         knots, rates = self._size - 5, _FREQUENCIES / self._spacing
         positions, velocities = (np.square(each).sum(axis=0) / knots for each in self._weights)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from spaceid_ros.model.kinematics import Kinematics
-from spaceid_ros.model.momentum import momentum_basis
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings import Settings
@@ -11,28 +10,17 @@ from spaceid_ros.signals.channels import PAIRS, Measured, SensorStream
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.frames import Frames
 from spaceid_ros.signals.grid import Grid
-from spaceid_ros.signals.joint_track import JointMotion
 from spaceid_ros.signals.joints import JointStream
 from spaceid_ros.signals.samples import SECOND, JointSample, Sample, StaticFrame, ThrustSample, WrenchSample
-from spaceid_ros.signals.span import Readings, Span, packed
+from spaceid_ros.signals.span import Readings, Span
 from spaceid_ros.signals.thrust import ThrustStream
 
 _INSTANT = 10_000  # ns over which a velocity is differenced to give an acceleration
-_PROBES = 6  # joints whose errors are followed apart; any more share these
-
-
-def _with_probes(joints: JointMotion, firsts: Array) -> tuple[Array, Array]:
-    """Positions and velocities at the nodes, then each segment's first pose with one joint's blur at a time."""
-    count = joints.blur.shape[1]
-    probes = min(max(count, 1), _PROBES)
-    errors = joints.blur[:, None] * (np.arange(count) % probes == np.arange(probes)[:, None])
-    poses = np.repeat(joints.positions[firsts], probes, axis=0)
-    return np.concatenate([joints.positions, poses]), np.concatenate([joints.velocities, *errors])
 
 
 class Streams:
     def __init__(self, robot: Robot, settings: Settings, log: FaultLog) -> None:
-        self._robot, self._identify, self._log = robot, settings.identify, log
+        self._robot, self._log = robot, log
         self.frames = Frames(robot)
         self.joints = JointStream(robot, settings, log)
         self.thrust = ThrustStream(settings.thrusters, self.frames, log)
@@ -94,30 +82,34 @@ class Streams:
         grid = Grid(edges, wanted)
         firsts = np.cumsum(grid.lengths) - grid.lengths
         joints = track.at(grid.stamps, firsts, self._joints_end if start == continues else None)
-        kinematics = Kinematics(self._robot, *_with_probes(joints, firsts))
-        basis, nodes = momentum_basis(kinematics, self._identify), len(grid.stamps)
-        kinematics = kinematics.first(nodes)
-        wrench = self.thrust.mean_wrenches(profiles, grid.stamps, kinematics)
-        wrench[firsts + grid.lengths - 1] = 0.0
-        kink = np.zeros(len(grid.stamps), bool)
-        kink[grid.nodes(switches[grid.holds(switches)])] = True
+        firings = self.thrust.firings(
+            profiles, grid.stamps, Kinematics(self._robot, joints.positions, joints.velocities)
+        )
+        fired = np.zeros(len(grid.stamps), bool)
+        for firing in firings.values():
+            firing.level[firsts + grid.lengths - 1] = 0.0
+            fired |= firing.level.any(axis=1)
         if final:
             self._joints_end = joints.positions[-1].copy()
             self._log.count("outliers", track.spikes(start, end))
             self._log.count("invalid", sum(len(measured.dropped) for _, measured in found.values()))
-        readings = {name: self._readings(name, *each, grid, kinematics) for name, each in found.items()}
+        readings = {name: self._readings(*each, grid) for name, each in found.items()}
         return Span(
             edges,
             grid.lengths,
             fresh=np.r_[start != continues, edges[1:, 0] != edges[:-1, 1]],
-            excited=joints.moving | np.logical_or.reduceat(wrench.any(axis=(1, 2)), firsts),
-            blur=basis[nodes:, 10:].reshape(len(edges), -1, 6, basis.shape[2]).copy(),
+            excited=joints.moving | np.logical_or.reduceat(fired, firsts),
+            joint_noise=joints.noise,
             stamps=grid.stamps,
             clock=(grid.stamps - origin) / SECOND,
-            basis=basis[:nodes],
-            wrench=wrench,
-            kink=kink,
+            positions=joints.positions,
+            velocities=joints.velocities,
+            since_switch=_since(
+                np.concatenate([edges[:0, 0], *(p.stamps[1:] for p in profiles.values())]), grid.stamps
+            ),
+            firings=firings,
             readings={name: each for name, each in readings.items() if len(each)},
+            frames={name: self.frames.locate(s.frame or "", f"{s.sensor} frame") for name, (s, _) in found.items()},
         )
 
     def _measurements(self, start: int, end: int) -> dict[str, tuple[SensorStream, Measured]]:
@@ -129,13 +121,15 @@ class Streams:
                     found[name] = stream, measured._replace(stamps=measured.stamps - shift)
         return found
 
-    def _readings(
-        self, name: str, stream: SensorStream, measured: Measured, grid: Grid, kinematics: Kinematics
-    ) -> Readings:
+    def _readings(self, stream: SensorStream, measured: Measured, grid: Grid) -> Readings:
         inside = grid.holds(measured.stamps)
         nodes = grid.nodes(measured.stamps[inside])
-        link, transform_to_link = self.frames.locate(stream.frame or "", f"{stream.sensor} frame")
-        mount = packed(kinematics.frame(link, transform_to_link, nodes))
-        ahead = packed(kinematics.frame(link, transform_to_link, nodes + 1)) if name == "acceleration" else mount[:, :0]
         shift = np.full(len(nodes), self.shifts[stream.sensor] / SECOND)
-        return Readings(nodes, measured.values[inside], measured.sigma[inside], shift, mount, ahead)
+        return Readings(nodes, measured.values[inside], measured.sigma[inside], shift)
+
+
+def _since(events: Array, stamps: Array) -> Array:
+    """The seconds from the latest event to each stamp; infinite before the first."""
+    events = np.sort(events)
+    latest = np.searchsorted(events, stamps, "right") - 1
+    return np.where(latest >= 0, (stamps - events[latest]) / SECOND, np.inf) if len(events) else np.inf + 0.0 * stamps

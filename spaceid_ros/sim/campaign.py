@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spaceid_ros.estimation.estimate import OK, UNITS
+from spaceid_ros.estimation.estimate import MISFIT, OK, UNITS, Estimate
 from spaceid_ros.estimation.recording import identify
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
@@ -31,20 +31,36 @@ class Trial:
     sigma: Array
     size: Array
     determined: Array
+    worst_at_any_time: float = 0.0  # the largest error of any online estimate of a link, in its sigmas
+
+    @property
+    def worst(self) -> float:
+        """The largest error, in its sigmas."""
+        return _in_sigmas(self.error, self.sigma, self.size)
 
     @property
     def failed(self) -> bool:
         """It gave no answer, or one that is far off by its own error bars."""
-        return self.status != OK or bool((abs(self.error) > _DIVERGED * self.sigma + 1e-9 * self.size).any())
+        return self.status != OK or self.worst > _DIVERGED
+
+
+def _in_sigmas(error: Array, sigma: Array, size: Array) -> float:
+    return float((abs(error) / (sigma + 1e-9 * size)).max())
 
 
 def varied(
-    scenario: str, seed: int, noise: float | None = None, more_settings: Mapping[str, Any] | None = None
+    scenario: str,
+    seed: int,
+    noise: float | None = None,
+    more_settings: Mapping[str, Any] | None = None,
+    built: float = 0.0,
 ) -> Experiment:
-    """A scenario's draw, with its sensors' noise multiplied by `noise`, and with other settings."""
+    """A scenario's draw, with `noise` times its sensors' noise, other settings, and `built` times the usual errors."""
     experiment = draw(scenario, seed)
     sensors = experiment.sensors if noise is None else experiment.sensors.scaled(noise)
-    return replace(experiment, sensors=sensors, more_settings={**experiment.more_settings, **(more_settings or {})})
+    return replace(
+        experiment, sensors=sensors, built=built, more_settings={**experiment.more_settings, **(more_settings or {})}
+    )
 
 
 def run_trial(
@@ -53,11 +69,20 @@ def run_trial(
     online: bool = False,
     noise: float | None = None,
     more_settings: Mapping[str, Any] | None = None,
+    built: float = 0.0,
 ) -> Trial:
-    experiment = varied(scenario, seed, noise, more_settings)
+    experiment = varied(scenario, seed, noise, more_settings, built)
     simulation = Simulation(experiment, seed)
     arrivals = [(sample.stamp - START_STAMP, sample) for sample in simulation]
-    estimate = identify(experiment.guessed_robot(), experiment.settings(), lambda: arrivals, online).estimate
+    worst = [0.0]
+
+    def watch(_: float, estimate: Estimate) -> None:
+        for link, body in estimate.bodies.items():
+            true = simulation.plant.body_values(link)
+            worst.append(_in_sigmas(body.value - true, body.sigma, inertial.sizes(true)))
+
+    robot = experiment.guessed_robot()
+    estimate = identify(robot, experiment.settings(), lambda: arrivals, online, watch if online else None).estimate
     found = [*estimate.bodies.values(), estimate.system]
     if estimate.stamp:  # `system` is of the pose at the estimate's stamp, which may lie before the run's end
         simulation.plant.place(experiment.motion(np.array([(estimate.stamp - START_STAMP) / SECOND]))[0])
@@ -70,6 +95,7 @@ def run_trial(
         sigma=np.array([body.sigma for body in found]),
         size=np.array([inertial.sizes(values) for values in truth]),
         determined=np.array([body.determined for body in found]),
+        worst_at_any_time=max(worst),
     )
 
 
@@ -103,6 +129,9 @@ def summary(scenario: str, trials: Sequence[Trial]) -> dict[str, Any]:
         "scenario": scenario,
         "runs": len(trials),
         "failures": [trial.seed for trial in trials if trial.failed],
+        "misfits": sum(trial.status == MISFIT for trial in trials),
+        "worst_sigmas": max(trial.worst for trial in trials),
+        "worst_sigmas_at_any_time": max(trial.worst_at_any_time for trial in trials) or None,
         "coverage": float(pooled.mean()) if len(pooled) else None,
         "lowest_coverage": min(coverages, default=None),
         "parameters": parameters,

@@ -1,0 +1,95 @@
+"""Loads that nobody has modelled, as noise whose level is tuned."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spaceid_ros.estimation.effectors.base import Effector, Load, LoadPartials
+from spaceid_ros.estimation.partials import Partials, Quantity
+from spaceid_ros.estimation.variables import ProcessNoise, State, Variable
+from spaceid_ros.model.spatial import EYE, Array
+
+if TYPE_CHECKING:
+    from spaceid_ros.estimation.solver.shooting import Midpoints, Trajectory
+
+_TABLE = 2e-3  # rad/s² and m/s² that an air bearing and its hoses may add
+_TABLE_TIME = 10.0  # s in which a robot glides onto another part of its table
+_ORBIT_TIME = 1000.0  # s in which drag, sunlight and the magnetic field turn, a sixth of a low orbit
+
+
+class Disturbance(Effector):
+    """An angular and a linear acceleration that are drawn anew for each shooting interval.
+
+    The torque is that angular acceleration times the robot's mean moment. A torque in N m would reward a fit for
+    shrinking the inertia, since a lighter robot needs less of it.
+    """
+
+    angular = "angular_disturbance"
+    linear = "linear_disturbance"
+    kind = "random"
+
+    @property
+    def correlation_time(self) -> float:
+        """The time over which the load stays alike, in s."""
+        return 0.0
+
+    def variables(self) -> Iterator[Variable]:
+        yield State(self.angular, "rad/s²", 0.0, correlation_time=self.correlation_time)
+        yield State(self.linear, "m/s²", 0.0, correlation_time=self.correlation_time)
+
+    def process_noises(self) -> Iterator[ProcessNoise]:
+        table = _TABLE * self.settings.table.enabled
+        allowed = self.settings.disturbance
+        for state, load, momentum, unit, size in (
+            (self.angular, "torque", "angular", "rad/s²", allowed.angular),
+            (self.linear, "force", "linear", "m/s²", allowed.linear),
+        ):
+            yield ProcessNoise(
+                f"{self.kind} {load}",
+                partial(self._sigmas, state),
+                source=f"a {self.kind} outside {load}",
+                symptom=f"The {momentum} momentum changes without thrust to explain it",
+                unit=unit,
+                allowed=max(size, table),
+            )
+
+    def _sigmas(self, state: str, trajectory: "Trajectory") -> dict[str, Array]:
+        """The level is a spectral density, per √Hz."""
+        return {state: 1 / np.sqrt(np.maximum(trajectory.span.durations, 1e-3))[:, None]}
+
+    def load(self, at: "Midpoints") -> Load | None:
+        angular = at.state(self.angular)
+        linear = at.state(self.linear)
+        if not (angular.any() or linear.any()):
+            return None
+        return Load(at.body.mean_moment[:, None] * angular, linear)
+
+    def load_partials(self, at: "Midpoints") -> LoadPartials:
+        moment = at.body.mean_moment
+        torque = Partials({self.angular: EYE}).scaled(moment)
+        if (angular := at.state(self.angular)).any():
+            by_inertials = moment[:, None] * at.body.log_moment_sensitivity()
+            torque[Quantity.INERTIALS] = angular[:, :, None] * by_inertials[:, None]
+        return LoadPartials(torque, Partials({self.linear: EYE}))
+
+
+class SlowDisturbance(Disturbance):
+    """A Gauss-Markov load: an uneven table, or in orbit drag, sunlight and a magnetic dipole."""
+
+    angular = "slow_angular_disturbance"
+    linear = "slow_linear_disturbance"
+    kind = "slowly varying"
+
+    def is_used(self) -> bool:
+        return self.settings.table.enabled or self.settings.orbit.is_given
+
+    @property
+    def correlation_time(self) -> float:
+        return _TABLE_TIME if self.settings.table.enabled else _ORBIT_TIME
+
+    def _sigmas(self, state: str, trajectory: "Trajectory") -> dict[str, Array]:
+        """The level is the load's rms size."""
+        renewed = np.sqrt(-np.expm1(-2 * trajectory.span.durations / self.correlation_time))
+        return {state: np.where(trajectory.restarts(state), 1.0, renewed)[:, None]}

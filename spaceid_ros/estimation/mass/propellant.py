@@ -1,0 +1,97 @@
+"""The propellant that leaves the base as the thrusters fire."""
+
+from collections.abc import Container, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spaceid_ros.estimation.component import Linear, Setup
+from spaceid_ros.estimation.floating_base import MOMENTUM, POSITION, VELOCITY
+from spaceid_ros.estimation.mass.base import MassModel
+from spaceid_ros.estimation.mass.unknown_links import LINEAR_LABELS
+from spaceid_ros.estimation.partials import Partials
+from spaceid_ros.estimation.variables import Constant, Restart, State, Values, Variable
+from spaceid_ros.model import inertial
+from spaceid_ros.model.spatial import Array, skew
+
+if TYPE_CHECKING:
+    from spaceid_ros.estimation.solver.shooting import Configuration, Trajectory
+
+_SPENT = "spent_impulse"
+_USE = "propellant_use"
+_USUAL_USE = 1e-3  # kg per N s, between that of cold gas and that of hydrazine
+_MOST_USE = 0.01  # kg per N s
+_LEAST_LEVEL = 0.2  # an ideal robot may burn fuel too
+
+
+class Propellant(MassModel):
+    """The base's π changes in proportion to the impulse that has been commanded.
+
+    The constant is that change per N s, in the terms of the base's values, with its mass in kg as the unit. The base
+    loses the mass between shooting intervals, which leaves its velocity as it is.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._base = setup.robot.base_link
+        links = self.settings.identify
+        linear = setup.robot.links[self._base].linear
+        if self._base in links:
+            linear = setup.guess.reshape(-1, 10)[links.index(self._base)]
+        self._values = inertial.to_values(linear)
+
+    def is_used(self) -> bool:
+        may_change = self._base in self.settings.identify or self.settings.tolerance.level > 0
+        return bool(self.settings.thrusters.topic and may_change and self._values[0] > 0)
+
+    @property
+    def _by_use(self) -> Array:
+        return inertial.linear_jacobian(self._values) * inertial.sizes(self._values) / self._values[0]
+
+    def variables(self) -> Iterator[Variable]:
+        sigma = _USUAL_USE * max(self.settings.tolerance.level, _LEAST_LEVEL)
+        yield Constant(
+            _USE,
+            "kg/N s",
+            sigma,
+            LINEAR_LABELS,
+            source="the propellant used",
+            group=_USE,
+            limit=_MOST_USE,
+            always_grows=True,
+        )
+        yield State(_SPENT, "N s", 0.0, ("",), Restart.NEVER)
+
+    def added_terms(self, trajectory: "Trajectory") -> Array:
+        change = np.r_[self._by_use @ trajectory.values[_USE], np.zeros(6)]
+        return trajectory.state(_SPENT) * change
+
+    def term_partials(self, configuration: "Configuration", wanted: Container[str]) -> Iterator[tuple[str, Array]]:
+        by_use = np.vstack([self._by_use, np.zeros((6, 10))])
+        yield _SPENT, by_use @ configuration.values[_USE][:, None]
+        if _USE in wanted:
+            yield _USE, configuration.state(_SPENT)[:, :, None] * by_use
+
+    def increments(self, trajectory: "Trajectory") -> dict[str, Linear]:
+        span = trajectory.span
+        ends = span.lasts
+        body = trajectory.body.select(ends)
+        rotation = trajectory.rotation[ends]
+        rate = trajectory.rate[ends]
+        centre, centre_velocity = body.centre_sensitivity()
+        by_terms = {
+            MOMENTUM: rotation @ body.momentum_sensitivity(rate),
+            POSITION: rotation @ centre,
+            VELOCITY: rotation @ (skew(rate) @ centre + centre_velocity),
+        }
+        found = {_SPENT: Linear(span.impulses[:, None], Partials())}
+        for name, sensitivity in by_terms.items():
+            by_use = span.impulses[:, None, None] * sensitivity[:, :, :10] @ self._by_use
+            found[name] = Linear(by_use @ trajectory.values[_USE], Partials({_USE: by_use}))
+        return found
+
+    def inertials(self, link: str, values: Values) -> Linear | None:
+        if link != self._base:
+            return None
+        by_use = values[_SPENT] * self._by_use
+        return Linear(by_use @ values[_USE], Partials({_USE: by_use}))

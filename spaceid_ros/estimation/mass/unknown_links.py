@@ -1,0 +1,64 @@
+"""The links whose ten inertial parameters are to be identified."""
+
+from collections.abc import Container, Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spaceid_ros.estimation.component import Linear
+from spaceid_ros.estimation.mass.base import MassModel
+from spaceid_ros.estimation.partials import Partials
+from spaceid_ros.estimation.variables import Constant, Values, Variable
+from spaceid_ros.model import inertial
+from spaceid_ros.model.momentum import link_basis
+from spaceid_ros.model.robot import Link, Robot
+from spaceid_ros.model.spatial import Array
+
+if TYPE_CHECKING:
+    from spaceid_ros.estimation.solver.shooting import Configuration
+
+LINEAR_LABELS = ("m", "mx", "my", "mz", "xx", "xy", "xz", "yy", "yz", "zz")
+_VAGUE = 1e4  # times the robot's size: a prior sigma that says nothing, yet keeps the arithmetic finite
+_FALLBACK = np.array([1.0, 0, 0, 0, 0.01, 0, 0, 0.01, 0, 0.01])  # for a robot without any inertial
+
+
+def variable_of(link: str) -> str:
+    """Return the name of an unknown link's π."""
+    return f"{link}.inertials"
+
+
+class UnknownLinks(MassModel):
+    """Each has its π as a constant. The optimiser keeps it physically possible."""
+
+    def variables(self) -> Iterator[Variable]:
+        for link, guess in zip(self.settings.identify, self.setup.guess.reshape(-1, 10), strict=True):
+            sigma = _VAGUE * self.setup.sizes
+            yield Constant(variable_of(link), "", sigma, LINEAR_LABELS, guess, source="what the data do not show")
+
+    def build(self, links: dict[str, Link], values: Values) -> None:
+        for link in self.settings.identify:
+            links[link] = replace(links[link], linear=values[variable_of(link)])
+
+    def term_partials(self, configuration: "Configuration", wanted: Container[str]) -> Iterator[tuple[str, Array]]:
+        for link in self.settings.identify:
+            yield variable_of(link), link_basis(configuration.kinematics, link)
+
+    def inertials(self, link: str, values: Values) -> Linear | None:
+        if link not in self.settings.identify:
+            return None
+        return Linear(values[variable_of(link)], Partials({variable_of(link): np.eye(10)}))
+
+
+def first_guess(robot: Robot, given: Array) -> Array:
+    """Return a link's π from the URDF, made strictly physical. Without a usable one: a hundredth of the heaviest."""
+    values = inertial.to_values(given)
+    heaviest = inertial.to_values(max((each.linear for each in robot.links.values()), key=lambda linear: linear[0]))
+    moment = heaviest[4] + heaviest[7] + heaviest[9]
+    squared_radius = moment / heaviest[0] / 30 if heaviest[0] > 1e-4 and moment > 0 else 0.01
+    if values[0] <= 1e-5 * max(heaviest[0], 1.0):
+        values = _FALLBACK * (heaviest[0] / 100 if heaviest[0] > 1e-4 else 1.0)
+        values[4:] = 0.0
+    if values[4] + values[7] + values[9] <= 1e-6 * values[0] * squared_radius:
+        values[4:] = values[0] * squared_radius * _FALLBACK[4:] / _FALLBACK[4]
+    return inertial.to_linear(inertial.made_solid(values, 1e-3))

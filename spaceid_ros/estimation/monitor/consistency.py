@@ -1,0 +1,159 @@
+"""The test for a misfit: whether any robot within reason explains the data.
+
+The tuned noise can absorb anything, so the test is on the size of what it had to absorb. Up to what real disturbances
+give, or up to a small share of the motion, that is noise, and the covariance allows for it. Beyond, it is an error of
+the model. Such an error moves the estimate further than noise would, by a factor that the residuals do not show.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from spaceid_ros.estimation.monitor.calibration import far_out
+from spaceid_ros.estimation.solver.fit import Fit
+from spaceid_ros.estimation.solver.sensor_noise import base_sigma
+from spaceid_ros.model.spatial import Array, apply, norm, rms
+from spaceid_ros.signals.channels import CHANNELS
+from spaceid_ros.signals.robust import white_noise
+
+_IDEAL_SHARE = 1e-3  # of the driven motion, that may stay unexplained on an ideal robot
+_BUILT_SHARE = 0.03  # and on a built one, with its backlash, cables and flexing
+_TABLE_SHARE = 0.3  # and on an air table, which is never level and whose hoses pull
+_DRAG = 0.1  # in air, a quick spinner loses up to this part of its spin per radian,
+_DRAG_SPIN = 3.0  # rad/s: where quick means well above this
+_CERTAIN = 12.0  # the log likelihood that a process noise must gain to count against the model
+_MOST_OUTLIERS = 0.25  # of a channel's readings
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What a fit says of its model."""
+
+    causes: list[str] = field(default_factory=list)  # empty where the model fits
+    findings: list[str] = field(default_factory=list)  # calibrations that lie far beyond their tolerance
+    normalised_residual: float = 0.0
+    outliers: Array = field(default_factory=lambda: np.zeros(0, int))  # per interval
+
+
+class _Unexplained(NamedTuple):
+    symptom: str
+    size: float
+    unit: str
+    allowed: float
+
+
+class _Liveliness:
+    """How lively the base's motion is: the yardsticks for what is unexplained."""
+
+    def __init__(self, fit: Fit) -> None:
+        trajectory = fit.linearisation.trajectory
+        span = trajectory.span
+        body = trajectory.body
+        rate = trajectory.rate
+        inside = span.steps > 0
+        recoil = apply(body.inverse_inertia, body.joint_momentum - body.joint_momentum.mean(axis=0))
+        self.turning = max(rms(norm(rate - rate.mean(axis=0))), rms(norm(recoil)), 1e-12)
+        agility = rms(norm(np.diff(rate, axis=0)[inside[:-1]] / span.steps[inside, None]))
+        self.pace = float(np.clip(agility / self.turning, 0.2, 100.0))  # 1/s
+        self._agility = max(agility, self.turning * self.pace)
+        self._radius = float(np.sqrt(np.mean(body.mean_moment / body.mass)))
+        self._thrust = rms(norm(span.wrench[:, :3]) / body.mass)
+        spin = norm(rate)
+        drag = _DRAG * rms(spin**2 / (spin + _DRAG_SPIN) * norm(body.momentum(rate)) / body.mean_moment)
+        self.drag_share = drag / self._agility
+
+    def size(self, unit: str) -> float:
+        """Return the size of the driven motion in this unit."""
+        angular = {"/s": self.turning, "/s²": self._agility}.get(unit.lstrip("radm"), self.turning / self.pace)
+        return angular if unit.startswith("rad") else angular * self._radius + self._thrust * (unit == "m/s²")
+
+
+def judge(fit: Fit) -> Verdict:
+    """Test a fit. A calibration beyond what any built robot has is a misfit too."""
+    linearisation = fit.linearisation
+    settings = linearisation.problem.settings
+    motion = _Liveliness(fit)
+    tolerated = _TABLE_SHARE if settings.table.enabled else _BUILT_SHARE
+    tolerated = max(_IDEAL_SHARE, tolerated * min(settings.tolerance.level, 1.0), motion.drag_share)
+    shares: dict[str, float] = {}
+    for symptom, size, unit, allowed in (*_process_noise(fit, motion), *_residuals(fit)):
+        share = size / motion.size(unit)
+        if not (size <= allowed or share <= tolerated):
+            shares[symptom] = max(share, shares.get(symptom, 0.0))
+    findings, causes = far_out(fit)
+    for symptom, share in shares.items():
+        causes.append(f"{symptom}, by {share:.1%} of the driven motion." if share < 1 else f"{symptom}.")
+    normalised = [np.zeros(0)]
+    outliers = np.zeros(len(linearisation.span), int)
+    for name, (sigma, kept, _) in fit.weighted.items():
+        if np.isfinite(linearisation.span.readings[name].sigma).any():
+            sigma = np.where(np.isfinite(sigma), base_sigma(linearisation, name), np.inf)
+        normalised.append((fit.step.errors[name] / sigma)[kept[:, None] & np.isfinite(sigma)])
+        outliers += np.bincount(linearisation.intervals(name)[~kept], minlength=len(outliers))
+        if len(kept) > 100 and (~kept).mean() > _MOST_OUTLIERS:
+            causes.append(f"{(~kept).mean():.0%} of the {name.replace('_', ' ')} readings are outliers.")
+    return Verdict(causes, findings, rms(np.concatenate(normalised)), outliers)
+
+
+def _process_noise(fit: Fit, motion: _Liveliness) -> Iterator[_Unexplained]:
+    linearisation = fit.linearisation
+    problem = linearisation.problem
+    seconds = float(np.median(linearisation.span.durations))
+    sigmas = linearisation.process_sigmas(fit.tuning.levels)
+    for noise in problem.process_noises:
+        if not noise.symptom or fit.tuning.evidence.get(noise.name, 0.0) <= _CERTAIN:
+            continue
+        name = next(iter(noise.sigmas(linearisation.trajectory)))
+        place = problem.place[name]
+        if next(each for each in problem.states if each.name == name).correlation_time < np.inf:
+            own = fit.tuning.levels[noise.name] * linearisation.unit_sigmas[noise.name][:, place]
+            is_white = fit.linearisation.transitions.jacobians[0, place.start, place.start] == 0
+            share = np.square(own / np.maximum(sigmas[:, place], 1e-300)) if is_white else 1.0
+            size = rms(norm(share * fit.stepped.knots[:, place]))
+            yield _Unexplained(noise.symptom, size, noise.unit, noise.allowed)
+            continue
+        steps = np.where(linearisation.batch.restarted[:, place], 0.0, fit.step.noise[:, place])
+        # With under two readings in an interval, the joints' path between their samples is a guess.
+        is_sparse = max(map(len, fit.step.errors.values()), default=0) < 2 * len(steps)
+        guessed = motion.turning * (motion.pace * seconds) ** 4 / 20 * is_sparse
+        allowed = (
+            max(problem.settings.disturbance.angular / motion.pace, guessed) * motion.size(noise.unit) / motion.turning
+        )
+        yield _Unexplained(noise.symptom, rms(norm(steps)) / seconds, noise.unit, allowed)
+
+
+def _residuals(fit: Fit) -> Iterator[_Unexplained]:
+    linearisation = fit.linearisation
+    span = linearisation.span
+    for name, (sigma, kept, _) in fit.weighted.items():
+        readings = span.readings[name]
+        measured = np.isfinite(sigma[kept])
+        errors = np.where(measured, fit.step.errors[name][kept], 0.0)
+        noise = rms(norm(np.where(measured, np.nan_to_num(readings.sigma[kept]), 0.0)))
+        symptom = f"The {name.replace('_', ' ')} readings stray from the model"
+        unit = CHANNELS[name].unit
+        # A filtered pose may err slowly by all of its noise, and where none is declared the white part stands for it.
+        white = rms(norm(np.diff(errors, axis=0))) / np.sqrt(2)
+        wander = (
+            3 * max(noise, white) if linearisation.sensors[name].error_time else noise * (0.5 if name == "gyro" else 2)
+        )
+        yield _Unexplained(symptom, _lasting(errors, linearisation.intervals(name)[kept]), unit, wander)
+        if readings.value.ndim == 2 and kept.sum() > 20:  # the prediction itself may be no better than noise
+            values = np.where(measured, readings.value[kept], 0.0)
+            own = float(np.linalg.norm(white_noise((np.cumsum(span.steps) - span.steps)[readings.node[kept]], values)))
+            variation = rms(norm(values - values.mean(axis=0)))
+            yield _Unexplained(symptom, rms(norm(errors)), unit, max(10 * noise, 10 * own, variation / 5))
+
+
+def _lasting(errors: Array, intervals: Array) -> float:
+    """Return the size of the part of the residuals that carries over between intervals; 0 where that may be chance."""
+    _, firsts, counts = np.unique(intervals, return_index=True, return_counts=True)
+    if len(firsts) < 6:
+        return 0.0
+    means = np.add.reduceat(errors, firsts) / counts[:, None]
+    carried = np.sum(means[1:] * means[:-1])
+    if carried <= np.sum(means**2) * max(0.4, 4.5 / np.sqrt(means.size)):
+        return 0.0
+    return float(np.sqrt(carried / len(means)))

@@ -1,0 +1,84 @@
+"""What is reported, as functions of the posterior: the links' π, the whole robot, and the extras."""
+
+import numpy as np
+
+from spaceid_ros.estimation.solver.posterior import Posterior
+from spaceid_ros.estimation.solver.shooting import Trajectory
+from spaceid_ros.estimation.summary import System
+from spaceid_ros.estimation.variables import Values
+from spaceid_ros.model import inertial
+from spaceid_ros.model.spatial import Array
+from spaceid_ros.signals.span import Span
+
+
+def _values(posterior: Posterior) -> Values:
+    """Return the estimate of every constant, and of every state at the latest instant."""
+    problem = posterior.problem
+    state = posterior.belief.expected_state(problem, posterior.estimate)
+    return {
+        **problem.values(posterior.estimate),
+        **{each.name: state[problem.place[each.name]] for each in problem.states},
+    }
+
+
+def link_inertials(posterior: Posterior) -> tuple[Array, Array]:
+    """Return the unknown links' π as they are now, and its Jacobian by θ."""
+    problem = posterior.problem
+    values = _values(posterior)
+    linear = np.zeros((len(problem.links), 10))
+    jacobian = np.zeros((len(problem.links), 10, problem.constant_count))
+    for index, link in enumerate(problem.links):
+        for part in filter(None, (model.inertials(link, values) for model in problem.mass_models)):
+            linear[index] += part.value
+            for name, block in part.partials.items():
+                if isinstance(name, str) and name in problem.place:
+                    jacobian[index, :, problem.place[name]] += block
+    return linear.ravel(), jacobian.reshape(-1, problem.constant_count)
+
+
+def whole_robot(posterior: Posterior, positions: Array) -> tuple[Array, Array]:
+    """Return the whole robot's π in one pose, and the Jacobian of its values by θ.
+
+    The data see its inertia about its centre. So the Jacobian is taken where they were linearised: anywhere else, an
+    unknown centre would leak into that inertia.
+    """
+    problem = posterior.problem
+    span = Span.at_rest(positions)
+    knots = posterior.belief.state[None]
+    linearised = Trajectory(problem, span, posterior.belief.constants, knots)
+    jacobian = np.zeros((10, problem.constant_count))
+    constants = {each.name for each in problem.constants}
+    for model in problem.mass_models:
+        for name, block in model.term_partials(linearised, constants):
+            if name in constants:
+                jacobian[:, problem.place[name]] = block[0, :10]
+    linear = Trajectory(problem, span, posterior.estimate, knots).terms[0, :10]
+    return linear, inertial.values_jacobian(linearised.terms[0, :10]) @ jacobian
+
+
+def relative_sigma(system: System, planar: bool) -> float:
+    """Return the largest sigma of the whole robot's inertia, over its size."""
+    sigma = np.linalg.norm(system.spread[[9] if planar else slice(4, None)], axis=1)
+    return float(sigma.max() / inertial.to_values(system.linear)[4:].max())
+
+
+def extras(posterior: Posterior) -> dict[str, tuple[float, float]]:
+    """Return the value and the sigma of each figure that the components report, where it was estimated."""
+    problem = posterior.problem
+    belief = posterior.belief
+    values = _values(posterior)
+    by_constants = np.hstack([posterior.factor, np.zeros((problem.constant_count, problem.state_count))])
+    factor = np.vstack([np.hstack([belief.mean[:, :-1] @ posterior.factor, belief.factor]), by_constants])
+    found = {}
+    for name, variables, index, is_gain in (extra for each in problem.components for extra in each.extras()):
+        value = float(is_gain)
+        spread = np.zeros(factor.shape[1])
+        for variable in variables:
+            entry = min(index, len(values[variable]) - 1)
+            own = float(values[variable][entry])
+            own_spread = factor[problem.column[variable]][entry] if variable in problem.column else 0.0
+            spread = spread * (1 + own) + value * own_spread if is_gain else spread + own_spread
+            value = value * (1 + own) if is_gain else value + own
+        if spread.any():
+            found[name] = value, float(np.linalg.norm(spread))
+    return found

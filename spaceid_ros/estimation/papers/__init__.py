@@ -1,0 +1,1 @@
+"""Two light methods from the papers: recursive and sliding-window least squares."""

@@ -1,0 +1,199 @@
+"""The recursive stage: square-root least squares on the momentum regressor, with forgetting.
+
+The main form is Y π = h₀ + ∫ wrench dt, with h₀ unknown. The difference form subtracts each equation from the next,
+which removes h₀. Noise in the measured velocity lies inside Y and would bias both. So each segment's equations are
+averaged, and an earlier segment's regressor serves as the instrument: it has nearly the same motion, but other noise.
+"""
+
+from collections import deque
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from spaceid_ros.errors import InputError
+from spaceid_ros.estimation.estimate import Estimate
+from spaceid_ros.estimation.priors import prior_rows
+from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.solver.physical import physical_fit
+from spaceid_ros.estimation.solver.shooting import Configuration
+from spaceid_ros.estimation.solver.triangular import triangular
+from spaceid_ros.estimation.summary import covariance_factor, doubted, drawn_system, summarise
+from spaceid_ros.model import inertial
+from spaceid_ros.model.momentum import momentum_basis, momentum_regressor
+from spaceid_ros.model.spatial import Array, apply, cross, rms, skew, transposed
+from spaceid_ros.signals.channels import CHANNELS
+from spaceid_ros.signals.span import Span
+
+_NEEDED = ("position", "orientation", "linear_velocity", "angular_velocity")
+_CAUTION = 2.0  # on the sigmas: the six equations' errors are neither equal nor independent
+_MOST_UNPAIRED = 10  # segments in a row
+_MISFIT_NOISES, _MISFIT_SHARE = 3.0, 0.02
+
+
+def _strain(misses: Array) -> float:
+    """Return a factor for the sigmas, where the estimate lies `misses` = z − R δ from what the data alone would say.
+
+    That is more than noise only if they ask for an impossible body, or contradict the user's priors.
+    """
+    return float(np.sqrt(max(misses @ misses - 2 * len(misses) - 10, 4.0)) / 2)
+
+
+class RecursiveStage:
+    oldest = None
+
+    def __init__(self, problem: Problem) -> None:
+        settings = problem.settings
+        if (
+            not settings.odometry.topic
+            or settings.table.enabled
+            or settings.orbit.rate
+            or settings.thrusters.gain_sigma
+        ):
+            raise InputError(
+                "'method: recursive' needs odometry with pose and twist, and no table, orbit or unknown gains."
+            )
+        self.problem = problem = problem.without_tolerances()
+        self._difference = settings.recursive.form == "difference"
+        self._radius = float(np.sqrt(problem.sizes[4] / problem.sizes[0]))
+        self._offsets = 0 if self._difference else 6
+        self._last: tuple[Array, int] = np.zeros(len(problem.robot.joints)), 0
+        self._noise = np.zeros(2)  # of a segment's mean linear and angular velocity, at most
+        self._agreement, self._unpaired = np.zeros(3), 0  # sums for the odometry's rate over the gyro's
+        self._place: Array = np.zeros(3)
+        self._impulse: Array = np.zeros(6)
+        self.relearn(announced_capture=True)
+
+    def relearn(self, announced_capture: bool) -> None:
+        unknowns = self._offsets + len(self.problem.guess)
+        self._root = np.zeros((2 * unknowns + 1, 2 * unknowns + 1))  # of the columns [instruments | regressor | target]
+        self._equations = 0.0
+        self._stated = self.problem.stated if announced_capture else []
+        self._frame: tuple[Array, Array, float] | None = None
+        self._recent: deque[Array] = deque(maxlen=4)
+
+    def lose_momentum(self) -> None:
+        self._frame = None
+
+    def add(self, span: Span) -> None:
+        self._last = span.newest_reading(self._last)
+        for index in range(len(span)):
+            segment = span if len(span) == 1 else span.part(index, index + 1)
+            counts = {len(segment.readings.get(name, ())) for name in _NEEDED}
+            if segment.fresh[0] or ((counts != {max(counts)} or 0 in counts) and segment.wrench.any()):
+                self._frame = None
+            if len(counts) == 1 and 0 not in counts:
+                self._unpaired = 0
+                self.update(self._equation(segment), float(segment.durations[0]), bool(segment.excited[0]))
+            elif any(counts) and segment.excited[0]:
+                self._unpaired += 1
+                if self._unpaired == _MOST_UNPAIRED:
+                    raise InputError(
+                        "'method: recursive' needs the base's pose and twist together, at the same stamps."
+                    )
+
+    def _equation(self, segment: Span) -> Array:
+        """The segment's mean [Y | impulse − known momentum], in a frame that starts at the robot and drifts with it."""
+        position, orientation, linear, angular = (segment.readings[name] for name in _NEEDED)
+        settings = self.problem.settings
+        drawn = Configuration(self.problem, segment, self.problem.nominal)
+        mount, times = drawn.mount("orientation"), segment.clock[position.node]
+        rotation = orientation.value @ transposed(mount.rotation)
+        to_base = mount.rotation if settings.odometry.twist_frame == "body" else transposed(rotation)
+        rate = apply(to_base, angular.value) - mount.angular_velocity
+        noise = np.nan_to_num([linear.sigma[0, 0], angular.sigma[0, 0]], nan=CHANNELS["linear_velocity"].coarse_noise)
+        if (gyro := segment.readings.get("gyro")) and len(gyro) >= len(times) and settings.imu.bias < noise[1]:
+            axes = drawn.mount("gyro")
+            rates = apply(axes.rotation, gyro.value) - axes.angular_velocity
+            tracked, rate = rate, np.column_stack([np.interp(position.node, gyro.node, axis) for axis in rates.T])
+            self._agreement += np.sum(rate * (tracked - rate)), np.sum(rate**2), np.sum((rate * noise[1]) ** 2)
+        velocity = apply(to_base, linear.value) - mount.linear_velocity - cross(rate, mount.position)
+        place = position.value - apply(rotation, mount.position)
+        if self._frame is None:
+            self._restart(place[0], rotation[0] @ velocity[0], float(times[0]))
+        assert self._frame is not None
+        origin, drift, since = self._frame
+        place -= origin + np.outer(times - since, drift)
+        velocity -= drift @ rotation
+        to_world = np.zeros((len(times), 6, 6))
+        to_world[:, :3, :3], to_world[:, 3:, :3] = rotation, skew(place / self._radius) @ rotation
+        to_world[:, 3:, 3:] = rotation / self._radius
+        rows = to_world @ momentum_regressor(
+            momentum_basis(drawn.kinematics, self.problem.links)[position.node], rate, velocity
+        )
+        impulses = self._impulse + self._impulses(segment, times, to_world)
+        rows[:, :, -1] = impulses[position.node] - rows[:, :, -1]
+        self._impulse = impulses[-1]
+        self._noise = noise / np.sqrt(len(times))
+        self._place = place.mean(axis=0)
+        return rows.mean(axis=0)
+
+    @staticmethod
+    def _impulses(segment: Span, times: Array, to_world: Array) -> Array:
+        """From the segment's start to each node, with the pose carried linearly between and beyond its readings."""
+        if not segment.wrench.any():
+            return np.zeros((len(segment.stamps), 6))
+        middle = segment.clock + segment.steps / 2
+        before = np.clip(np.searchsorted(times, middle) - 1, 0, max(len(times) - 2, 0))
+        after = np.minimum(before + 1, len(times) - 1)
+        part = ((middle - times[before]) / np.maximum(times[after] - times[before], 1e-9))[:, None, None]
+        pose = to_world[before] + part * (to_world[after] - to_world[before])
+        return segment.accumulated(apply(pose, segment.wrench) * segment.steps[:, None])
+
+    def _restart(self, origin: Array, drift: Array, time: float) -> None:
+        """A new frame and a new h₀. What the old equations say of π stays."""
+        self._frame, self._impulse = (origin, drift, time), np.zeros(6)
+        self._recent.clear()
+        if self._offsets:
+            half = len(self._root) // 2
+            kept = np.r_[6:half, half + 6 : 2 * half + 1]
+            rest = triangular(self._root[:, np.r_[:6, kept]])[6:, 6:]
+            self._root = np.zeros_like(self._root)
+            self._root[np.ix_(kept, kept)] = rest
+
+    def update(self, equation: Array, seconds: float, excited: bool) -> None:
+        """One recursive step. Without excitation nothing is learned, so nothing is forgotten."""
+        recent = self._recent
+        recent.append(equation)
+        if not excited or len(recent) < (4 if self._difference else 2):
+            return
+        if self._difference:
+            rows = np.hstack([(recent[1] - recent[0])[:, :-1], recent[3] - recent[2]])
+        else:
+            rows = np.hstack([-np.eye(6), recent[-2][:, :-1], -np.eye(6), equation])
+        rows[3:] -= skew(self._place / self._radius) @ rows[:3]  # about the robot, or distance would amplify the noise
+        keep = self.problem.settings.recursive.forgetting**seconds
+        self._root = triangular(np.vstack([np.sqrt(keep) * self._root, rows]))
+        self._equations = keep * self._equations + 6
+
+    def estimate(self, tail: Span | None) -> Estimate:
+        problem, half, (positions, stamp) = self.problem, len(self._root) // 2, self._last
+        vague = np.eye(half, half + 1)[self._offsets :] / problem.prior_sigma[problem.bodies, None]
+        vague[:, -1] = vague[:, self._offsets : -1] @ problem.guess
+        data, scatter, signal = self._root[:half, half:], 1.0, 0.0
+        if self._equations > half + 6:
+            scale = np.maximum(np.linalg.norm(data[:, :-1], axis=0), 1e-300)
+            solution = np.linalg.lstsq(data[:, :-1] / scale, data[:, -1], rcond=1e-10)[0] / scale
+            misses = np.linalg.norm(self._root[:, half:] @ np.r_[solution, -1.0])
+            signal = rms(triangular(self._root[:, half:])[self._offsets :, -1]) * np.sqrt(half / self._equations)
+            scatter = max(float(misses / np.sqrt(self._equations - half)), 1e-9 * signal, 1e-300)
+        else:
+            data = 0 * data
+        root = triangular(np.vstack([data / (_CAUTION * scatter), vague]))[self._offsets : -1, self._offsets :]
+        priors = partial(prior_rows, priors=self._stated) if self._stated else None
+        linear = physical_fit(root, 0 * problem.guess, problem.guess, problem.guess, priors)
+        factor = covariance_factor(root[:, :-1], linear, self._stated) * _strain(root @ np.r_[-linear, 1.0])
+        whole = drawn_system(problem, linear, factor, positions)
+        estimate = summarise(problem, linear, factor, whole, stamp, self._stated)
+        surplus, energy, variance = self._agreement
+        if abs(surplus) > max(5 * np.sqrt(variance), _MISFIT_SHARE * energy):
+            return doubted(estimate, [f"The odometry turns {1 + surplus / energy:.3g} times as fast as the gyro says."])
+        if not signal:
+            return estimate
+        mass, moment, inertia = inertial.linear_sizes(whole.linear)[[0, 1, 4]]
+        effects = np.array([[mass, moment], [moment / self._radius, inertia / self._radius]]) * self._noise
+        ratio = scatter / (rms(effects) * (np.sqrt(2) if self._difference else 1))
+        estimate = replace(estimate, normalised_residual=float(ratio))
+        if ratio > _MISFIT_NOISES and scatter > _MISFIT_SHARE * signal:
+            return doubted(estimate, ["The momentum is not conserved."])
+        return estimate

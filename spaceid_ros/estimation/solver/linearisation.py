@@ -1,0 +1,137 @@
+"""A batch of data with the states that it is linearised about, and that linearisation."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.sensors.base import Residual, Sensor
+from spaceid_ros.estimation.solver.belief import Belief
+from spaceid_ros.estimation.solver.input_noise import InputNoise
+from spaceid_ros.estimation.solver.sensitivity import Sensitivity
+from spaceid_ros.estimation.solver.shooting import Trajectory
+from spaceid_ros.estimation.solver.smoother import Chain, Transitions
+from spaceid_ros.model.spatial import Array, apply
+from spaceid_ros.signals.channels import CHANNELS
+from spaceid_ros.signals.span import Span
+
+Errors = dict[str, Array]  # by channel: (readings, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Shooting intervals. Each array has a row for each."""
+
+    span: Span
+    knots: Array  # the state at its start
+    restart_sigma: Array  # for an entry that owes nothing to the interval before, its prior sigma; or else NaN
+    restart_mean: Array
+    ignored: Array  # by channel: its readings are left out
+
+    def __len__(self) -> int:
+        return len(self.span)
+
+    @cached_property
+    def restarted(self) -> Array:
+        """Which entries of each knot start afresh."""
+        return ~np.isnan(self.restart_sigma)
+
+    def part(self, start: int, stop: int | None = None) -> "Batch":
+        """Return some consecutive intervals."""
+        arrays = (getattr(self, each.name)[start:stop] for each in fields(self)[1:])
+        return Batch(self.span.part(start, stop), *arrays)
+
+    def followed_by(self, other: "Batch") -> "Batch":
+        """Return the two batches as one."""
+        arrays = (np.concatenate([getattr(self, each.name), getattr(other, each.name)]) for each in fields(self)[1:])
+        return Batch(self.span.followed_by(other.span), *arrays)
+
+    def trajectory(self, problem: Problem, constants: Array) -> Trajectory:
+        """Return the motion from the knots."""
+        return Trajectory(problem, self.span, constants, self.knots, self.restarted)
+
+
+class Linearisation:
+    """A batch's residuals and transitions, with their Jacobians, about its knots and the constants of `prior`."""
+
+    def __init__(
+        self,
+        batch: Batch,
+        trajectory: Trajectory,
+        prior: Belief,
+        withheld: bool = False,
+        rate_offset: Array | float = 0.0,
+    ) -> None:
+        """With `withheld`, the sensors that need a close start are left out. For `rate_offset`, see `Sensitivity`."""
+        self.batch = batch
+        self.span = batch.span
+        self.trajectory = trajectory
+        self.problem = problem = trajectory.problem
+        self.prior = prior
+        sensitivity = Sensitivity(trajectory, rate_offset)
+        sensors = {name: each for each in problem.sensors for name in each.channels if name in self.span.readings}
+        self.sensors: dict[str, Sensor] = {
+            name: sensors[name]
+            for name in CHANNELS
+            if name in sensors and not (withheld and sensors[name].needs_close_start)
+        }
+        self.residuals: dict[str, Residual] = {
+            name: sensor.residual(trajectory, name) for name, sensor in self.sensors.items()
+        }
+        self.jacobians = {
+            name: sensitivity.jacobian(each.partials, self.span.readings[name].node)
+            for name, each in self.residuals.items()
+        }
+        self.input_noise = InputNoise(trajectory, self.residuals)
+        ends, jacobians = sensitivity.ends()
+        self.ends = ends
+        self.end = ends[-1]
+        arriving = np.where(batch.restarted, batch.restart_mean, np.vstack([prior.state, ends[:-1]]))
+        self.transitions = Transitions(jacobians, 1.0 * ~batch.restarted, problem.minus(arriving, batch.knots))
+
+    @cached_property
+    def unit_sigmas(self) -> dict[str, Array]:
+        """By process noise: the sigmas that it has at unit level, in the shape of the knots."""
+        found = {}
+        for noise in self.problem.process_noises:
+            found[noise.name] = np.zeros(self.batch.knots.shape)
+            for state, sigmas in noise.sigmas(self.trajectory).items():
+                found[noise.name][:, self.problem.place[state]] = sigmas
+        return found
+
+    def process_sigmas(self, levels: dict[str, float]) -> Array:
+        """Return the sigma of all that enters each knot anew, given the process noises' levels."""
+        variances = np.nan_to_num(self.batch.restart_sigma) ** 2
+        for noise in self.problem.process_noises:
+            variances = variances + (levels.get(noise.name, noise.floor) * self.unit_sigmas[noise.name]) ** 2
+        return np.sqrt(variances)
+
+    def intervals(self, channel: str) -> Array:
+        """Return the interval of each of a channel's readings."""
+        return self.span.segment[self.span.readings[channel].node]
+
+    def errors(self, constants: Array, changes: Array | None = None) -> Errors:
+        """Return the residuals, to first order, at other constants and with the knots changed."""
+        size = self.problem.state_count
+        offsets = constants - self.prior.constants
+        found = {}
+        for name, jacobian in self.jacobians.items():
+            found[name] = self.residuals[name].error - jacobian[:, :, size:] @ offsets
+            if changes is not None:
+                found[name] -= apply(jacobian[:, :, :size], changes[self.intervals(name)])
+        return found
+
+    def chain(self, weights: dict[str, Array]) -> Chain:
+        """Weigh the residuals, and sort them by interval."""
+        intervals = np.concatenate([np.zeros(0, int), *map(self.intervals, weights)])
+        places = np.argsort(np.argsort(intervals, kind="stable"))
+        rows = np.empty((len(intervals), 3, self.transitions.jacobians.shape[2] + 1))
+        start = 0
+        for name, weight in weights.items():
+            own = places[start : start + len(weight)]
+            rows[own, :, :-1] = self.jacobians[name] * weight[:, :, None]
+            rows[own, :, -1] = self.residuals[name].error * weight
+            start += len(weight)
+        bounds = 3 * np.cumsum(np.bincount(intervals, minlength=len(self.span)))
+        return Chain(np.split(rows.reshape(-1, rows.shape[2]), bounds[:-1]), self.transitions)

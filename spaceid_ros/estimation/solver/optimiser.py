@@ -1,0 +1,148 @@
+"""Levenberg-Marquardt on the true cost, from a first guess that may be far off.
+
+The true cost of some constants is the χ² of data and priors with the states at their best, which the filter's pass
+gives. One step may raise it, since precise data make narrow, curved valleys. If the next does not make that good, both
+are taken back and the damping rises.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.solver.belief import Belief
+from spaceid_ros.estimation.solver.fit import Fit, Knowledge, Tuning
+from spaceid_ros.estimation.solver.initialisation import rate_offset
+from spaceid_ros.estimation.solver.linearisation import Batch, Linearisation
+from spaceid_ros.estimation.solver.sensor_noise import weigh
+from spaceid_ros.estimation.solver.step import relative_change
+from spaceid_ros.model.spatial import Array
+
+_MOST_APPROACHES = 10
+_NEAR = 0.03  # a step that changes the robot's inertia by less than this part ends the approach
+_SMALL_STEP = 50.0  # χ²: after a smaller step, what the linearisation has left out is lost in the noise,
+_SMALL_CHANGE = 0.01  # provided that the robot's inertia changes by less than this part,
+_TINY_STEP = 1.0  # or that the step is under one sigma
+_SLACK = 10.0  # χ² by which a step may raise the cost: the barrier against impossible bodies is not counted in it
+_FIRST_DAMPING = 10.0
+_DAMPING_FACTOR = 30.0
+_MOST_DAMPING = 1e9
+_STEPS_BEFORE_TUNING = 3  # at most: until a fit is near its end, its own error looks like a disturbance
+
+
+class Result(NamedTuple):
+    """The last linear fit, whose step leads to the estimate."""
+
+    fit: Fit
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Optimiser:
+    """`prior` holds what came before the batch.
+
+    While the robot's inertia stays within `anchored` of that prior's, the Jacobians are taken at the prior's constants.
+    Data that were linearised at different points would seem to show what neither does.
+    """
+
+    problem: Problem
+    prior: Belief
+    knowledge: Knowledge
+    anchored: float = 0.0
+    fixed: Collection[str] = ()  # the groups of tolerances that may not grow
+
+    def run(self, batch: Batch, estimate: Array, tuning: Tuning, most_steps: int, tunings: int) -> Result:
+        """Fit a batch, starting from its knots and from `estimate`.
+
+        The process noise is tuned up to `tunings` times. At zero, the sensors' noise and the tolerances stand too.
+        """
+        if self.problem.links and self._origin(batch, estimate) is estimate:
+            batch, estimate = self._approach(batch, estimate, tuning)
+        linearisation = self._linearise(batch, estimate)
+        weighted = weigh(linearisation, linearisation.errors(estimate), tuning.noise, fitted=False)
+        fit = Fit(linearisation, weighted, tuning, self.knowledge, estimate)
+        best = fit
+        tune = tunings > 0
+        rounds = tunings  # that are left
+        stale = tune  # the process noise has not been tuned to the present fit
+        for count in range(most_steps):
+            if fit is best:
+                fit = fit.reweighed(learning=tune)
+                is_late = count >= _STEPS_BEFORE_TUNING
+                if stale and rounds and (_is_small(fit) or is_late or fit.is_inflated):
+                    levels = fit.tuning.levels
+                    fit = fit.with_tuned_levels().reweighed(learning=True)
+                    stale = fit.tuning.levels != levels
+                    rounds -= 1
+                # Far from its end, a fit's own error would pass for an error of the calibration.
+                if tune and (_is_small(fit) or (is_late and fit.step.moved < _NEAR)):
+                    grown = fit.with_grown_tolerances(self.fixed)
+                    stale |= grown is not fit and bool(fit.tuning.levels)
+                    fit = grown
+                best = fit
+                if _is_small(fit) and not (stale and rounds):
+                    return Result(fit, converged=True)
+            if count + 1 < most_steps:
+                fit, best = self._next(fit, best)
+        return Result(best, converged=_is_small(best))
+
+    def _next(self, fit: Fit, best: Fit) -> tuple[Fit, Fit]:
+        """Take a fit's step. Return the fit to step from next, and the best so far."""
+        damping = fit.damping / _DAMPING_FACTOR if fit.damping > _FIRST_DAMPING else 0.0
+        try:
+            estimate = fit.step.constants
+            trial = Fit(
+                self._linearise(fit.stepped, estimate), fit.weighted, fit.tuning, self.knowledge, estimate, damping
+            )
+            cost = trial.posterior.cost
+        except np.linalg.LinAlgError:
+            cost = np.nan
+        if cost <= best.posterior.cost + _SLACK:
+            return trial, trial
+        if fit is best and np.isfinite(cost):
+            return trial.damped(fit.damping), best
+        best = best.damped(min(max(best.damping * _DAMPING_FACTOR, _FIRST_DAMPING), _MOST_DAMPING))
+        return best, best
+
+    def _origin(self, batch: Batch, estimate: Array) -> Array:
+        """Return the constants to linearise at."""
+        if self.anchored:
+            bodies = self.problem.bodies
+            basis = self.problem.basis(batch.span.positions[-1:])
+            if relative_change(basis, self.prior.constants[bodies], estimate[bodies]) < self.anchored:
+                return self.prior.constants
+        return estimate
+
+    def _linearise(self, batch: Batch, estimate: Array) -> Linearisation:
+        origin = self._origin(batch, estimate)
+        return Linearisation(batch, batch.trajectory(self.problem, origin), self.prior.about(origin))
+
+    def _approach(self, batch: Batch, estimate: Array, tuning: Tuning) -> tuple[Batch, Array]:
+        """Come near the answer by steps at the measured rate, with the tolerances held; see `rate_offset`."""
+        problem = self.problem.without_tolerances(estimate)
+        entries = problem.entries_in(self.problem)
+        constants = estimate[entries]
+        prior: Belief | None = None
+        for _ in range(_MOST_APPROACHES):
+            trajectory = batch.trajectory(problem, constants)
+            if (offset := rate_offset(trajectory)) is None:
+                break
+            prior = prior or self.prior.about(estimate).given_the_rest(entries)
+            linearisation = Linearisation(batch, trajectory, prior.about(constants), True, offset)
+            weighted = weigh(linearisation, linearisation.errors(constants), tuning.noise, fitted=False)
+            fit = Fit(linearisation, weighted, tuning, self.knowledge, constants).reweighed(learning=True)
+            batch = fit.stepped
+            constants = fit.step.constants
+            tuning = replace(tuning, noise=fit.tuning.noise)
+            if fit.step.moved < _NEAR:
+                break
+        approached = estimate.copy()
+        approached[entries] = constants
+        return batch, approached
+
+
+def _is_small(fit: Fit) -> bool:
+    step = fit.step
+    return step.size < _TINY_STEP or (step.size < _SMALL_STEP and step.moved < _SMALL_CHANGE)

@@ -1,0 +1,192 @@
+"""Each channel's noise model, the robust loss, and the weights that follow from the two."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spaceid_ros.estimation.solver.linearisation import Errors, Linearisation
+from spaceid_ros.model.spatial import Array, norm
+from spaceid_ros.signals.channels import CHANNELS
+from spaceid_ros.signals.robust import NOISE_ORDER, median, running_median, white_noise
+
+_KNEE = 4.5  # of a residual's length in sigmas: the loss is quadratic up to here, as for all but 1 in 7000 good ones
+_OUTLIER = 5.5  # a reading beyond this is counted as one; good ones come here once in a million
+_MEDIAN_LENGTH = 1.54  # of three Gaussian axes
+_NEIGHBOURS = 9
+_FEWEST = 8  # readings from which a level that nobody has declared is estimated
+_LEAST_SCALE = 1e-8
+_FLATTEST = 0.05  # no axis is taken to be quieter than this part of the noisiest; on a table some read exact zeros
+_CLEARLY = 4.0  # sigmas by which a sample variance must exceed the model's before the model gives way
+_BLOCKS = (1, 4, 8)  # intervals over which residuals are summed, to see whether they average away
+_FEWEST_BLOCKS = 5
+_LASTING_SHARE = 0.5  # of the variance of a sensor whose errors last, until its residuals show the real part
+_INFLATED = 4.0  # times the variance that the white part of the residuals explains
+_JITTER_RATIOS = np.r_[0.0, 2.0 ** np.arange(-2, 5)]  # tried: the rms effect of wrong stamps, over the white noise
+_JITTER_EVIDENCE = 10.0  # log likelihood
+
+
+class ChannelNoise(NamedTuple):
+    """What the residuals have shown of one channel."""
+
+    scale: Array = np.ones(3)  # on each axis's sigma: the declared one, or else the channel's coarse level
+    lasting: float = 0.0  # the variance of a long mean, over that of white noise; 0 until it has been measured
+    jitter: float = 0.0  # s by which each stamp errs
+
+
+class Weighted(NamedTuple):
+    """For the readings of one channel."""
+
+    sigma: Array  # (n, 3): of one reading, with all that adds to it
+    kept: Array  # (n,): it is no outlier
+    weights: Array  # (n, 3)
+
+
+NoiseModel = dict[str, ChannelNoise]
+
+
+def base_sigma(linearisation: Linearisation, channel: str) -> Array:
+    """Return the sigma of each reading as it was declared, or else the channel's coarse level."""
+    sigma = linearisation.span.readings[channel].sigma
+    return np.where(np.isnan(sigma), CHANNELS[channel].coarse_noise, sigma)
+
+
+def _added_variance(linearisation: Linearisation, channel: str) -> Array:
+    joints = linearisation.input_noise.sigmas.get(channel, np.zeros(1))
+    return np.square(linearisation.residuals[channel].noise) + np.square(joints)[:, None]
+
+
+def expected_lasting(error_time: float, rate: float) -> float:
+    """Return 1 + 2 share τ f, for a Gauss-Markov error that lasts τ seconds and is read f times a second."""
+    return 1 + 2 * _LASTING_SHARE * error_time * rate
+
+
+def _expected_lasting(linearisation: Linearisation, channel: str) -> float:
+    rate = len(linearisation.span.readings[channel]) / max(linearisation.span.durations.sum(), 1e-3)
+    return expected_lasting(linearisation.sensors[channel].error_time, rate)
+
+
+def weigh(linearisation: Linearisation, errors: Errors, model: NoiseModel, fitted: bool) -> dict[str, Weighted]:
+    """Return the weights of reweighted least squares under the loss of dynamic covariance scaling.
+
+    A residual is measured against its neighbours' too, so a model that is still far off loses no data. Once the states
+    are `fitted`, a whole burst counts as outliers, if the first channel sees nothing amiss at that time.
+    """
+    found = {}
+    witness: tuple[Array, Array] | None = None
+    for name, error in errors.items():
+        nodes = linearisation.span.readings[name].node
+        scale, lasting, jitter = model.get(name, ChannelNoise())
+        own = np.square(base_sigma(linearisation, name) * scale)
+        variance = own + _added_variance(linearisation, name) + np.square(jitter * linearisation.residuals[name].slope)
+        lengths = norm(error / np.sqrt(variance))
+        usual = running_median(lengths, _NEIGHBOURS) if len(lengths) > 2 else lengths
+        if witness is None:
+            witness = nodes, usual
+        elif fitted:
+            usual = np.minimum(usual, np.maximum(median(lengths), np.interp(nodes, *witness)))
+        lengths = lengths / np.maximum(1.0, usual / _MEDIAN_LENGTH)
+        used = ~linearisation.batch.ignored[linearisation.intervals(name), list(CHANNELS).index(name)]
+        robust = np.minimum(1.0, 2 / (1 + (lengths / _KNEE) ** 2)) * used
+        excess = (lasting or _expected_lasting(linearisation, name)) - 1
+        long_run = variance + (excess * own if excess else 0.0)
+        found[name] = Weighted(np.sqrt(variance), (lengths < _OUTLIER) & used, robust[:, None] / np.sqrt(long_run))
+    return found
+
+
+def learn(linearisation: Linearisation, errors: Errors, weighted: dict[str, Weighted], model: NoiseModel) -> NoiseModel:
+    """Return the noise model that a fit's residuals show. A declared level stands unless they are clearly larger."""
+    learned = dict(model)
+    for name, (total, kept, _) in weighted.items():
+        declared = np.isfinite(linearisation.span.readings[name].sigma[kept]).sum(axis=0) > 0
+        if kept.sum() < (2 if declared.any() else _FEWEST):
+            continue
+        sigma = base_sigma(linearisation, name)[kept]
+        valid = np.isfinite(total[kept])
+        normalised = np.where(valid, errors[name][kept] / sigma, 0.0)
+        slopes = np.where(valid, linearisation.residuals[name].slope[kept] / sigma, 0.0)
+        scale = _scales(normalised, valid.sum(axis=0), declared)
+        stretch, ratio = _jitter(normalised / scale, slopes / scale)
+        if ratio:
+            scale = _scales(normalised / stretch, valid.sum(axis=0), declared)
+        whitened = normalised / (scale * stretch)
+        lasting = _lasting(whitened, linearisation.intervals(name)[kept], _expected_lasting(linearisation, name))
+        jitter = ratio * np.sqrt(np.square(scale).mean() / max(np.square(slopes).mean(), 1e-300))
+        learned[name] = ChannelNoise(scale, lasting, float(jitter))
+    return learned
+
+
+def without_inflation(linearisation: Linearisation, errors: Errors, model: NoiseModel) -> NoiseModel:
+    """Return the model with each channel that has grown far beyond its residuals' white part set back to that part."""
+    found = dict(model)
+    span = linearisation.span
+    for name in errors.keys() & model.keys():
+        readings = span.readings[name]
+        if len(readings) < 3 * NOISE_ORDER:
+            continue
+        times = (np.cumsum(span.steps) - span.steps)[readings.node]
+        white = white_noise(times, errors[name] / base_sigma(linearisation, name))
+        white = np.maximum(white, max(_FLATTEST * white.max(), _LEAST_SCALE))
+        white = np.where(np.isfinite(readings.sigma).any(axis=0), np.maximum(white, 1.0), white)
+        expected = _expected_lasting(linearisation, name)
+        if (np.square(model[name].scale / white) * model[name].lasting).max() > _INFLATED * expected:
+            found[name] = ChannelNoise(white, expected)
+    return found
+
+
+def _scales(normalised: Array, counts: Array, declared: Array) -> Array:
+    """Return each axis's rms. The axes share one where they do not clearly differ."""
+    freedom = np.maximum(counts - np.where(declared, 0, np.minimum(counts // 3, 3)), 1)
+    squares = np.square(normalised).sum(axis=0)
+    variances = squares / freedom
+    pooled = squares.sum() / freedom[counts > 0].sum() if counts.any() else 1.0
+    margin = _CLEARLY * np.sqrt(2 / freedom)
+    if (abs(np.log(np.maximum(variances, 1e-300) / max(pooled, 1e-300))) < 2 * margin).all():
+        variances = np.full(3, pooled)
+        margin = margin / np.sqrt(3)
+    variances = np.maximum(variances, max(_FLATTEST**2 * variances.max(), _LEAST_SCALE**2))
+    return np.sqrt(np.where(declared & (variances < 1 + margin), 1.0, variances))
+
+
+def _jitter(whitened: Array, slopes: Array) -> tuple[Array | float, float]:
+    """Find whether the noise grows with the signal's slope, as it does where stamps err.
+
+    Return the factor on each reading's sigma, and the rms ratio of that part to the rest.
+    """
+    moving = np.square(slopes).mean(axis=0) > 0
+    if not moving.any() or len(whitened) < 10 * _FEWEST:
+        return 1.0, 0.0
+    shape = np.square(slopes) / np.square(slopes).mean()
+    factors = 1 + _JITTER_RATIOS[:, None, None] ** 2 * shape[:, moving]
+    levels = np.maximum((np.square(whitened[:, moving]) / factors).mean(axis=1), 1e-300)
+    likelihoods = -(np.log(factors).sum(axis=(1, 2)) + len(whitened) * np.log(levels).sum(axis=1)) / 2
+    best = int(likelihoods.argmax())
+    if likelihoods[best] - likelihoods[0] < _JITTER_EVIDENCE:
+        return 1.0, 0.0
+    return np.sqrt(1 + _JITTER_RATIOS[best] ** 2 * shape), float(_JITTER_RATIOS[best])
+
+
+def _lasting(whitened: Array, intervals: Array, expected: float) -> float:
+    """Test whiteness by batch means: errors that last do not average away, and count as that much more noise."""
+    power = np.square(whitened).mean(axis=0)
+    live = whitened[:, power > 0.1 * power.max()]
+    found = 1.0
+    for length in _BLOCKS:
+        _, firsts, counts = np.unique(intervals // length, return_index=True, return_counts=True)
+        if len(firsts) < _FEWEST_BLOCKS or not live.size:
+            return max(found, expected)
+        variance = float(np.mean(np.add.reduceat(live, firsts) ** 2 / counts[:, None]))
+        if variance > 1 + _CLEARLY * np.sqrt(2 / (len(firsts) * live.shape[1])):
+            found = max(found, variance)
+    return found
+
+
+def differ(first: dict[str, Weighted], second: dict[str, Weighted], factor: float) -> bool:
+    """Say whether a channel's weights differ by over `factor` as a whole, or a reading is an outlier in only one."""
+    for name, each in first.items():
+        before = each.weights
+        after = second[name].weights
+        ratio = (before.sum(axis=0) + 1e-300) / (after.sum(axis=0) + 1e-300)
+        changed = (np.maximum(before, after) > 3 * np.minimum(before, after)).any(axis=1)
+        if (abs(np.log(ratio)) > np.log(factor)).any() or (changed & (each.kept != second[name].kept)).any():
+            return True
+    return False

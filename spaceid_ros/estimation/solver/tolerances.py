@@ -1,0 +1,137 @@
+"""Tolerances that grow where the data ask for it, by marginal likelihood.
+
+A whole group may grow, as a roughly known robot's do. One member may also grow alone, as a dead valve's does. None ever
+falls below what was stated: the data cannot see the scale of all masses, so its tolerance is the floor of every sigma.
+"""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.solver.posterior import Posterior
+from spaceid_ros.model.spatial import Array
+from spaceid_ros.settings.tolerance import Stated
+
+Growth = dict[str, float]  # the factor of each group, and of each member that has one of its own; 1 where it is missing
+_FACTORS = np.r_[1.0, 2.0 ** np.arange(0.5, 11, 0.5)]
+_GROUP_FACTORS = _FACTORS[_FACTORS < 6]  # a robot that is rougher as a whole has another model error
+_GROUP_EVIDENCE = 0.5  # the log likelihood that it takes for a group to grow
+_MEMBER_EVIDENCE = 5.0  # and for one member, of which there are many,
+_MEMBER_TAIL = 2.0  # plus this times the factor's logarithm: a large fault is rarer than a small one
+_LIMIT_SIGMAS = 3.0  # a member grows no further than to where its limit is this many sigmas
+_SUSPECT_FACTOR = 2.0
+_LEAST_GAIN = 0.1
+_MOST_MOVES = 12
+
+
+class _Candidate(NamedTuple):
+    """A group or a member that may grow."""
+
+    name: str
+    entries: Array
+    factors: Array
+    evidence: Array  # the log likelihood that it must gain at each factor
+    is_member: bool
+
+
+class _Move(NamedTuple):
+    gain: float
+    name: str
+    factor: float
+
+
+def grown_sigma(problem: Problem, growth: Growth) -> Array:
+    """Return the prior sigma of each entry of θ."""
+    sigma = problem.prior_sigma.copy()
+    for each in problem.constants if growth else ():
+        shared = 1.0 if isinstance(each.sigma, Stated) else growth.get(_group_key(each.group), 1.0)
+        sigma[problem.place[each.name]] *= max(shared, growth.get(each.name, 1.0))
+    return sigma
+
+
+def _group_key(group: str) -> str:
+    return f"group {group}"
+
+
+def _candidates(problem: Problem, fixed: Collection[str]) -> Iterator[_Candidate]:
+    every = np.arange(problem.constant_count)
+    groups: dict[str, list[Array]] = {}
+    for each in problem.constants:
+        if not each.group or each.group in fixed or not (problem.settings.tolerance.level or each.always_grows):
+            continue
+        entries = every[problem.place[each.name]]
+        if not isinstance(each.sigma, Stated) and not each.always_grows:
+            groups.setdefault(each.group, []).append(entries)
+        factors = _FACTORS[: max(np.searchsorted(_FACTORS, each.limit / _LIMIT_SIGMAS / each.sigmas.max(), "right"), 1)]
+        evidence = _GROUP_EVIDENCE if each.always_grows else _MEMBER_EVIDENCE + _MEMBER_TAIL * np.log(factors)
+        yield _Candidate(each.name, entries, factors, evidence * (factors > 1), True)
+    for group, members in groups.items():
+        evidence = _GROUP_EVIDENCE * (_GROUP_FACTORS > 1)
+        yield _Candidate(_group_key(group), np.concatenate(members), _GROUP_FACTORS, evidence, False)
+
+
+def _gains(posterior: Posterior, errors: Array, entries: Array, ratios: Array) -> Array:
+    """Return the gain in log likelihood from multiplying these entries' prior sigmas by each ratio.
+
+    It is the posterior mean of the new prior over the old. With the posterior mean m and variance c of each principal
+    direction, in units of the old prior, and a = 1 − 1 / ratio², that is the sum of
+    a m² / (1 − a c) / 2 − log(ratio √(1 − a c)).
+    """
+    factor = posterior.factor[entries] / posterior.sigma[entries, None]
+    variances, directions = np.linalg.eigh(factor @ factor.T)
+    means = errors[entries] @ directions
+    loosening = 1 - ratios[:, None] ** -2.0
+    left = 1 - loosening * np.clip(variances, 0.0, 1.0)
+    return (loosening * means**2 / left - np.log(ratios[:, None] ** 2 * left)).sum(axis=1) / 2
+
+
+def grow(posterior: Posterior, growth: Growth, fixed: Collection[str] = ()) -> tuple[Posterior, Growth]:
+    """Return the growth of highest marginal likelihood, and the posterior under it. The groups in `fixed` do not grow.
+
+    A group that has grown hides the one member that made it grow. So the search is repeated with the members first.
+    """
+    problem = posterior.problem
+    candidates = list(_candidates(problem, fixed))
+    found = [_climb(posterior, growth, candidates)]
+    members = [each for each in candidates if each.is_member]
+    if max(found[0][1].values(), default=1.0) > _SUSPECT_FACTOR:
+        found.append(_climb(*_climb(posterior.with_sigma(problem.prior_sigma), {}, members), candidates))
+    merits = [grown.log_evidence - sum(_needed(each, factors) for each in candidates) for grown, factors in found]
+    return found[-1] if merits[-1] > merits[0] + _LEAST_GAIN else found[0]
+
+
+def _needed(candidate: _Candidate, growth: Growth) -> float:
+    return float(np.interp(growth.get(candidate.name, 1.0), candidate.factors, candidate.evidence))
+
+
+def _climb(posterior: Posterior, growth: Growth, candidates: list[_Candidate]) -> tuple[Posterior, Growth]:
+    """Make the best single change, until none gains."""
+    problem = posterior.problem
+    for _ in range(_MOST_MOVES if candidates else 0):
+        errors = (posterior.mode - problem.nominal) / posterior.sigma
+        if not (np.isfinite(errors).all() and np.isfinite(posterior.factor).all()):
+            break
+        moves = []
+        for candidate in candidates:
+            name, entries, factors, evidence, is_member = candidate
+            grown = posterior.sigma[entries] / problem.prior_sigma[entries]
+            if is_member:
+                shared = (
+                    grown_sigma(problem, {**growth, name: 1.0})[entries[0]] / problem.prior_sigma[entries[0]]
+                    if name in growth
+                    else grown[0]
+                )
+                ratios = np.maximum(factors, shared) / grown[0]
+            else:
+                entries = entries[grown < growth.get(name, 1.0) * 1.01]  # those that have no factor of their own
+                ratios = factors / growth.get(name, 1.0)
+            gains = _gains(posterior, errors, entries, ratios) - evidence
+            moves.append(_Move(gains.max() + _needed(candidate, growth), name, float(factors[gains.argmax()])))
+        best = max(moves)
+        if best.gain < _LEAST_GAIN:
+            break
+        growth = {name: factor for name, factor in {**growth, best.name: best.factor}.items() if factor > 1}
+        posterior = posterior.with_sigma(grown_sigma(problem, growth))
+    return posterior, growth
