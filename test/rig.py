@@ -64,8 +64,8 @@ def record(experiment, seed=0):
 
 
 @cache
-def scenario(name="target", seed=0, duration=30.0):
-    return record(replace(draw(name, seed), duration=duration), seed)
+def scenario(name="target", seed=0, duration=30.0, built=0.0):
+    return record(replace(draw(name, seed), duration=duration, built=built), seed)
 
 
 def seconds(sample):

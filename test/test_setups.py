@@ -312,7 +312,8 @@ def test_the_light_window_finds_mass_and_centre_and_bounds_its_error():
         ({"joints__topic": ""}, "joints.topic"),
         ({"prior__base__mass_sigma": 1}, "prior.base"),
         ({"prior__target__mass": 0, "prior__target__mass_sigma": 0}, "fixed at zero"),
-        ({"thrusters__gain_sigma": 0.1}, "thrusters.names"),
+        ({"tolerance__links__bas__mass": 0.1}, "Did you mean 'base'"),
+        ({"tolerance__joints__joint1__mass": 0.1}, "position, rotation"),
     ],
 )
 def test_settings_that_cannot_work_are_refused_by_name(settings, words):

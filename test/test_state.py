@@ -6,13 +6,13 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from rig import record, scenario
 
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.estimator import Estimator
-from spaceid_ros.estimation.misfit import Verdict
 from spaceid_ros.estimation.recording import run_online
 from spaceid_ros.files.state import load_state, save_state
 
@@ -36,14 +36,35 @@ def test_a_resumed_estimator_knows_as_much_and_goes_on_learning(learned, tmp_pat
     assert_allclose(later.bodies["target"].sigma, before.sigma / 2**0.5, rtol=0.1)
 
 
-def test_sigmas_that_were_widened_stay_so(tmp_path):
-    recording = scenario("target", 1, 14.0)
-    estimator = recording.identify().estimator
-    estimator.stage.verdict = Verdict(caution=3.0)
+@pytest.mark.parametrize("online", [False, True])
+@pytest.mark.parametrize(("name", "duration"), [("target", 3.0), ("base-and-target", 12.0)])
+def test_saving_and_resuming_changes_no_value_and_no_sigma(name, duration, online, tmp_path):
+    recording = scenario(name, 1, duration, built=2.0)
+    estimator = recording.identify(online).estimator
     save_state(tmp_path / "state.json", estimator)
     resumed = Estimator(recording.robot(), recording.settings())
     load_state(tmp_path / "state.json", resumed)
-    assert_allclose(*(each.estimate().bodies["target"].sigma for each in (resumed, estimator)), rtol=0.05)
+    before, after = ([*each.estimate().bodies.values(), each.estimate().system] for each in (estimator, resumed))
+    for old, new in zip(before, after, strict=True):
+        assert_allclose(new.value, old.value, rtol=1e-9)
+        assert_allclose(np.diag(new.covariance), np.diag(old.covariance), rtol=1e-6)
+
+
+def test_a_state_opens_under_other_sensors_and_tolerances(tmp_path):
+    recording = scenario("target", 1, 14.0, built=1.0)
+    estimator = recording.identify().estimator
+    save_state(tmp_path / "state.json", estimator)
+    resumed = Estimator(recording.robot(), recording.settings(odometry__topic="", tolerance__level=0))
+    load_state(tmp_path / "state.json", resumed)
+    assert_allclose(*(each.estimate().bodies["target"].sigma for each in (resumed, estimator)), rtol=1e-3)
+
+
+def test_a_file_of_format_version_1_gains_the_tolerance_of_the_known_masses():
+    recording = scenario("target", 1, 14.0)
+    estimator = Estimator(recording.robot(), recording.settings(tolerance__level=1))
+    load_state(Path(__file__).parent / "data" / "state_version_1.json", estimator)
+    body = estimator.estimate().bodies["target"]
+    assert 0.008 < body.sigma[0] / body.value[0] < 0.012
 
 
 def test_a_file_of_format_version_1_opens():
@@ -59,8 +80,8 @@ def test_a_file_of_format_version_1_opens():
         (lambda text: text[:200], "not complete JSON"),
         (lambda text: "", "not complete JSON"),
         (lambda text: "[1]", "not a state file"),
-        (lambda text: text.replace('"linear": [', '"linear": [1'), "checksum"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "format version 2"),
+        (lambda text: text.replace('"motion": ', '"motion": 1'), "checksum"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 3'), "format version 3"),
     ],
 )
 def test_a_damaged_file_is_refused_and_left_in_place(learned, tmp_path, damage, words):

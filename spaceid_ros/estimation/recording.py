@@ -70,7 +70,9 @@ def identify(
     if not online:
         estimator.finish()
         estimate = estimator.estimate()
-    explained = estimate.status != MISFIT and estimator.log.counts["changes"] + estimator.log.counts["impulses"] > 0
+    counts = estimator.log.counts
+    knocked = counts["impulses"] and whole is not None and whole.estimate.status == MISFIT
+    explained = estimate.status != MISFIT and (counts["changes"] or knocked)
     return _checked(estimate, estimator) if whole is None or explained else whole
 
 

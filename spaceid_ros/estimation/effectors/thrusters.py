@@ -24,7 +24,7 @@ _WRENCH_AXES = ("force_x", "force_y", "force_z", "torque_x", "torque_y", "torque
 _DEAD = 0.15  # of its commanded thrust: a thruster that gives less gives none
 _GAIN_LIMIT = 1.5  # an error of the gain beyond which the commands are in another unit, or reversed
 _DIRECTION_LIMIT = 0.5  # rad
-_LAG_LIMIT = 0.3  # s
+_LAG_LIMIT = 0.4  # s
 _MOST_PULSE_ERROR = 0.5  # of the thrust
 
 
@@ -52,7 +52,7 @@ class Thrusters(Effector):
         yield Constant(
             _COMMON,
             "",
-            gain if tolerance.level else 0.0,
+            min(gain, tolerance.sigma("thruster_gain")),
             ("",),
             source="the thrusters' common gain",
             group=_GROUP,

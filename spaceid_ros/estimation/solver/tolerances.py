@@ -16,11 +16,11 @@ from spaceid_ros.settings.tolerance import Stated
 
 Growth = dict[str, float]  # the factor of each group, and of each member that has one of its own; 1 where it is missing
 _FACTORS = np.r_[1.0, 2.0 ** np.arange(0.5, 11, 0.5)]
-_GROUP_FACTORS = _FACTORS[_FACTORS < 6]  # a robot that is rougher as a whole has another model error
+_MOST_GROUP_FACTOR = 12.0  # a robot that is rougher as a whole has some other error of the model
 _GROUP_EVIDENCE = 0.5  # the log likelihood that it takes for a group to grow
 _MEMBER_EVIDENCE = 5.0  # and for one member, of which there are many,
 _MEMBER_TAIL = 2.0  # plus this times the factor's logarithm: a large fault is rarer than a small one
-_LIMIT_SIGMAS = 3.0  # a member grows no further than to where its limit is this many sigmas
+_LIMIT_SIGMAS = 3.0  # a tolerance grows no further than to where its limit is this many sigmas
 _SUSPECT_FACTOR = 2.0
 _LEAST_GAIN = 0.1
 _MOST_MOVES = 12
@@ -57,19 +57,21 @@ def _group_key(group: str) -> str:
 
 def _candidates(problem: Problem, fixed: Collection[str]) -> Iterator[_Candidate]:
     every = np.arange(problem.constant_count)
-    groups: dict[str, list[Array]] = {}
+    groups: dict[str, list[tuple[Array, float]]] = {}
     for each in problem.constants:
         if not each.group or each.group in fixed or not (problem.settings.tolerance.level or each.always_grows):
             continue
         entries = every[problem.place[each.name]]
+        most = max(each.limit / _LIMIT_SIGMAS / each.sigmas.max(), 1.0)
         if not isinstance(each.sigma, Stated) and not each.always_grows:
-            groups.setdefault(each.group, []).append(entries)
-        factors = _FACTORS[: max(np.searchsorted(_FACTORS, each.limit / _LIMIT_SIGMAS / each.sigmas.max(), "right"), 1)]
+            groups.setdefault(each.group, []).append((entries, most))
+        factors = _FACTORS[most >= _FACTORS]
         evidence = _GROUP_EVIDENCE if each.always_grows else _MEMBER_EVIDENCE + _MEMBER_TAIL * np.log(factors)
         yield _Candidate(each.name, entries, factors, evidence * (factors > 1), True)
     for group, members in groups.items():
-        evidence = _GROUP_EVIDENCE * (_GROUP_FACTORS > 1)
-        yield _Candidate(_group_key(group), np.concatenate(members), _GROUP_FACTORS, evidence, False)
+        factors = _FACTORS[min(_MOST_GROUP_FACTOR, *(most for _, most in members)) >= _FACTORS]
+        entries = np.concatenate([each for each, _ in members])
+        yield _Candidate(_group_key(group), entries, factors, _GROUP_EVIDENCE * (factors > 1), False)
 
 
 def _gains(posterior: Posterior, errors: Array, entries: Array, ratios: Array) -> Array:

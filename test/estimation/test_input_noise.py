@@ -66,7 +66,7 @@ def test_a_validation_on_sparse_joints_says_how_blunt_it_is():
 
 
 @pytest.mark.parametrize("pace", [0.5, 3.0, 10.0])
-def test_the_blur_bounds_the_spectrum_of_the_splines_error(pace):
+def test_the_input_noise_bounds_the_spectrum_of_the_splines_error(pace):
     rng, times = np.random.default_rng(0), np.arange(4096) * 0.02
     true = np.sin(phase := pace * times[:, None] + rng.uniform(0, 6, 8))
     weights = np.full(true.shape, 1e4), np.zeros(true.shape)
@@ -76,7 +76,7 @@ def test_the_blur_bounds_the_spectrum_of_the_splines_error(pace):
     )
     pieces = (noisy(times)[1] - exact)[256:-256].T.reshape(-1, 256) * np.hanning(256) / np.sqrt(3 / 8)
     density = np.sqrt(np.median(np.sort(np.mean(abs(np.fft.rfft(pieces)) ** 2, axis=0))[-7:]) * 0.02 / 256)
-    assert 0.3 < density / noisy.velocity_blur().mean() < 1.2
+    assert 0.3 < density / noisy.velocity_noise().mean() < 1.2
 
 
 def test_joints_without_a_position_are_named():
