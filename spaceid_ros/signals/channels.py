@@ -1,5 +1,6 @@
 """The three-axis quantities that sensors measure, and the streams that carry them in pairs."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -39,56 +40,85 @@ PAIRS: dict[type, tuple[str, ...]] = {  # the channels of each kind of sample, i
     CameraSample: ("camera_position", "camera_orientation"),
     AttitudeSample: ("attitude",),
 }
+ORIENTATIONS = ("orientation", "camera_orientation", "attitude")
+
+
+def is_in_use(channel: str, settings: Settings) -> bool:
+    """Whether a channel is read once its sensor is. The accelerometer needs its noise to be set."""
+    return channel != "acceleration" or settings.imu.acceleration_noise is not None
 
 
 class Measured(NamedTuple):
     stamps: Array
     values: Array  # (n, 3), or (n, 3, 3) for an orientation
-    sigma: Array  # (n, 3); NaN where neither the settings nor the message give it
+    sigma: Array  # (n, 3); NaN where neither the settings nor the message give it, and infinite on an unused axis
     dropped: Array  # the stamps of the readings that were invalid
 
 
+class Shown(NamedTuple):
+    """What a channel's readings have shown of its sensor. It holds for the earlier readings too."""
+
+    rounding_noise: float = 0.0  # what the quantisation is worth, in the channel's unit
+    limits: frozenset[tuple[int, float]] = frozenset()  # (axis, value) of each end of the range that was reached
+
+
 class SensorStream:
-    """One kind of sample. Its frame is the settings', or else that of its first sample."""
+    """One kind of sample, after screening. Its frame is the settings', or else that of its samples."""
 
     def __init__(self, kind: type, settings: Settings, log: FaultLog) -> None:
         self.sensor = CHANNELS[PAIRS[kind][0]].sensor
-        self._section, self._pair, self._log = getattr(settings, self.sensor), PAIRS[kind], log
+        self._settings = settings
+        self._section = getattr(settings, self.sensor)
+        self._pair = PAIRS[kind]
+        self._log = log
         self.frame: str | None = self._section.frame or None
         self.buffer: Buffer[SensorSample] = Buffer(log)
+        self.shown: Callable[[str], Shown] = lambda _: Shown()  # by channel; the feed's screen knows it
 
     def add(self, sample: SensorSample) -> None:
-        if self.frame is None:
-            self.frame = sample.frame
-        if sample.frame != self.frame and not self._section.frame:
-            self._log.count("other_frame")
-        elif not (isinstance(sample, TwistSample) and not any(sample.linear) and not any(sample.angular)):
-            self.buffer.insert(sample.stamp, sample)  # a twist of six exact zeros is one that nobody filled in
+        if not self._section.frame and sample.frame.lstrip("/") != self.frame:
+            self._log.count("other_frame", len(self.buffer.stamps))
+            self.buffer.drop(len(self.buffer.stamps))
+            self.frame = sample.frame.lstrip("/")
+        self.buffer.insert(sample.stamp, sample)
 
     def between(self, start: int, end: int) -> dict[str, Measured]:
         """The valid readings of each channel that is in use."""
         listed, samples = self.buffer.between(start, end)
         if not samples:
             return {}
-        stamps, found = np.array(listed, np.int64), {}
+        stamps = np.array(listed, np.int64)
         unstated = (0.0,) * 3 * len(self._pair)
-        variance = np.array([unstated if sample.variance is None else sample.variance for sample in samples], float)
+        variances = np.array([unstated if sample.variance is None else sample.variance for sample in samples], float)
+        found = {}
         for index, name in enumerate(self._pair):
-            declared = getattr(self._section, CHANNELS[name].noise_key)
-            if name == "acceleration" and declared is None:
+            if not is_in_use(name, self._settings):
                 continue
-            values, stated = np.array([sample[2 + index] for sample in samples], float), variance[:, 3 * index :][:, :3]
-            valid = (abs(values) < min(CHANNELS[name].absurd, 1e12)).all(axis=1) & (stated[:, 0] != -1)
-            if is_orientation := values.shape[1] == 4:
+            values = np.array([sample[2 + index] for sample in samples], float)
+            variance = variances[:, 3 * index : 3 * index + 3]
+            shown = self.shown(name)
+            for axis, limit in shown.limits:
+                variance[values[:, axis] == limit, axis] = np.inf
+            unused = variance == np.inf
+            if name not in ORIENTATIONS:
+                values[unused & ~np.isfinite(values)] = 0.0
+            measured = ~unused.all(axis=1)
+            valid = measured & (abs(values) < min(CHANNELS[name].absurd, 1e12)).all(axis=1)
+            if name in ORIENTATIONS:
                 valid[valid] = abs(norm(values[valid]) - 1) < 0.1
-            values, stated = values[valid], stated[valid]
-            sigma = np.sqrt(np.where(stated > 0, np.minimum(stated, 1e12), np.nan))
-            if declared is not None:
-                sigma[:] = declared
-            if name == "attitude" and self._section.boresight_noise is not None:
-                sigma[:, 2] = self._section.boresight_noise
-            sigma = np.maximum(sigma, FINEST_NOISE)
-            found[name] = Measured(
-                stamps[valid], from_quaternion(values) if is_orientation else values, sigma, stamps[~valid]
-            )
+            values = from_quaternion(values[valid]) if name in ORIENTATIONS else values[valid]
+            sigma = self._sigma(name, variance[valid], shown.rounding_noise)
+            found[name] = Measured(stamps[valid], values, sigma, stamps[measured & ~valid])
         return found
+
+    def _sigma(self, name: str, variance: Array, rounding: float) -> Array:
+        """The declared noise, or else the messages', and at least what the rounding is worth."""
+        sigma = np.sqrt(np.where(variance > 0, variance, np.nan))
+        if (declared := getattr(self._section, CHANNELS[name].noise_key)) is not None:
+            sigma[:] = declared
+        if name == "attitude" and self._section.boresight_noise is not None:
+            sigma[:, 2] = self._section.boresight_noise
+        if rounding:
+            sigma = np.fmax(sigma, rounding)
+        sigma[variance == np.inf] = np.inf
+        return np.maximum(sigma, FINEST_NOISE)

@@ -9,6 +9,7 @@ from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.samples import SECOND, ImuSample, Sample, StaticFrame, ThrustSample, TwistSample, WrenchSample
+from spaceid_ros.signals.screening import Screen
 from spaceid_ros.signals.span import Span
 from spaceid_ros.signals.streams import Streams
 from spaceid_ros.signals.timeline import EARLIEST, LATEST, Timeline
@@ -25,6 +26,11 @@ class Feed:
 
     def __init__(self, robot: Robot, settings: Settings, log: FaultLog) -> None:
         self.streams = Streams(robot, settings, log)
+        self.streams.frames.warn = log.warn
+        self._screen = Screen(robot, settings, self.streams.frames, log)
+        self.streams.joints.rounding_noise = self._screen.joint_rounding_noise
+        for stream in self.streams.sensors.values():
+            stream.shown = self._screen.shown
         self._log, self._timeline = log, Timeline(log)
         self._wait = _LEAST_WAIT
         self._cursor: int | None = None  # all before it has been handed out
@@ -50,7 +56,11 @@ class Feed:
         return bool(self._jump)
 
     def add(self, sample: Sample) -> bool:
-        """Whether there may now be something to `take`."""
+        """Whether there may now be something to `take`. Raises `InputError` for a sample of the wrong shape."""
+        passed = self._screen.passed(sample)
+        return passed is not None and self._add(passed)
+
+    def _add(self, sample: Sample) -> bool:
         stamp = sample.stamp
         if isinstance(sample, StaticFrame):
             self.streams.add(sample)
@@ -84,7 +94,7 @@ class Feed:
         self._cursor = self._continues = None
         self._due, self._heard, self._taken = -_STAMP_RANGE, {}, self.newest
         for sample in samples:
-            self.add(sample)
+            self._add(sample)
 
     def take(self, everything: bool = False) -> Span | None:
         """The segments that are complete, or with `everything` all that there is."""

@@ -48,6 +48,7 @@ class JointTrack:
         table: Array,
         settings: JointSettings,
         log: FaultLog,
+        floors: Array,  # (columns, 2): the noise that the rounding of each position and velocity is worth
     ) -> None:
         self._joints, self._columns, self._origin, self._times = robot.joints, list(columns), origin, times
         self._resting, self._log = resting, log
@@ -58,8 +59,8 @@ class JointTrack:
                 self._periods[group] = median(np.diff(times[rows]))
         self._unwrap()
         self._spikes = np.zeros(len(times), int)
-        self._position_noise = self._cleaned(self._positions, settings.position_noise, 1e-4)
-        self._velocity_noise = self._cleaned(self._velocities, settings.velocity_noise, 1e-3)
+        self._position_noise = self._cleaned(self._positions, settings.position_noise, 1e-4, floors[:, 0])
+        self._velocity_noise = self._cleaned(self._velocities, settings.velocity_noise, 1e-3, floors[:, 1])
         self._distrust_velocities()
 
     def spikes(self, start: int, end: int) -> int:
@@ -149,7 +150,7 @@ class JointTrack:
             if turns.any():
                 self._positions[np.ix_(rows[1:], group)] -= 2 * np.pi * np.cumsum(turns, axis=0)
 
-    def _cleaned(self, values: Array, declared: float | None, fallback: float) -> Array:
+    def _cleaned(self, values: Array, declared: float | None, fallback: float, floor: Array) -> Array:
         """Each column's noise: as declared, unless the data show much more. Spikes in `values` become NaN."""
         noise = np.full(values.shape[1], fallback if declared is None else declared)
         for rows, group in _groups(np.isfinite(values)):
@@ -161,12 +162,13 @@ class JointTrack:
                 noise[group] = shown
             elif dense:
                 noise[group] = np.where(shown > 2 * declared, shown, declared)
+            noise = np.maximum(noise, floor)
             steps = running_median(abs(np.diff(block, axis=0, prepend=block[1:2])), 7)
             spikes = abs(block - running_median(block, 5)) > 10 * noise[group] + 5 * steps + FINEST_NOISE
             if dense and spikes.any():
                 values[np.ix_(rows, group)] = np.where(spikes, nan, block)
                 self._spikes[rows] += spikes.sum(axis=1)
-        return np.maximum(noise, FINEST_NOISE)
+        return np.maximum(noise, np.maximum(floor, FINEST_NOISE))
 
     def _distrust_velocities(self) -> None:
         """Velocities that are not the slope of the positions (all zero, lagging, in another unit) count for less."""

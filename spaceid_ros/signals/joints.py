@@ -1,5 +1,6 @@
 """Joint states: matched by name, whatever their order and however many publishers share them."""
 
+from collections.abc import Callable
 from math import nan
 
 import numpy as np
@@ -53,6 +54,8 @@ class JointStream:
         self._buffer: Buffer[list[float]] = Buffer(log, _merge)
         self._first: dict[int, int] = {}
         self._latest: dict[int, tuple[int, float, float]] = {}  # stamp, position, velocity
+        # Of a joint's position and velocity; the feed's screen knows it.
+        self.rounding_noise: Callable[[str], tuple[float, float]] = lambda _: (0.0, 0.0)
 
     def add(self, sample: JointSample) -> None:
         count, stamp = self._count, sample.stamp - self._delay
@@ -131,4 +134,6 @@ class JointStream:
                 self._log.warn(
                     f"Joint '{name}' is not being published. It carries little, and is taken to stand still."
                 )
-        return JointTrack(self._robot, sorted(heeded), resting, start, times[near], table, self._settings, self._log)
+        columns = sorted(heeded)
+        floors = np.reshape([self.rounding_noise(self._robot.joints[column].name) for column in columns], (-1, 2))
+        return JointTrack(self._robot, columns, resting, start, times[near], table, self._settings, self._log, floors)

@@ -46,10 +46,9 @@ def _diagonal(covariance: Any) -> Floats | None:
 
 
 def _imu(message: Any, stamp: int, _: Settings) -> list[Sample]:
-    gyro = message.angular_velocity_covariance
-    variance = [*gyro[::4].tolist(), 0.0, 0.0, 0.0] if gyro[0] else None
+    variance = message.angular_velocity_covariance[::4].tolist() + message.linear_acceleration_covariance[::4].tolist()
     rate, acceleration = _xyz(message.angular_velocity), _xyz(message.linear_acceleration)
-    return [ImuSample(stamp, message.header.frame_id, rate, acceleration, variance)]
+    return [ImuSample(stamp, message.header.frame_id, rate, acceleration, variance if any(variance) else None)]
 
 
 def _imu_attitude(message: Any, stamp: int, _: Settings) -> list[Sample]:

@@ -1,10 +1,13 @@
 """What the sensors say, free of ROS. Stamps are integer nanoseconds, and quaternions are xyzw.
 
 `variance` holds six per-axis variances, in the order of the two fields before it, or None where none is given.
+A negative or huge one marks its axis as not measured.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
+
+from spaceid_ros.errors import InputError
 
 SECOND = 1_000_000_000
 Floats = Sequence[float]
@@ -95,3 +98,32 @@ class StaticFrame(NamedTuple):
 
 SensorSample = ImuSample | PoseSample | AttitudeSample | TwistSample | CameraSample
 Sample = SensorSample | JointSample | ThrustSample | WrenchSample | StaticFrame
+
+_LENGTHS: dict[type, dict[str, int]] = {
+    ImuSample: {"angular_velocity": 3, "acceleration": 3, "variance": 6},
+    PoseSample: {"position": 3, "xyzw": 4, "variance": 6},
+    AttitudeSample: {"xyzw": 4, "variance": 3},
+    TwistSample: {"linear": 3, "angular": 3, "variance": 6},
+    CameraSample: {"position": 3, "xyzw": 4, "variance": 6},
+    JointSample: {},
+    ThrustSample: {},
+    WrenchSample: {"force": 3, "torque": 3},
+    StaticFrame: {"position": 3, "xyzw": 4},
+}
+
+
+def check_shape(sample: Sample) -> None:
+    """Raise `InputError` unless this is a sample whose vectors each have the right length."""
+    kind = type(sample)
+    if kind not in _LENGTHS:
+        raise InputError(f"A {kind.__name__} is no sample. Valid choices: {', '.join(k.__name__ for k in _LENGTHS)}.")
+    for field, length in _LENGTHS[kind].items():
+        vector = getattr(sample, field)
+        if vector is None and field == "variance":
+            continue
+        if not (hasattr(vector, "__len__") and getattr(vector, "ndim", 1) == 1 and len(vector) == length):
+            raise InputError(f"'{field}' of a {kind.__name__} must be {length} numbers, not {vector!r}.")
+    if isinstance(sample, JointSample | ThrustSample):
+        for field, vector in zip(sample._fields[1:], sample[1:], strict=True):
+            if isinstance(vector, str) or not hasattr(vector, "__len__") or getattr(vector, "ndim", 1) != 1:
+                raise InputError(f"'{field}' of a {kind.__name__} must be a list, not {vector!r}.")

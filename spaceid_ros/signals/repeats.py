@@ -1,0 +1,180 @@
+"""Why a sensor gives the same value again: it is quantised, or at rest, or the value is an old one.
+
+A reading is called old only on evidence that a live sensor would have changed. An ideal simulation at rest, and an
+encoder between two ticks, repeat themselves rightly.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from itertools import pairwise
+from math import inf, nan, pi, prod, sqrt
+from statistics import median
+from typing import NamedTuple
+
+from spaceid_ros.signals.samples import SECOND
+
+FALSE_ALARM = 1e-5  # a run of equal values that noise would give less often than this is not believed
+CLEAR_CHANGE = 3.0  # steps; rounding alone can fake or hide a change of two
+LONGEST_RESEND = SECOND // 4  # a driver that repeats a value for longer is not merely slower than its publisher
+_MEMORY = 16  # distinct values; few enough that a robot which is coming to rest is seen to do so
+_FEWEST_FOR_NOISE = 8  # distinct values, which give five third differences
+_ROUNDING_ROUGHNESS = 4.0  # steps; the largest third difference that rounding gives a smooth signal
+_THIRD_DIFFERENCE_GAIN = 0.6745 * sqrt(20)  # the median size of a third difference of unit white noise
+_REVERSING_SHARE = 1 / 3  # of third differences; white noise reverses three in four, and a smooth signal next to none
+_NOISE_MARGIN = 2.0  # so few values give the noise only to within this factor
+_SINGLE_PRECISION = 1e-6  # of a value; what storing it in 32 bits can add to a third difference
+_OFF_GRID = 0.15  # steps; drivers round their ticks again, to a few decimals or to single precision
+_ON_GRID_SHARE = 0.8  # of the changes; a wrap at ±π or a spike need not be a whole number of steps
+_CLEAR_OF_NOISE = 5.0  # sigmas
+_STEADY_RATIO = 3.0  # of two successive changes of a smooth motion; a resend's timing alone can give 2
+
+
+class Roughness(NamedTuple):
+    noise: float  # one sigma
+    chance_of_repeat: float
+
+
+_SMOOTH = Roughness(0.0, 1.0)
+
+
+def _differences(values: Sequence[float]) -> list[float]:
+    return [after - before for before, after in pairwise(values)]
+
+
+class Trace:
+    """The recent past of one number, such as a gyro's x rate. `coarsest` is the largest step that a sensor may have."""
+
+    def __init__(self, coarsest: float) -> None:
+        self.value = nan
+        self.repeats = 0  # how often `value` has come again
+        self.finest = inf  # the smallest change so far, which the sensor's step cannot exceed
+        self.step = 0.0  # of a quantised sensor
+        self.low = inf
+        self.high = -inf
+        self._coarsest = coarsest
+        self._values: deque[float] = deque(maxlen=_MEMORY)
+        self._dwells: deque[int] = deque(maxlen=_MEMORY)  # for how many samples each value stood
+        self._roughness: Roughness | None = None
+        self._first_rest = nan
+
+    def add(self, value: float) -> None:
+        if value == self.value:
+            self.repeats += 1
+            return
+        change = abs(value - self.value)
+        if change < self.finest:
+            self.finest = change
+        if value > self.high:
+            self.high = value
+        if value < self.low:
+            self.low = value
+        self._values.append(value)
+        self._dwells.append(self.repeats + 1)
+        if self.repeats and len(self._values) == 2:
+            self._first_rest = self.value
+        if self.repeats or (self.step and not _is_multiple(change, self.step)):
+            self.step = self._grid_step()
+        self.value = value
+        self.repeats = 0
+        self._roughness = None
+
+    def roughness(self) -> Roughness:
+        """What the recent values show of white noise, from third differences, which cancel a smooth signal."""
+        if self._roughness is None:
+            self._roughness = self._measure_roughness()
+        return self._roughness
+
+    def chance_of_run(self) -> float:
+        """The chance that a live sensor repeats itself so often, or 1 if it shows no noise.
+
+        A sensor that rested on one value at the start may come back to rest on it.
+        """
+        if not self.repeats or self.value == self._first_rest:
+            return 1.0
+        return float(self.roughness().chance_of_repeat ** self.repeats)
+
+    def moves_steadily(self) -> bool:
+        """Whether the last two changes were alike, and too large for noise or rounding."""
+        if len(self._values) < 3:
+            return False
+        before, after = _differences(list(self._values)[-3:])
+        noise = self.roughness().noise
+        clear = min(abs(before), abs(after)) > max(CLEAR_CHANGE * self.finest, _CLEAR_OF_NOISE * noise)
+        return clear and 1 / _STEADY_RATIO < after / before < _STEADY_RATIO
+
+    def rounding_noise(self) -> float:
+        """The sigma of the rounding error, step / √12."""
+        return self.step / sqrt(12)
+
+    def lasting_rounding_noise(self) -> float:
+        """The white noise that is worth as much as the rounding error, which stands for as long as a value does."""
+        return self.rounding_noise() * sqrt(median(self._dwells)) if self.step else 0.0
+
+    def _measure_roughness(self) -> Roughness:
+        """Two readings with noise σ fall on the same step with the chance step / (σ √(4π))."""
+        if len(self._values) < _FEWEST_FOR_NOISE:
+            return _SMOOTH
+        second = _differences(_differences(list(self._values)))
+        third = _differences(second)
+        step = self.finest
+        if max(self._dwells) == 1:  # a quick signal shows how fine its step is only in its higher differences
+            round_off = _SINGLE_PRECISION * max(map(abs, self._values))
+            step = min([step, *(abs(each) for each in second + third if abs(each) > round_off)])
+        size = median(map(abs, third))
+        reversals = sum(before * after < 0 for before, after in pairwise(third))
+        if reversals < _REVERSING_SHARE * len(third) or size <= _ROUNDING_ROUGHNESS * step:
+            return _SMOOTH
+        noise = size / _THIRD_DIFFERENCE_GAIN
+        return Roughness(noise, step / (noise / _NOISE_MARGIN * sqrt(4 * pi)))
+
+    def _grid_step(self) -> float:
+        """The smallest recent change, if the value rests between changes and the others are multiples of it."""
+        changes = [abs(change) for change in _differences(list(self._values))]
+        if sum(dwell > 1 for dwell in self._dwells) < 2 and not self.step:
+            return 0.0
+        step = min(changes)
+        on_grid = sum(_is_multiple(change, step) for change in changes)
+        return step if step <= self._coarsest and on_grid >= _ON_GRID_SHARE * len(changes) else 0.0
+
+
+def _is_multiple(change: float, step: float) -> bool:
+    return abs((change / step + 0.5) % 1 - 0.5) < _OFF_GRID
+
+
+class Repeats:
+    """The numbers that a sensor reads together, such as a gyro's three rates."""
+
+    def __init__(self, coarsest: Sequence[float]) -> None:
+        self.traces = [Trace(each) for each in coarsest]
+        self.values: tuple[float, ...] = ()
+        self.copies = 0  # how often all of `values` have come again
+        self.stamp = -1  # of the newest reading
+        self.age = 0  # nanoseconds from the first reading of `values` to the newest
+        self._usual_copies = 0
+
+    def add(self, stamp: int, values: tuple[float, ...]) -> bool:
+        """Take the next reading. Returns whether it is a copy such as this driver is known to send.
+
+        That is known once a steady motion has stood still for a few samples and then gone on as before.
+        """
+        elapsed = stamp - self.stamp
+        self.stamp = stamp
+        if values == self.values:
+            self.copies += 1
+            self.age += elapsed
+            if self.copies <= self._usual_copies and self.age < LONGEST_RESEND:
+                return True
+        for trace, value in zip(self.traces, values, strict=True):
+            trace.add(value)
+        if values != self.values:
+            brief = self.copies > self._usual_copies and self.age < LONGEST_RESEND
+            if brief and any(not trace.repeats and trace.moves_steadily() for trace in self.traces):
+                self._usual_copies = self.copies
+            self.values = values
+            self.copies = 0
+            self.age = 0
+        return False
+
+    def lacks_its_noise(self) -> bool:
+        """Whether the newest reading is a copy that the sensor's noise rules out."""
+        return bool(self.copies) and prod(trace.chance_of_run() for trace in self.traces) < FALSE_ALARM

@@ -1,0 +1,312 @@
+"""The one gate that samples pass on their way to the estimator or the controller.
+
+It takes out what a sensor did not measure: old readings, placeholders, clipped axes, axes that the message marks as
+unused, and names that the robot lacks. It needs no model of the motion, so wrong but live readings are left to the fit.
+"""
+
+from collections import Counter
+from math import inf, isfinite, nan
+
+from spaceid_ros.errors import InputError
+from spaceid_ros.model.robot import Robot
+from spaceid_ros.settings import Settings
+from spaceid_ros.signals.channels import CHANNELS, ORIENTATIONS, PAIRS, Shown, is_in_use
+from spaceid_ros.signals.faults import FaultLog
+from spaceid_ros.signals.frames import Frames
+from spaceid_ros.signals.repeats import CLEAR_CHANGE, FALSE_ALARM, Repeats
+from spaceid_ros.signals.samples import (
+    SECOND,
+    CameraSample,
+    Floats,
+    ImuSample,
+    JointSample,
+    Sample,
+    SensorSample,
+    StaticFrame,
+    ThrustSample,
+    TwistSample,
+    WrenchSample,
+    check_shape,
+)
+from spaceid_ros.signals.timeline import LATEST
+
+UNMEASURED_VARIANCE = 999.0  # in SI units; drivers mark an unused axis with anything from here to the largest float
+_STUCK = SECOND  # a copy as old as this is worth a warning
+_COARSEST_STEP = 5.0  # times a channel's coarse noise; larger jumps between steady values are an ideal robot's motion
+_COARSEST_JOINT_STEPS = (0.05, 0.25)  # rad or m, and per second; likewise
+_LEAST_TRAVEL = 1e-6  # rad or m; a simulator's joint at rest reports speeds that are only round-off
+_FRAME_MAJORITY = 2  # another frame takes over at this many times the messages, so two sensors never take turns
+_MOST_NAMES = 100  # frames or thrusters that are remembered
+_ALL_AXES = (0, 1, 2)
+
+
+class Screen:
+    """`frames` must hear the `StaticFrame`s. Faults are counted and named in `log`."""
+
+    def __init__(self, robot: Robot, settings: Settings, frames: Frames, log: FaultLog) -> None:
+        self._settings = settings
+        self._frames = frames
+        self._log = log
+        self._sensors = {kind: _SensorScreen(kind, settings, log) for kind in PAIRS}
+        self._joints = {name: _JointScreen(name, log) for name in robot.joint_index}
+        self._placed: set[str] = set()
+
+    def passed(self, sample: Sample) -> Sample | None:
+        """The part of a sample that was measured, or None. Raises `InputError` for a vector of the wrong length.
+
+        An axis that was not measured keeps its value and gets an infinite variance. A joint or thruster is left out.
+        """
+        check_shape(sample)
+        if isinstance(sample, JointSample):
+            return self._live_joints(sample)
+        if isinstance(sample, ThrustSample):
+            return self._known_thrusters(sample)
+        if isinstance(sample, WrenchSample):
+            return sample if self._is_placed(self._settings.thrusters.frame or sample.frame) else None
+        if isinstance(sample, StaticFrame):
+            return sample
+        return self._sensors[type(sample)].passed(sample)
+
+    def passed_whole(self, sample: Sample) -> Sample | None:
+        """As `passed`, for a control law, which needs every axis: of a gyro's rate, and of any other sensor."""
+        passed = self.passed(sample)
+        variance = getattr(passed, "variance", None)
+        if variance is not None and inf in (variance[:3] if isinstance(sample, ImuSample) else variance):
+            return None
+        return passed
+
+    def shown(self, channel: str) -> Shown:
+        """The quantisation and the range that a channel has shown so far."""
+        (screen,) = (sensor.channels[channel] for sensor in self._sensors.values() if channel in sensor.channels)
+        # This is the largest of three. Of a quaternion's four terms, which hold half the angle, one hardly changes.
+        noise = sorted(trace.lasting_rounding_noise() for trace in screen.repeats.traces)[2]
+        return Shown(2 * noise if channel in ORIENTATIONS else noise, frozenset(screen.limits))
+
+    def joint_rounding_noise(self, name: str) -> tuple[float, float]:
+        """The noise that the quantisation of a joint's position and of its velocity is worth; 0 if none has shown."""
+        position, velocity = self._joints[name].repeats.traces
+        return position.rounding_noise(), velocity.lasting_rounding_noise()
+
+    def _live_joints(self, sample: JointSample) -> JointSample | None:
+        count = len(sample.names)
+        positions = [*sample.position, *[nan] * (count - len(sample.position))]
+        velocities = [*sample.velocity, *[nan] * (count - len(sample.velocity))]
+        old = []
+        for index, name in enumerate(sample.names):
+            if (joint := self._joints.get(name)) is None:
+                continue
+            if joint.is_old(sample.stamp, positions[index], velocities[index]):
+                old.append(index)
+            elif joint.has_dead_velocity():
+                velocities[index] = nan
+                sample = sample._replace(velocity=velocities)
+        if not old:
+            return sample
+        self._log.count("resent")
+        live = [index for index in range(count) if index not in old]
+        if not live:
+            return None
+        names = [sample.names[index] for index in live]
+        return JointSample(sample.stamp, names, [positions[i] for i in live], [velocities[i] for i in live])
+
+    def _known_thrusters(self, sample: ThrustSample) -> ThrustSample:
+        if self._placed.issuperset(sample.names):
+            return sample
+        known = [pair for pair in zip(sample.names, sample.thrust, strict=False) if self._is_placed(pair[0])]
+        return ThrustSample(sample.stamp, [name for name, _ in known], [thrust for _, thrust in known])
+
+    def _is_placed(self, name: str) -> bool:
+        if name not in self._placed:
+            try:
+                self._frames.locate(name, "thruster")
+            except InputError as error:
+                self._log.count("unknown_thruster")
+                self._log.warn(f"{error} Its commands are left out.")
+                return False
+            if len(self._placed) < _MOST_NAMES:
+                self._placed.add(name)
+        return True
+
+
+def _is_late(repeats: Repeats, stamp: int, values: tuple[float, ...]) -> bool:
+    """Whether a reading is out of order, so that it says nothing of repeats. One more copy is judged all the same."""
+    return 0 <= repeats.stamp - stamp <= LATEST and not (repeats.copies and values == repeats.values)
+
+
+class _JointScreen:
+    """An encoder at rest has no noise, so the evidence against a joint's reading is its own velocity."""
+
+    def __init__(self, name: str, log: FaultLog) -> None:
+        self._name = name
+        self._log = log
+        self.repeats = Repeats(_COARSEST_JOINT_STEPS)
+        self._has_both = False
+
+    def is_old(self, stamp: int, position: float, velocity: float) -> bool:
+        repeats = self.repeats
+        self._has_both = isfinite(position + velocity)
+        if self._has_both:
+            values = (position, velocity)
+        elif isfinite(position) or isfinite(velocity):
+            values = (position, 0.0) if isfinite(position) else (0.0, velocity)
+        else:
+            return False
+        if _is_late(repeats, stamp, values):
+            self._has_both = False
+            return False
+        if repeats.add(stamp, values):
+            return True
+        if not (repeats.copies and self._has_both):
+            return False
+        travel = abs(velocity) * repeats.age / SECOND
+        stuck = travel > max(CLEAR_CHANGE * repeats.traces[0].finest, _LEAST_TRAVEL)
+        if stuck and repeats.age >= _STUCK:
+            self._log.warn(f"The reading of joint '{self._name}' was stuck, and is left out for that time.")
+        return stuck
+
+    def has_dead_velocity(self) -> bool:
+        """Whether the newest velocity is clipped or stuck while the position goes on, and can stand in for it."""
+        position, velocity = self.repeats.traces
+        if not (velocity.repeats and velocity.value and self._has_both and not position.repeats):
+            return False
+        dead = velocity.chance_of_run() < FALSE_ALARM
+        if dead:
+            self._log.count("clipped" if velocity.value in (velocity.low, velocity.high) else "resent")
+        return dead
+
+
+class _SensorScreen:
+    """One kind of sample."""
+
+    def __init__(self, kind: type, settings: Settings, log: FaultLog) -> None:
+        self._sensor = CHANNELS[PAIRS[kind][0]].sensor
+        self._log = log
+        self.channels = {name: _ChannelScreen(name, log) for name in PAIRS[kind]}
+        self._used = [name for name in PAIRS[kind] if is_in_use(name, settings)]  # the first, or both
+        self._frame_is_set = bool(getattr(settings, self._sensor).frame)
+        self._frame: str | None = None
+        self._votes: Counter[str] = Counter()
+        self._has_measured = False
+
+    def passed(self, sample: SensorSample) -> SensorSample | None:
+        if not (self._frame_is_set or self._is_in_usual_frame(sample.frame)):
+            return None
+        fields: tuple[Floats, ...] = sample[2:-1]  # type: ignore[assignment]
+        if self._is_placeholder(sample, fields):
+            return None
+        self._has_measured = True
+        variance = sample.variance
+        unmeasured: list[int] = []
+        for index, name in enumerate(self._used):
+            stated = None if variance is None else variance[3 * index : 3 * index + 3]
+            if axes := self.channels[name].unmeasured(sample.stamp, tuple(fields[index]), stated):
+                unmeasured += [3 * index + axis for axis in axes]
+        if not unmeasured:
+            return sample
+        if len(unmeasured) == 3 * len(self._used):
+            return None
+        given = [0.0] * 3 * len(fields) if variance is None else variance
+        return sample._replace(variance=[inf if axis in unmeasured else each for axis, each in enumerate(given)])
+
+    def _is_in_usual_frame(self, frame: str) -> bool:
+        """A topic's frame is the one that most of its messages name."""
+        frame = frame.lstrip("/")
+        if frame in self._votes or len(self._votes) < _MOST_NAMES:
+            self._votes[frame] += 1
+        if self._frame is None or frame == self._frame:
+            self._frame = frame
+            return True
+        first, second = sorted((frame, self._frame))
+        self._log.warn(
+            f"The {self._sensor} topic has messages in the frames '{first}' and '{second}'. "
+            "Those in the less frequent one are left out."
+        )
+        if self._votes[frame] > _FRAME_MAJORITY * self._votes[self._frame]:
+            self._frame = frame
+            return True
+        self._log.count("other_frame")
+        return False
+
+    def _is_placeholder(self, sample: SensorSample, fields: tuple[Floats, ...]) -> bool:
+        """Whether this is the message that a driver sends when it has nothing: the identity, or a twist of zeros.
+
+        An ideal simulation starts with just these, so they count as faults only after a real reading.
+        """
+        if isinstance(sample, ImuSample) or not all(map(_is_blank, fields)):
+            return False
+        if isinstance(sample, CameraSample) or (self._has_measured and not isinstance(sample, TwistSample)):
+            self._log.count("lost")
+            self._log.warn(f"The {self._sensor} topic sent the identity, as for lost tracking. That is left out.")
+        return True
+
+
+def _is_blank(values: Floats) -> bool:
+    """Whether a vector is exactly zero, or a quaternion the identity in either order of its terms."""
+    if len(values) == 3:
+        return not any(values)
+    return not (values[1] or values[2]) and {abs(values[0]), abs(values[3])} == {0, 1}
+
+
+class _ChannelScreen:
+    """One three-axis quantity."""
+
+    def __init__(self, name: str, log: FaultLog) -> None:
+        self._is_orientation = name in ORIENTATIONS
+        self._is_pose = CHANNELS[name].unit in ("m", "rad")
+        self._label = name.replace("_", " ")
+        self._log = log
+        self.repeats = Repeats([_COARSEST_STEP * CHANNELS[name].coarse_noise] * (4 if self._is_orientation else 3))
+        self.limits: set[tuple[int, float]] = set()  # (axis, value) of each end of the range that has shown
+
+    def unmeasured(self, stamp: int, values: tuple[float, ...], variance: Floats | None) -> tuple[int, ...]:
+        """The axes of this reading that must get no weight."""
+        marked = () if variance is None else self._marked(variance)
+        repeats = self.repeats
+        if marked == _ALL_AXES or not isfinite(sum(values)) or _is_late(repeats, stamp, values):
+            return marked
+        if self._is_pose and _is_blank(values) and repeats.values and not _is_blank(repeats.values):
+            self._log.count("lost")
+            return _ALL_AXES
+        if repeats.add(stamp, values) or repeats.lacks_its_noise():
+            self._log.count("resent")
+            if repeats.age >= _STUCK:
+                self._log.warn(f"The {self._label} reading was stuck, and is left out for that time.")
+            return _ALL_AXES
+        if self._is_orientation:
+            return marked
+        dead = [
+            axis
+            for axis, trace in enumerate(repeats.traces)
+            if (trace.repeats or self.limits) and axis not in marked and self._is_dead(axis)
+        ]
+        return (*marked, *dead)
+
+    def _marked(self, variance: Floats) -> tuple[int, ...]:
+        """The axes that the message calls unmeasured: by a huge variance, or all three by ROS's leading −1."""
+        if min(variance) >= 0 and max(variance) < UNMEASURED_VARIANCE:
+            return ()
+        marked = tuple(axis for axis, each in enumerate(variance) if each < 0 or each >= UNMEASURED_VARIANCE)
+        if variance[0] == -1:
+            marked = _ALL_AXES
+        if marked:
+            axes = ", ".join("xyz"[axis] for axis in marked)
+            self._log.warn(f"Messages mark the {self._label} ({axes}) as not measured. It is not used there.")
+        return marked
+
+    def _is_dead(self, axis: int) -> bool:
+        """Whether one axis has lost its noise: at the end of its range, or stuck."""
+        trace = self.repeats.traces[axis]
+        at_an_end = trace.value in (trace.low, trace.high)
+        if not (at_an_end and (axis, trace.value) in self.limits) and trace.chance_of_run() >= FALSE_ALARM:
+            return False
+        if not at_an_end:
+            self._log.count("resent")
+            return True
+        if len(self.limits) < _MOST_NAMES:
+            self.limits.add((axis, trace.value))
+        self._log.count("clipped")
+        self._log.warn(
+            f"The {self._label} reading reaches the end of its range on its {'xyz'[axis]} axis, at {trace.value:.4g}. "
+            "That axis is left out while it does."
+        )
+        return True
