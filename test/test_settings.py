@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.files.settings_file import read_settings
+from spaceid_ros.files.settings_file import read_parameters, read_settings
 from spaceid_ros.settings import Prior, parse_settings
 from spaceid_ros.settings.reference import page
 
@@ -69,3 +70,62 @@ def test_a_single_sigma_overrides_its_group():
 
 def test_the_reference_page_is_current():
     assert (Path(__file__).parents[1] / "docs" / "settings.md").read_text() == page()
+
+
+def test_a_choice_may_be_capitalised():
+    assert parse_settings({"initial_momentum": "Zero", "odometry.twist_frame": "WORLD"}).odometry.twist_frame == "world"
+
+
+def sections(tmp_path, *names):
+    """Each section sets `imu.bias` to its number, and a prior of its own."""
+    text = "".join(
+        f'"{name}": {{ros__parameters: {{imu: {{topic: imu, bias: {number}.0}}, prior.l{number}.mass_sigma: 1.0}}}}\n'
+        for number, name in enumerate(names)
+    )
+    (tmp_path / "s.yaml").write_text(text)
+    return tmp_path / "s.yaml"
+
+
+def test_each_of_two_robots_gets_its_own_section_and_a_command_asks_which(tmp_path):
+    path = sections(tmp_path, "/chaser/**", "/tug/**")
+    chaser, tug = read_settings(path, "chaser"), read_settings(path, "/tug")
+    assert (chaser.imu.bias, chaser.topics, len(chaser.priors)) == (0, {"imu": "/chaser/imu"}, 1)
+    assert (tug.imu.bias, tug.topics, len(tug.priors)) == (1, {"imu": "/tug/imu"}, 1)
+    for namespace in (None, "/"):
+        with pytest.raises(InputError, match=r"several robots: /chaser, /tug.*--namespace"):
+            read_settings(path, namespace)
+    with pytest.raises(InputError, match="no section for"):
+        read_settings(sections(tmp_path, "/tug/**"), "chaser")
+    assert read_settings(sections(tmp_path, "/**", "/tug/spaceid_estimator")).imu.bias == 1
+
+
+def test_sections_are_matched_as_rclpy_matches_them(ros, tmp_path):
+    import rclpy
+
+    rng = np.random.default_rng(0)
+    names = [
+        "/*",
+        "/*/*",
+        "/a/**",
+        "/a/*",
+        "/b/**",
+        "/a/b/**",
+        "/**/n",
+        "/*/n",
+        "/a/n",
+        "a/b/n",
+        "/a/**/n",
+        "/a/m",
+        "/ab/**",
+    ]
+    for _ in range(12):
+        path = sections(tmp_path, *rng.permutation(["/**", *rng.choice(names, 6, replace=False)]))
+        namespace = str(rng.choice(["/", "/a", "/b", "/a/b"]))
+        arguments = ["--ros-args", "--params-file", str(path)]
+        node = rclpy.create_node(
+            "n", context=ros.node.context, namespace=namespace, cli_args=arguments, enable_rosout=False,
+            start_parameter_services=False, automatically_declare_parameters_from_overrides=True,
+        )  # fmt: skip
+        theirs = {name: each.value for name, each in node.get_parameters_by_prefix("").items()}
+        node.destroy_node()
+        assert parse_settings(read_parameters(path, "n", namespace)) == parse_settings(theirs), path.read_text()

@@ -5,6 +5,7 @@ import pinocchio as pin
 import pytest
 from numpy.testing import assert_allclose
 
+from spaceid_ros.cli.main import main
 from spaceid_ros.errors import InputError
 from spaceid_ros.files.urdf_file import read_robot, read_urdf, with_inertials
 from spaceid_ros.model.inertial import to_values
@@ -145,3 +146,83 @@ def test_writing_changes_the_named_inertials_and_nothing_else(tmp_path):
     assert pin.computeTotalMass(pin.buildModelFromXML(written, pin.JointModelFreeFlyer())) == pytest.approx(
         685 - 28 + 80
     )
+
+
+@pytest.mark.parametrize("kind", ["floating", "planar"])
+def test_the_link_on_a_free_joint_floats_and_an_empty_wheel_is_named(kind):
+    parts = [link("map", ""), link("odom", ""), link("bus"), link("wheel", ""), link("debris")]
+    parts += [joint("map", "odom"), joint("odom", "bus", kind), joint("bus", "wheel", "continuous")]
+    robot = parse_urdf(urdf(*parts, joint("bus", "debris", "floating")))
+    assert (robot.base_link, list(robot.links)) == ("bus", ["bus", "wheel"])
+    assert robot.warnings[0].endswith("left out: debris.") and robot.warnings[1].endswith("weigh nothing: wheel.")
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ('<origin ypr="1 0 0"/>', "attribute 'ypr' of <origin> is not understood"),
+        ('<orgin xyz="1 0 0"/>', "Did you mean 'origin'"),
+        ('<axis xyz="0 0 1"/><axis xyz="0 1 0"/>', "second <axis>"),
+        ('<limit velocty="1"/>', "Did you mean 'velocity'"),
+        ('<origin quat_xyzw="0 0 1 0"/>', 'version="1.1"'),
+        ('<origin quat_xyzw="0 0 1 0" rpy="0 0 1"/>', "the second is ignored"),
+        ('<mimic joint="gone"/>', "mimics 'gone'"),
+    ],
+)
+def test_nothing_in_a_joint_is_passed_over_in_silence(content, words):
+    (warning,) = parse_urdf(urdf(link("a"), link("b"), joint("a", "b", "continuous", content))).warnings
+    assert "'b_joint'" in warning and words in warning
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [("inertial>", "intertial>", "Did you mean 'inertial'"), ("izz", "Izz", "'Izz'"), (' iyy="2"', "", "no iyy")],
+)
+def test_nothing_in_an_inertial_is_passed_over_in_silence(old, new, words):
+    assert words in parse_urdf(urdf(link("a", HEAVY.replace(old, new)))).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "limits"),
+    [
+        ('<limit upper="2" velocity="1"/>', (0, 2, 1, np.inf)),
+        ('<limit lower="-2" upper="2" acceleration="0.5" deceleration="0.2"/>', (-2, 2, np.inf, 0.2)),
+        ('<limit lower="-2" upper="2"/><safety_controller soft_lower_limit="-1"/>', (-1, 2, np.inf, np.inf)),
+        ('<limit upper="2"/><safety_controller soft_lower_limit="-1" soft_upper_limit="1"/>', (0, 1, np.inf, np.inf)),
+    ],
+)
+def test_limits(content, limits):
+    (found,) = parse_urdf(urdf(link("a"), link("b"), joint("a", "b", "revolute", content))).joints
+    assert (found.lower, found.upper, found.max_velocity, found.max_acceleration) == limits
+
+
+def test_loose_xml_is_read_and_written_back():
+    loose = '<!-- --- <link name="a"> --- --><gazebo><sensor:camera name="R&D <1>"/></gazebo>'
+    values = np.array([40.0, 0.1, -0.2, 0.3, 3, 0.1, 0.2, 4, 0.3, 5])
+    written = with_inertials(urdf(loose, link("a")), {"a": values})
+    assert loose in written
+    assert_allclose(to_values(parse_urdf(written).links["a"].linear), values)
+
+
+def test_xacro_finds_packages_without_ros_and_takes_arguments(tmp_path, capsys):
+    head = '<robot name="r" xmlns:xacro="http://www.ros.org/wiki/xacro">'
+    for folder, name in (("one", "some_bus"), ("two", "some_parts")):
+        (tmp_path / folder / "urdf").mkdir(parents=True)
+        (tmp_path / folder / "package.xml").write_text(f"<package><name> {name} </name></package>")
+    (tmp_path / "two/urdf/a.xacro").write_text(
+        head + link("a", HEAVY.replace('value="2"', 'value="$(arg m)"')) + "</robot>"
+    )
+    (tmp_path / "one/urdf/b.xacro").write_text(
+        head + '<xacro:include filename="$(find some_parts)/urdf/a.xacro"/></robot>'
+    )
+    top = tmp_path / "one/urdf/top.xacro"
+    top.write_text(
+        head + '<xacro:arg name="m" default="5"/><xacro:include filename="$(find some_bus)/urdf/b.xacro"/></robot>'
+    )
+    assert (read_robot(top).mass, read_robot(top, arguments={"m": "7"}).mass) == (5, 7)
+    assert main(["check", "--urdf", str(top), "m:=7"]) == 0 and ", 7 kg" in capsys.readouterr().out
+    with pytest.raises(InputError, match="Unknown xacro argument 'mass'"):
+        read_robot(top, arguments={"mass": "7"})
+    (tmp_path / "two/package.xml").unlink()
+    with pytest.raises(InputError, match="'some_parts' is not installed"):
+        read_robot(top)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from spaceid_ros.cli import terminal
+from spaceid_ros.cli.inputs import add_robot_arguments
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.estimator import Estimator
 from spaceid_ros.files import audit
@@ -15,7 +16,7 @@ from spaceid_ros.files.proposal import propose
 from spaceid_ros.files.settings_file import read_settings, settings_text
 from spaceid_ros.files.survey import Survey, static_frames, survey
 from spaceid_ros.files.text import write_text
-from spaceid_ros.files.urdf_file import read_robot
+from spaceid_ros.files.urdf_file import read_robot, xacro_arguments
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings, parse_settings
 from spaceid_ros.signals.messages import CONVERTERS, MessageReader
@@ -27,7 +28,7 @@ _PROPOSAL = "# Proposed from the bag. Check 'identify': the links whose inertial
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bag", type=Path, nargs="?", metavar="BAG", help="a recording to check too")
-    parser.add_argument("--urdf", type=Path, required=True, metavar="FILE", help="the robot, as URDF or xacro")
+    add_robot_arguments(parser)
     parser.add_argument(
         "--config", type=Path, metavar="FILE", help="the settings; without, they are proposed from the bag"
     )
@@ -38,8 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     if options.write_config and (options.config or not options.bag or options.write_config.exists()):
         raise InputError("--write-config needs a bag, no --config, and the name of a file that does not exist yet.")
-    settings = read_settings(options.config) if options.config else None
-    robot = read_robot(options.urdf, settings.base_link if settings else "")
+    settings = read_settings(options.config, options.namespace) if options.config else None
+    robot = read_robot(options.urdf, settings.base_link if settings else "", xacro_arguments(options.xacro_arguments))
     findings = [Finding(WARNING, text) for text in robot.warnings]
     surveys: dict[str, Survey] = {}
     static: list[StaticFrame] = []

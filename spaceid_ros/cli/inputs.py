@@ -11,7 +11,7 @@ from spaceid_ros.errors import InputError
 from spaceid_ros.files.bag import Bag
 from spaceid_ros.files.settings_file import read_settings
 from spaceid_ros.files.text import check_writable
-from spaceid_ros.files.urdf_file import read_urdf
+from spaceid_ros.files.urdf_file import read_urdf, xacro_arguments
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import Settings
@@ -30,8 +30,16 @@ def whole_number(text: str) -> int:
     return value
 
 
+def add_robot_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--urdf", type=Path, required=True, metavar="FILE", help="the robot, as URDF, or as xacro with any NAME:=VALUE"
+    )
+    parser.add_argument("--namespace", metavar="NAME", help="which robot, where the settings or the bag hold several")
+    parser.set_defaults(xacro_arguments=[])
+
+
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--urdf", type=Path, required=True, metavar="FILE", help="the robot, as URDF or xacro")
+    add_robot_arguments(parser)
     parser.add_argument(
         "--config", type=Path, required=True, metavar="FILE", help="the settings, a ROS 2 parameter file"
     )
@@ -51,7 +59,8 @@ class Model:
 
 
 def read_model(options: argparse.Namespace) -> Model:
-    urdf, settings = read_urdf(options.urdf), read_settings(options.config)
+    urdf = read_urdf(options.urdf, xacro_arguments(options.xacro_arguments))
+    settings = read_settings(options.config, options.namespace)
     return Model(urdf, parse_urdf(urdf, settings.base_link), settings)
 
 

@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -10,6 +11,7 @@ from typing import NoReturn
 from spaceid_ros.errors import InputError
 
 BAD_INPUT_STATUS, MISFIT_STATUS = 2, 3
+_XACRO_ARGUMENT = re.compile(r"[A-Za-z_][\w.]*:=")
 COMMANDS = {
     "identify": "identify mass, centre of mass and inertia from a bag",
     "check": "find what is wrong with a URDF, settings and a bag, before a run",
@@ -38,7 +40,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
             if words[:1] == [name]:
                 module = importlib.import_module(f"spaceid_ros.cli.{name}")
                 module.add_arguments(command)
-        options = parser.parse_args(words)
+        # As for xacro itself, its arguments may stand anywhere, so argparse is not shown them.
+        for_xacro = [word for word in words if _XACRO_ARGUMENT.match(word)]
+        options = parser.parse_args([word for word in words if word not in for_xacro])
+        if for_xacro and not hasattr(options, "xacro_arguments"):
+            parser.error(f"unrecognized arguments: {' '.join(for_xacro)}")
+        options.xacro_arguments = for_xacro
         return int(module.run(options))
     except InputError as error:
         print(f"spaceid: {error}", file=sys.stderr)

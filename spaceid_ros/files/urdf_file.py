@@ -3,68 +3,69 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
-from xml.dom import minidom
-from xml.parsers import expat
 
 from spaceid_ros.errors import InputError
 from spaceid_ros.files.text import read_text
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array
-from spaceid_ros.model.urdf import parse_urdf, parse_xml
+from spaceid_ros.model.urdf import parse_urdf
+from spaceid_ros.model.xml import parse_with_spans, parse_xml
 from spaceid_ros.settings import PARAMETER_NAMES
 
-_TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*>""")
 _DECLARED_ENCODING = re.compile(r"""^(<\?xml[^>]*encoding\s*=\s*["'])(?!utf-8)[^"']*""", re.IGNORECASE)
 
 
-def read_urdf(path: str | Path) -> str:
-    """The URDF's text, with xacro expanded."""
-    text = read_text(Path(path), "URDF").lstrip("\ufeff \t\r\n")
-    if any("xacro" in element.tag or "${" in "".join(element.attrib.values()) for element in parse_xml(text).iter()):
-        text = _expanded(Path(path))
+def read_urdf(path: str | Path, arguments: Mapping[str, str] | None = None) -> str:
+    """The URDF's text, with xacro expanded. `arguments` are xacro's, such as `{"mass": "7"}`."""
+    path = Path(path).expanduser()
+    text = read_text(path, "URDF").lstrip("\ufeff \t\r\n")
+    if _is_xacro(text):
+        from spaceid_ros.files.xacro_file import expanded  # only here, since xacro is slow to import
+
+        text = expanded(path, arguments or {})
+    elif arguments:
+        raise InputError(f"'{path}' uses no xacro, so it takes no argument '{next(iter(arguments))}'.")
     return _DECLARED_ENCODING.sub(r"\1utf-8", text)
 
 
-def read_robot(path: str | Path, base_link: str = "") -> Robot:
-    """The robot of a URDF or xacro file. No mesh is opened."""
-    return parse_urdf(read_urdf(path), base_link)
+def read_robot(path: str | Path, base_link: str = "", arguments: Mapping[str, str] | None = None) -> Robot:
+    """The robot of a URDF or xacro file, with these xacro arguments. No mesh is opened."""
+    return parse_urdf(read_urdf(path, arguments), base_link)
 
 
-def _expanded(path: Path) -> str:
-    import xacro
+def xacro_arguments(words: list[str]) -> dict[str, str]:
+    """Xacro's arguments from words such as `mass:=7`."""
+    for word in words:
+        if ":=" not in word:
+            raise InputError(f"The xacro argument '{word}' must have the form NAME:=VALUE.")
+    return dict(word.split(":=", 1) for word in words)
 
-    def guarded_parse(_: Any, filename: str | None = None) -> minidom.Document:
-        """Included files get the same decoding and the same limits as the top one."""
-        text = read_text(Path(filename or path), "xacro file").lstrip("\ufeff \t\r\n")
-        parse_xml(text)
-        return minidom.parseString(text)
 
-    original, xacro.parse = xacro.parse, guarded_parse
-    try:
-        return xacro.process_file(str(path)).toprettyxml(indent="  ")
-    except Exception as error:  # xacro evaluates the file's expressions, which can raise anything
-        raise InputError(f"xacro cannot expand '{path}': {' '.join(str(error).split())}") from None
-    finally:
-        xacro.parse = original
+def _is_xacro(text: str) -> bool:
+    """A plain URDF may well have `$(find …)` in the name of a mesh, so that alone does not count."""
+    elements = parse_xml(text).iter()
+    return any("xacro" in each.tag or re.search(r"\$\{|\$\(arg ", " ".join(each.attrib.values())) for each in elements)
 
 
 def with_inertials(text: str, values: Mapping[str, Array]) -> str:
     """The URDF with these links' <inertial> replaced or added, and every other byte as it was."""
-    data = text.encode()
     newline = "\r\n" if "\r\n" in text else "\n"
-    for name, (link_start, span) in sorted(_places(data, values).items(), key=lambda item: -item[1][0]):
-        line = data[data.rfind(b"\n", 0, link_start) + 1 : link_start]
-        outer = newline + (line.decode() if line.isspace() else "")
+    root, spans = parse_with_spans(text)
+    for link in reversed(root.findall("link")):
+        if (name := link.get("name", "").strip()) not in values:
+            continue
+        place = spans[link]
+        before_link = text[text.rfind("\n", 0, place.start) + 1 : place.start]
+        outer = newline + (before_link if before_link.isspace() else "")
         inner = outer + "  "
         element = _inertial_element(values[name], inner)
-        if span is None:
-            opened = _tag_end(data, link_start)
-            empty = data[opened - 2 : opened] == b"/>"
-            span = (opened - 2 if empty else opened, opened)
-            element = f">{inner}{element}{outer}</link>" if empty else inner + element
-        data = data[: span[0]] + element.encode() + data[span[1] :]
-    return data.decode()
+        if (old := link.find("inertial")) is not None:
+            text = text[: spans[old].start] + element + text[spans[old].end :]
+        elif place.content == place.end:
+            text = text[: place.end - len("/>")] + f">{inner}{element}{outer}</link>" + text[place.end :]
+        else:
+            text = text[: place.content] + inner + element + text[place.content :]
+    return text
 
 
 def _inertial_element(values: Array, indent: str) -> str:
@@ -76,34 +77,3 @@ def _inertial_element(values: Array, indent: str) -> str:
         f"<inertia {terms}/>",
     ]
     return "<inertial>" + "".join(f"{indent}  {line}" for line in lines) + f"{indent}</inertial>"
-
-
-def _tag_end(data: bytes, start: int) -> int:
-    tag = _TAG.match(data, start)
-    assert tag is not None  # the parser found a tag here
-    return tag.end()
-
-
-def _places(data: bytes, names: Mapping[str, Array]) -> dict[str, tuple[int, tuple[int, int] | None]]:
-    """For each named link: the offset of its tag, and the span of its first <inertial>, if it has one."""
-    parser = expat.ParserCreate("utf-8")
-    places: dict[str, tuple[int, tuple[int, int] | None]] = {}
-    stack: list[tuple[str, str, int]] = []
-
-    def opened(tag: str, attributes: dict[str, str]) -> None:
-        stack.append((tag, attributes.get("name", "").strip(), parser.CurrentByteIndex))
-        if len(stack) == 2 and tag == "link" and stack[1][1] in names:
-            places[stack[1][1]] = (parser.CurrentByteIndex, None)
-
-    def closed(tag: str) -> None:
-        start = stack.pop()[2]
-        if len(stack) == 2 and tag == "inertial" and stack[1][0] == "link" and stack[1][1] in places:
-            end = _tag_end(data, start)
-            if data[end - 2 : end] != b"/>":
-                end = _tag_end(data, parser.CurrentByteIndex)
-            link_start, first = places[stack[1][1]]
-            places[stack[1][1]] = (link_start, first or (start, end))
-
-    parser.StartElementHandler, parser.EndElementHandler = opened, closed
-    parser.Parse(data, True)
-    return places

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import inf
 
 from spaceid_ros.errors import unknown
 from spaceid_ros.model.inertial import pseudo_inertia, to_linear
@@ -22,6 +23,7 @@ class Joint:
     leader: str  # its own name, unless it mimics another
     multiplier: float = 1.0
     offset: float = 0.0
+    max_acceleration: float = inf  # the lesser of the URDF's acceleration and deceleration
 
 
 @dataclass(frozen=True, eq=False)

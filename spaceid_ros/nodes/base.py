@@ -15,7 +15,7 @@ from rclpy.task import Future
 from std_msgs.msg import String
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.files.urdf_file import read_urdf
+from spaceid_ros.files.urdf_file import read_urdf, xacro_arguments
 from spaceid_ros.nodes.parameters import take_parameters
 
 try:
@@ -49,8 +49,11 @@ class SpaceidNode(Node):
     def on_urdf(self, callback: Callable[[str], None]) -> None:
         """Call back once with the URDF's text: now, if a parameter gives it, or else when its topic does."""
         inputs = self._inputs
-        if inputs.urdf_file or inputs.robot_description:
-            callback(read_urdf(inputs.urdf_file) if inputs.urdf_file else inputs.robot_description)
+        if inputs.urdf_file:
+            callback(read_urdf(inputs.urdf_file, xacro_arguments(inputs.xacro_arguments.split())))
+            return
+        if inputs.robot_description:
+            callback(inputs.robot_description)
             return
         first: list[str] = []
 

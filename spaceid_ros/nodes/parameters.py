@@ -25,7 +25,8 @@ def take_parameters(node: Node, options: type) -> tuple[NodeInputs, Any, Setting
     given = {name: parameter.value for name, parameter in node._parameter_overrides.items()}
     inputs = _take(NodeInputs, given)
     if inputs.settings_file:
-        given = {**read_parameters(Path(inputs.settings_file), node.get_fully_qualified_name()), **given}
+        path = Path(inputs.settings_file).expanduser()
+        given = {**read_parameters(path, node.get_name(), node.get_namespace()), **given}
     own = _take(options, given)
     _refuse_near_misses(given, [spec.key for section in (NodeInputs, options) for spec in specs(section)])
     settings = parse_settings(given)

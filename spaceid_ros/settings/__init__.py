@@ -72,6 +72,16 @@ class Settings:
         }
         return {source: topic for source, topic in every.items() if topic}
 
+    def in_namespace(self, namespace: str) -> "Settings":
+        """The same settings with each relative topic in full, as a node in that namespace would resolve it."""
+        prefix = f"/{namespace.strip('/')}".rstrip("/")
+        settings = self
+        for source, topic in self.topics.items():
+            if not topic.startswith("/"):
+                group, key = ("odometry", "twist_topic") if source == "twist" else (source, "topic")
+                settings = replace(settings, **{group: replace(getattr(settings, group), **{key: f"{prefix}/{topic}"})})
+        return settings
+
 
 def parse_settings(tree: Mapping[str, Any]) -> Settings:
     """Checked settings from nested mappings or dotted keys."""

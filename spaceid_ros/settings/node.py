@@ -27,6 +27,7 @@ class NodeInputs:
 
     settings_file: str = setting("", "Settings file, in any encoding. Parameters given directly override it.")
     urdf_file: str = setting("", "URDF or xacro file, in place of `robot_description`.")
+    xacro_arguments: str = setting("", "Arguments of a xacro `urdf_file`, such as `mass:=7 arm:=long`.")
     robot_description: str = setting("", "The URDF's text. Default: the topic `robot_description`.")
 
 

@@ -118,6 +118,7 @@ def _scalar(spec: Spec, value: Any) -> Any:
         if isinstance(value, bool) or not isinstance(value, str | int):
             raise wrong("text")
         text = str(value).strip()
+        text = next((choice for choice in spec.choices if choice.lower() == text.lower()), text)
         if spec.choices and text not in spec.choices:
             raise wrong("one of " + ", ".join(spec.choices))
         return text
