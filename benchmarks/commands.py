@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks import Row
-from spaceid_ros.files.bag_writer import write_bag
+from spaceid_ros.files.bag.writer import write_bag
 from spaceid_ros.files.settings_file import settings_text
 from spaceid_ros.files.urdf_file import with_inertials
 from spaceid_ros.sim.experiment import Simulation

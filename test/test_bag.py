@@ -2,8 +2,10 @@
 
 import shutil
 import sqlite3
+import sys
 import tracemalloc
 from contextlib import closing
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -13,11 +15,13 @@ from rosbags.highlevel import AnyReader
 
 from spaceid_ros.errors import InputError
 from spaceid_ros.files.bag import Bag
-from spaceid_ros.files.bag_types import standard_types
-from spaceid_ros.files.bag_writer import write_bag
+from spaceid_ros.files.bag.definitions import standard_types
+from spaceid_ros.files.bag.writer import build_message, write_bag
 from spaceid_ros.settings import parse_settings
-from spaceid_ros.signals.samples import SECOND, ImuSample, StaticFrame, ThrustSample
+from spaceid_ros.signals.samples import SECOND, CameraSample, ImuSample, StaticFrame, ThrustSample
 
+ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+TF = "tf2_msgs/msg/TFMessage"
 GYRO = {"imu.topic": "imu"}
 
 
@@ -159,3 +163,64 @@ def test_a_bag_is_never_overwritten_or_half_written(tmp_path):
     for path, message in ((tmp_path, "exists already"), (tmp_path / "no" / "bag", "does not exist")):
         with pytest.raises(InputError, match=message):
             write_bag(path, recording.samples, recording.settings())
+
+
+def test_a_folder_of_split_ros_1_bags_is_one_recording(tmp_path):
+    (tmp_path / "split").mkdir()
+    for part in range(12):
+        file, _ = make_bag(tmp_path, map(imu, range(10 * part, 10 * part + 10)), "ros1")
+        file.rename(tmp_path / "split" / f"run_{part}.bag")
+    with Bag(tmp_path / "split") as bag:
+        assert indices(bag) == list(range(120)) and not bag.warnings
+
+
+def test_a_file_of_several_zstd_frames_is_read_whole(tmp_path):
+    data = make_bag(tmp_path, map(imu, range(6000)))[1].read_bytes()
+    skippable = b"\x50\x2a\x4d\x18\x04\0\0\0size"
+    frames = [import_module(ZSTD).compress(data[start : start + 1_200_000]) for start in range(0, len(data), 1_200_000)]
+    (tmp_path / "bag.mcap.zstd").write_bytes(b"".join(skippable + frame for frame in frames))
+    with Bag(tmp_path / "bag.mcap.zstd") as bag:
+        assert len(frames) > 1 and indices(bag) == list(range(6000)) and not bag.warnings
+
+
+@pytest.mark.parametrize("container", ["mcap-storage", "mcap-file", "sqlite3-message", "ros1-lz4"])
+def test_a_missing_codec_is_named(tmp_path, monkeypatch, container):
+    path, _ = make_bag(tmp_path, map(imu, range(5)), container)
+    module, package = ("lz4.frame", "lz4") if "lz4" in container else (ZSTD, "backports.zstd")
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(InputError, match=f"needs the Python package '{package}'"):
+        samples(path)
+
+
+def test_spare_bytes_after_empty_arrays_are_passed_over(tmp_path):
+    name, entries = "sensor_msgs/msg/JointState", []
+    for index, spare in enumerate([4, 4, 0, 8, 0, 4, 40]):
+        message = build_message(name, {"name": ["a"], "position": [index]})
+        entries.append(
+            ("/joints", name, START + index, bytes(standard_types().serialize_cdr(message, name)) + bytes(spare))
+        )
+    warnings = []
+    read = samples(make_bag(tmp_path, entries)[0], {"joints.topic": "joints"}, warnings)
+    assert [sample.position for _, sample in read] == [[0], [1], [2], [3], [4], [5]]
+    assert "1 messages on '/joints' cannot be decoded" in warnings[-1]
+
+
+def test_the_target_is_read_from_tf_with_its_own_stamp(tmp_path):
+    def transform(child, x):
+        header = {"frame_id": "camera", "stamp": {"sec": 7}}
+        return {"header": header, "child_frame_id": child, "transform": {"translation": {"x": x}}}
+
+    messages = [[transform("elbow", 1.0)], [transform("tag_6", 2.0), transform("/tag_7", 3.0)]]
+    path, _ = make_bag(tmp_path, [("/tf", TF, START + k, {"transforms": each}) for k, each in enumerate(messages)])
+    ((_, seen),) = samples(path, {"camera": {"topic": "/tf", "target_frame": "tag_7"}})
+    assert isinstance(seen, CameraSample) and seen[:3] == (7 * SECOND, "camera", (3.0, 0, 0))
+    with pytest.raises(InputError, match=r"Set 'camera\.target_frame'"):
+        samples(path, {"camera.topic": "/tf"})
+    with pytest.raises(InputError, match=r"'tag6'. Did you mean 'tag_6'"):
+        samples(path, {"camera": {"topic": "/tf", "target_frame": "tag6"}})
+
+
+def test_the_accelerometers_covariance_is_read(tmp_path):
+    fields = {"linear_acceleration_covariance": [-1.0] + [0.0] * 8}
+    ((_, sample),) = samples(make_bag(tmp_path, [("/imu", IMU, START, fields)])[0])
+    assert sample.variance == [0, 0, 0, -1, 0, 0]

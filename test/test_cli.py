@@ -12,7 +12,7 @@ import pytest
 from rig import scenario, seconds
 
 from spaceid_ros.cli.main import main
-from spaceid_ros.files.bag_writer import write_bag
+from spaceid_ros.files.bag.writer import write_bag
 from spaceid_ros.files.settings_file import read_settings, settings_text
 from spaceid_ros.files.urdf_file import read_robot, with_inertials
 from spaceid_ros.signals.samples import SECOND, ImuSample, PoseSample, TwistSample

@@ -11,7 +11,7 @@ from spaceid_ros.errors import InputError, unknown
 from spaceid_ros.estimation.estimate import MISFIT, Estimate
 from spaceid_ros.estimation.estimator import Estimator
 from spaceid_ros.estimation.recording import run_online
-from spaceid_ros.files.bag_writer import write_bag
+from spaceid_ros.files.bag.writer import write_bag
 from spaceid_ros.files.plan_file import read_plan
 from spaceid_ros.files.settings_file import settings_text
 from spaceid_ros.files.text import write_text

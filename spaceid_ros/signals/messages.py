@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from spaceid_ros.errors import InputError
+from spaceid_ros.errors import LISTED_CHOICES, InputError, unknown
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.samples import (
     SECOND,
@@ -182,6 +182,12 @@ class MessageReader:
                 f"Topic '{topic}' carries {type_name}, which cannot serve as {source}. "
                 f"Valid choices: {', '.join(CONVERTERS[source])}."
             )
+        self._picks_a_frame = CONVERTERS[source][type_name] is _camera_on_tf
+        if self._picks_a_frame and not settings.camera.target_frame:
+            raise InputError(
+                f"The camera's topic '{topic}' carries transforms. Set 'camera.target_frame' to the target's."
+            )
+        self._other_frames: set[str] | None = set()  # None once the target's has come
         self._convert, self._topic, self._settings, self._warn = CONVERTERS[source][type_name], topic, settings, warn
         self._zero_stamps = 0
         self.stamp = 0  # the latest header stamp, or 0 where there was none
@@ -194,4 +200,17 @@ class MessageReader:
                 self._zero_stamps += 1
                 if self._zero_stamps == self.ZERO_STAMPS_TO_WARN:
                     self._warn(f"The stamps on '{self._topic}' are zero; the time of receipt is used instead.")
-        return self._convert(message, self.stamp or received, self._settings)
+        samples = self._convert(message, self.stamp or received, self._settings)
+        if self._picks_a_frame and self._other_frames is not None:
+            if samples:
+                self._other_frames = None
+            elif len(self._other_frames) <= LISTED_CHOICES:
+                self._other_frames.update(each.child_frame_id for each in message.transforms)
+        return samples
+
+    def lack(self) -> str:
+        """Why the messages so far have given no sample, where that is for want of the target's frame; or nothing."""
+        if not self._other_frames:
+            return ""
+        role = f"'camera.target_frame' (not on '{self._topic}'):"
+        return str(unknown(role, self._settings.camera.target_frame, self._other_frames))

@@ -8,16 +8,17 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.files.bag_mcap import McapFile
-from spaceid_ros.files.bag_ros1 import Ros1File
-from spaceid_ros.files.bag_sqlite import SqliteFile
-from spaceid_ros.files.bag_storage import BLOCK_BYTES, ZSTD_MAGIC, Storage, decompressor
+from spaceid_ros.files.bag.mcap import McapFile
+from spaceid_ros.files.bag.ros1 import Ros1File
+from spaceid_ros.files.bag.sqlite import SqliteFile
+from spaceid_ros.files.bag.storage import BLOCK_BYTES, Storage, decompressor, is_zstd
 from spaceid_ros.files.settings_file import read_yaml
 
 _METADATA = "metadata.yaml"
 _SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+_ROS1_SUFFIXES = (".bag", ".bag.active")
 _FORMATS = {b"\x89MCAP0\r\n": McapFile, b"SQLite f": SqliteFile, b"#ROSBAG ": Ros1File}
-_CHOICES = "A bag is a ROS 2 bag's folder, an .mcap or .db3 file, or a ROS 1 .bag file."
+_CHOICES = "A bag is a ROS 2 bag's folder, an .mcap or .db3 file, or a ROS 1 .bag file or a folder of them."
 
 
 def open_files(path: Path, cleanup: ExitStack, warn: Callable[[str], None]) -> list[Storage]:
@@ -37,6 +38,8 @@ def open_files(path: Path, cleanup: ExitStack, warn: Callable[[str], None]) -> l
 
 def _paths(folder: Path, warn: Callable[[str], None]) -> list[Path]:
     present = {each.name: each for each in folder.iterdir() if each.name.endswith(_SUFFIXES)}
+    if not present and (parts := [each for each in folder.iterdir() if each.name.endswith(_ROS1_SUFFIXES)]):
+        return sorted(filter(Path.is_file, parts), key=lambda part: (len(part.name), part.name))
     try:
         listed = read_yaml(folder / _METADATA, "metadata")["rosbag2_bagfile_information"]["relative_file_paths"]
         names = [Path(name).name for name in listed]
@@ -53,7 +56,7 @@ def _paths(folder: Path, warn: Callable[[str], None]) -> list[Path]:
 
 def _open(path: Path, cleanup: ExitStack, warn: Callable[[str], None]) -> Storage | None:
     readable = path
-    if _magic(path).startswith(ZSTD_MAGIC):
+    if is_zstd(_magic(path)):
         readable = _scratch(cleanup) / path.stem
         _unpack(path, readable)
     log = path.with_name(f"{path.name}-wal")
@@ -74,12 +77,15 @@ def _scratch(cleanup: ExitStack) -> Path:
 
 
 def _unpack(source: Path, target: Path) -> None:
-    """Damage ends the copy early, which its reader then notices."""
+    """Decompress frame after frame. Damage ends the copy early, which its reader then notices."""
     stream = decompressor("zstd")
     with source.open("rb") as packed, target.open("wb") as file:
-        while not stream.eof:
-            data = packed.read(BLOCK_BYTES) if stream.needs_input else b""
-            if stream.needs_input and not data:
+        while True:
+            data = b""
+            if stream.eof:
+                data = stream.unused_data
+                stream = decompressor("zstd")
+            if stream.needs_input and not (data := data or packed.read(BLOCK_BYTES)):
                 return
             try:
                 piece = stream.decompress(data, BLOCK_BYTES)

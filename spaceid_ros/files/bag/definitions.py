@@ -4,12 +4,14 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from spaceid_ros.files.bag_storage import MAX_CHUNK_BYTES, ZSTD_MAGIC, Channel, decompressor
+from spaceid_ros.files.bag.storage import Channel, decompressed, is_zstd
 
 _IDL_PART = "=" * 80 + "\nIDL: "
+_SPARE_BYTES = (0, 4, 8, 12)  # a `JointState` has three arrays that may be empty
 
 
 def type_name(channel: Channel) -> str:
@@ -32,7 +34,7 @@ class Types:
         store, name = self._store(channel), type_name(channel)
         if channel.encoding == "ros1":
             return lambda data: store.deserialize_ros1(data, name)
-        return lambda data: store.deserialize_cdr(_unpacked(data), name)
+        return _CdrDecoder(store, name)
 
     def cdr_encoder(self, channel: Channel) -> Callable[[bytes], bytes]:
         """Like `decoder`, but to the bytes that ROS 2 sends."""
@@ -59,6 +61,26 @@ class Types:
         return store
 
 
+class _CdrDecoder:
+    """Fast DDS's `rmw_serialize` leaves four spare bytes at the end for an empty array, which `rosbags` refuses."""
+
+    def __init__(self, store: Typestore, name: str) -> None:
+        self._store = store
+        self._name = name
+        self._spare = 0  # in the last message, as is likely in the next
+
+    def __call__(self, data: bytes) -> Any:
+        data = _unpacked(data)
+        for spare in (self._spare, *_SPARE_BYTES):
+            try:
+                message = self._store.deserialize_cdr(data[: len(data) - spare], self._name)
+            except SerdeError:
+                continue
+            self._spare = spare
+            return message
+        raise SerdeError(self._name)
+
+
 def _unpacked(data: bytes) -> bytes:
     """rosbag2 can compress each message by itself."""
-    return decompressor("zstd").decompress(data, MAX_CHUNK_BYTES) if data[:4] == ZSTD_MAGIC else data
+    return decompressed("zstd", data) if is_zstd(data) else data

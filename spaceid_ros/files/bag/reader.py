@@ -1,4 +1,4 @@
-"""Recordings: ROS 2 bags in MCAP or SQLite, and ROS 1 bags. They are streamed, and never changed."""
+"""A bag's messages and samples. They are streamed, and the bag is never changed."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from spaceid_ros.errors import LISTED_CHOICES, InputError
-from spaceid_ros.files.bag_files import open_files
-from spaceid_ros.files.bag_storage import Block, Channel, ForwardClock, Storage, in_time_order
-from spaceid_ros.files.bag_types import Types, type_name
+from spaceid_ros.files.bag.definitions import Types, type_name
+from spaceid_ros.files.bag.files import open_files
+from spaceid_ros.files.bag.storage import Block, Channel, ForwardClock, Storage, in_time_order
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.messages import CONVERTERS, STATIC_FRAMES_TOPIC, MessageReader
 from spaceid_ros.signals.receipt import ReceiptClock
@@ -31,7 +31,7 @@ class Bag:
     """
 
     def __init__(self, path: str | Path) -> None:
-        self.path, self._types = Path(path), Types()
+        self.path, self._types = Path(path).expanduser(), Types()
         self.warnings: list[str] = []
         self.undecodable: Counter[str] = Counter()  # by topic, in the latest reading of it
         with ExitStack() as cleanup:
@@ -108,6 +108,9 @@ class Bag:
         for name in readers:
             if self.undecodable[name] >= self.topics[name].count:
                 raise InputError(f"No message on '{name}' can be decoded as {self.topics[name].type_name}.")
+        for reader in (reader for each in readers.values() for reader in each):
+            if lack := reader.lack():
+                raise InputError(lack)
         for text in self.warnings[told:]:
             warn(text)
 
@@ -141,6 +144,8 @@ class Bag:
             if channel in decode:
                 try:
                     message = decode[channel](data)
+                except InputError:
+                    raise
                 except Exception:  # the decoders are generated code, and raise whatever the bytes lead to
                     failures[channel.topic] += 1
                     continue

@@ -1,6 +1,7 @@
 """What the bag formats share: a file is a list of blocks of messages, each small enough to hold in memory.
 
-`rosbags` refuses a file that has lost its end, so the containers are read here, and only the messages by `rosbags`.
+`rosbags` refuses a file that has lost its end, `mcap` loses its last chunk, and SQLite can lose most of it. So the
+containers are read here, and only the messages by `rosbags`. docs/troubleshooting.md has the measurements.
 """
 
 import heapq
@@ -8,16 +9,23 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Container, Iterable, Iterator
 from functools import partial
+from importlib import import_module
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from spaceid_ros.errors import InputError
 from spaceid_ros.signals.samples import SECOND
 
 BLOCK_BYTES = 1 << 20
 MAX_CHUNK_BYTES = 1 << 30
 STEP_BACK = 2 * SECOND  # a clock that goes back this far has been reset
-ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_ZSTD_MODULE = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+_CODECS = {  # the module, its class, and what to install
+    "zstd": (_ZSTD_MODULE, "ZstdDecompressor", "the Python package 'backports.zstd'"),
+    "lz4": ("lz4.frame", "LZ4FrameDecompressor", "the Python package 'lz4'"),
+    "bz2": ("bz2", "BZ2Decompressor", "a Python that was built with 'bz2'"),
+}
 
 
 class Channel(NamedTuple):
@@ -88,7 +96,9 @@ class Storage:
         if method in ("", "none"):
             return data
         try:
-            return decompressor(method).decompress(data, MAX_CHUNK_BYTES)
+            return decompressed(method, data)
+        except InputError:
+            raise
         except Exception:  # each library has errors of its own
             self.damaged = True
             return b""
@@ -100,20 +110,30 @@ def _spaced(offset: int, ends: Iterable[int]) -> Iterator[int]:
             yield (offset := end)
 
 
+def is_zstd(data: bytes) -> bool:
+    """Whether these bytes begin with a frame of data, or with a skippable one, as pzstd's output does."""
+    return data[:4] == b"\x28\xb5\x2f\xfd" or (data[1:4] == b"\x2a\x4d\x18" and data[0] >> 4 == 5)
+
+
 def decompressor(method: str) -> Any:
-    if method == "lz4":
-        from lz4.frame import LZ4FrameDecompressor
+    """A decompressor for one frame. Raises `InputError` where its library is missing."""
+    if method not in _CODECS:
+        raise ValueError(method)
+    module, name, package = _CODECS[method]
+    try:
+        return getattr(import_module(module), name)()
+    except ImportError:
+        raise InputError(f"The bag is compressed with {method}, which needs {package}. Install that.") from None
 
-        return LZ4FrameDecompressor()
-    if method == "bz2":
-        from bz2 import BZ2Decompressor
 
-        return BZ2Decompressor()
-    if sys.version_info >= (3, 14):
-        from compression.zstd import ZstdDecompressor
-    else:
-        from backports.zstd import ZstdDecompressor
-    return ZstdDecompressor()
+def decompressed(method: str, data: bytes) -> bytes:
+    """All the frames in `data`, of which the last may be cut short. Damage raises an error of the codec's own."""
+    contents = b""
+    while data and len(contents) < MAX_CHUNK_BYTES:
+        stream = decompressor(method)
+        contents += stream.decompress(data, MAX_CHUNK_BYTES - len(contents))
+        data = stream.unused_data if stream.eof else b""
+    return contents
 
 
 def in_time_order(blocks: Iterable[tuple[int, Callable[[], list[Any]]]]) -> Iterator[Any]:

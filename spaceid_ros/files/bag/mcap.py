@@ -7,7 +7,7 @@ from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
-from spaceid_ros.files.bag_storage import STEP_BACK, Block, Channel, Record, Storage
+from spaceid_ros.files.bag.storage import STEP_BACK, Block, Channel, Record, Storage
 
 MAGIC = b"\x89MCAP0\r\n"
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _CHUNK_INDEX, _STATISTICS = 2, 3, 4, 5, 6, 8, 11
