@@ -10,32 +10,53 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import Action, LaunchContext, LaunchDescription
 from spaceid_ros.files.settings_file import read_settings
+from spaceid_ros.nodes.launching import fail_with_process
 from spaceid_ros.nodes.player import ALSO_PLAYED
 
 
-def _node(executable: str, on_exit: object, **parameters: object) -> Node:
+def _node(executable: str, namespace: str, on_exit: object, **parameters: object) -> Node:
     typed = {name: ParameterValue(value, value_type=type(value)) for name, value in parameters.items()}
-    return Node(package="spaceid_ros", executable=executable, parameters=[typed], output="screen", on_exit=on_exit)
+    return Node(
+        package="spaceid_ros",
+        executable=executable,
+        namespace=namespace,
+        parameters=[typed],
+        output="screen",
+        on_exit=on_exit,
+    )
+
+
+def _after_estimating(event: ProcessExited, _: LaunchContext) -> list[Action]:
+    fail_with_process("The estimator", event.returncode)
+    return [Shutdown(reason="the estimator has ended")]
 
 
 def _actions(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
-    bag, config, rate = given["bag"], given["config"], given["rate"]
+    bag = Path(given["bag"]).expanduser()
+    config = given["config"]
+    namespace = given["namespace"]
+    rate = given["rate"]
 
-    def after_playing(event: ProcessExited, _: LaunchContext) -> list[Action]:
+    def after_playing(event: ProcessExited, context: LaunchContext) -> list[Action]:
+        if context.is_shutdown:
+            return []
+        fail_with_process("The player", event.returncode)
         if event.returncode == 0 and given["stay"] == "true":
             return []
         return [TimerAction(period=1.0, actions=[Shutdown(reason="the bag has ended")])]
 
     # `ros2 bag` reads neither a ROS 1 bag nor a folder that has lost its metadata.
-    standard = "ros2bag" in get_packages_with_prefixes() and Path(bag, "metadata.yaml").is_file()
+    standard = "ros2bag" in get_packages_with_prefixes() and (bag / "metadata.yaml").is_file()
     if given["player"] == "auto" and standard:
-        topics = ["/" + topic.lstrip("/") for topic in (*read_settings(config).topics.values(), *ALSO_PLAYED)]
+        topics = [*read_settings(config, namespace or "/").topics.values(), *ALSO_PLAYED]
         options = ["--clock", "100", "--rate", rate, "--delay", "5", "--disable-keyboard-controls", "--topics", *topics]
-        player = ExecuteProcess(cmd=["ros2", "bag", "play", bag, *options], output="screen", on_exit=after_playing)
+        command = ["ros2", "bag", "play", str(bag), *options]
+        player = ExecuteProcess(cmd=command, output="screen", on_exit=after_playing)
     else:
-        player = _node("player", after_playing, settings_file=config, bag=bag, rate=rate)
-    return [_node("estimator", Shutdown(), settings_file=config, urdf_file=given["urdf"], use_sim_time=True), player]
+        player = _node("player", namespace, after_playing, settings_file=config, bag=str(bag), rate=rate)
+    robot = {"urdf_file": given["urdf"], "xacro_arguments": given["xacro_arguments"]}
+    return [_node("estimator", namespace, _after_estimating, settings_file=config, use_sim_time=True, **robot), player]
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -46,6 +67,8 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument(
                 "urdf", default_value="", description="URDF or xacro file. Default: /robot_description in the bag."
             ),
+            DeclareLaunchArgument("xacro_arguments", default_value="", description="Such as 'mass:=7 arm:=long'."),
+            DeclareLaunchArgument("namespace", default_value="", description="Which robot, where there are several."),
             DeclareLaunchArgument("rate", default_value="1.0", description="Speed, as a multiple of real time."),
             DeclareLaunchArgument(
                 "stay", default_value="false", choices=["true", "false"], description="Keep running after the bag."

@@ -1,5 +1,6 @@
 """The estimator node on the streams of a real rig: wrong clocks, wrong topics, mess and floods."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -13,12 +14,24 @@ from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import serialize_message
 from rig import scaled, scenario, seconds
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu
+from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import String
 
 from spaceid_ros.nodes.base import LATCHED
 from spaceid_ros.nodes.outputs import SamplePublisher, filled
 from spaceid_ros.signals.samples import SECOND, ImuSample, JointSample, PoseSample, TwistSample
+
+# A node of its own that publishes and listens, since one DDS participant can give a topic only one type.
+PUBLISH = """
+import sys, rclpy
+from spaceid_ros.nodes.outputs import message_class
+rclpy.init()
+node, kind = rclpy.create_node("other"), message_class(sys.argv[2])
+publisher = node.create_publisher(kind, sys.argv[1], 10)
+node.create_subscription(kind, sys.argv[1], lambda _: None, 10)
+node.create_timer(0.05, lambda: publisher.publish(kind()))
+rclpy.spin(node)
+"""
 
 
 def feed_with_clock(robot, samples, unstamped):
@@ -153,3 +166,40 @@ def test_a_flood_is_dropped_and_counted(ros):
     _, values = robot.health("inputs", lambda _, values: values["received /imu"] == "900")
     assert int(values["over_rate"]) > 0 and int(values["dropped"]) > 0
     ros.until(lambda: "Messages are being dropped" in robot.process.output, "the warning")
+
+
+def test_a_topic_that_changes_its_type_is_followed(ros):
+    robot = LiveRobot(ros, scenario(duration=20.0)).ready()
+    robot.feed([sample for sample in robot.recording.samples if seconds(sample) < 1])
+    ros.node.destroy_publisher(robot.sensors.publishers.pop("odometry"))
+    other = ros.run(sys.executable, "-c", PUBLISH, "odom", "geometry_msgs/msg/PoseStamped")
+    before = int(robot.health("inputs")[1]["received /odom"])
+    robot.health("inputs", lambda _, values: int(values["received /odom"]) > before + 3)
+    other.stop()
+    assert robot.process.running and "Traceback" not in robot.process.output
+
+
+def test_thrust_is_heard_in_the_type_that_its_driver_listens_to(ros):
+    ros.node.create_publisher(JointState, "thrust", 1)
+    robot = LiveRobot(ros, thrusters__topic="thrust", thrusters__names=["thruster1"]).ready()
+    ros.until(lambda: ros.node.count_subscribers("/thrust"), "a subscription in the first type")
+    ros.run(sys.executable, "-c", PUBLISH, "thrust", "std_msgs/msg/Float64MultiArray")
+    robot.health("inputs", lambda _, values: int(values["received /thrust"]) > 3)
+
+
+def test_a_target_on_tf_is_read_and_its_absence_is_named(ros):
+    tf2 = pytest.importorskip("tf2_msgs.msg")
+    frames = ros.node.create_publisher(tf2.TFMessage, "/tf", 10)
+    robot = LiveRobot(ros, camera__topic="/tf", camera__target_frame="tag_7", node__silence=60.0).ready()
+
+    def after(child, words_are_there):
+        fields = {"header": {"frame_id": "camera"}, "child_frame_id": child, "transform": {"translation": {"z": 1.0}}}
+
+        def holds(status, _):
+            frames.publish(tf2.TFMessage(transforms=[filled(TransformStamped(), fields)]))
+            return ("'tag_7'. Did you mean 'tag_6'?" in status.message) == words_are_there
+
+        robot.health("inputs", holds)
+
+    after("tag_6", True)
+    after("tag_7", False)

@@ -64,3 +64,37 @@ def test_replay_launch_ends_with_the_estimate(ros, files):
     mass = re.search(r"Last estimate, ok: target (\S+)", launch.output)[1]
     assert float(mass) == pytest.approx(recording.truth["target"][0], rel=0.02)
     assert launch.output.count("finished cleanly") == 2
+    assert "WARN" not in launch.output and "inf" not in launch.output.replace("INFO", "")
+
+
+def test_a_replay_logs_the_mass_as_it_settles_and_ends_quietly(ros, files):
+    recording, bag, urdf = files
+    given = {"settings_file": str(EXAMPLE), "node.silence": 1.5, "node.diagnostic_rate": 5.0}
+    player = ros.start("player", {**given, "bag": str(bag), "rate": 5.0, "wait": 60})
+    ros.until(lambda: ros.node.count_publishers("/imu"), "the player")
+    estimator = ros.start("estimator", {**given, "urdf_file": str(urdf), "use_sim_time": True})
+    assert player.wait() == 0
+    ros.spin(2.5)
+    logged = [(float(mass), float(sigma)) for mass, sigma in re.findall(r"ok: target (\S+) ± (\S+)", estimator.output)]
+    assert logged[-1][0] == pytest.approx(recording.truth["target"][0], abs=4 * logged[-1][1])
+    assert logged[-1][1] < 0.05 * logged[-1][0]
+    assert estimator.stop() == 0 and "WARN" not in estimator.output and "± inf" not in estimator.output
+
+
+def test_a_home_folder_in_a_path_is_expanded(ros, files, tmp_path):
+    _, bag, urdf = files
+    (tmp_path / "x.yaml").write_text(EXAMPLE.read_text())
+    (tmp_path / "data").symlink_to(bag.parent)
+    ros.environment["HOME"] = str(tmp_path)
+    player = ros.start("player", {"settings_file": "~/x.yaml", "bag": "~/data/bag", "wait": 60})
+    ros.start("estimator", {"settings_file": "~/x.yaml", "urdf_file": f"~/data/{urdf.name}"})
+    ros.until(lambda: "Playing" in player.output or not player.running, "playing")
+    assert player.running
+
+
+@pytest.mark.parametrize(
+    ("file", "wrong"), [("replay.launch.py", "bag"), ("replay.launch.py", "urdf"), ("estimator.launch.py", "config")]
+)
+def test_a_launch_fails_where_a_file_is_missing(ros, files, file, wrong):
+    launch = ros.launch(file, **{"bag": files[1], "config": EXAMPLE, "urdf": files[2], wrong: "absent"})
+    assert launch.wait() != 0 and "'absent': No such file" in launch.output

@@ -240,6 +240,12 @@ def test_a_first_message_in_another_frame_is_named_and_recovered_from(kind):
     assert "'base' and 'stray'" in screened(given)[1].warnings[0]
 
 
+def test_a_frame_that_has_been_given_up_gives_way():
+    given = samples(ImuSample, fields(ImuSample))
+    passed, _ = screened([*given[:400], *(each._replace(frame="hand") for each in given[400:])])
+    assert np.flatnonzero(dropped(passed)).tolist() == list(range(400, 500))
+
+
 def test_an_unknown_thruster_is_dropped_and_named_and_estimation_goes_on():
     given = [ThrustSample(0, ["thruster1", "thrustr2"], [1.0, 2.0]), WrenchSample(0, "nowhere", [1, 0, 0], [0, 0, 0])]
     passed, log = screened(given)

@@ -7,7 +7,7 @@ from typing import Any
 
 from spaceid_ros.cli import terminal
 from spaceid_ros.cli.inputs import add_robot_arguments
-from spaceid_ros.errors import InputError
+from spaceid_ros.errors import InputError, unknown
 from spaceid_ros.estimation.estimator import Estimator
 from spaceid_ros.files import audit
 from spaceid_ros.files.audit import ERROR, WARNING, Finding
@@ -19,8 +19,10 @@ from spaceid_ros.files.text import write_text
 from spaceid_ros.files.urdf_file import read_robot, xacro_arguments
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings, parse_settings
-from spaceid_ros.signals.messages import CONVERTERS, MessageReader
-from spaceid_ros.signals.samples import StaticFrame
+from spaceid_ros.signals.faults import COUNTED, FaultLog
+from spaceid_ros.signals.frames import Frames
+from spaceid_ros.signals.messages import CONVERTERS, STATIC_FRAMES_TOPIC, MessageReader
+from spaceid_ros.signals.screening import Screen
 
 JSON_VERSION = 1
 _PROPOSAL = "# Proposed from the bag. Check 'identify': the links whose inertials are unknown.\n"
@@ -43,30 +45,50 @@ def run(options: argparse.Namespace) -> int:
     robot = read_robot(options.urdf, settings.base_link if settings else "", xacro_arguments(options.xacro_arguments))
     findings = [Finding(WARNING, text) for text in robot.warnings]
     surveys: dict[str, Survey] = {}
-    static: list[StaticFrame] = []
     proposal = ""
     if options.bag:
         with Bag(options.bag) as bag:
-            readable = {name for source, types in CONVERTERS.items() if source != "static_frames" for name in types}
-            by_topic = survey(
-                bag, (name for name, each in bag.topics.items() if each.type_name in readable and each.count)
-            )
+            by_topic = survey(bag, _readable_topics(bag, None if settings else options.namespace))
+            frames = Frames(robot)
+            for frame in static_frames(bag):
+                frames.add(frame)
             if settings is None:
-                tree = propose(robot, by_topic)
-                settings, proposal = parse_settings(tree), _PROPOSAL + settings_text(tree)
+                tree, doubts = propose(robot, by_topic, frames)
+                settings = parse_settings(tree)
+                proposal = (
+                    _PROPOSAL + "".join(f"# {' '.join(doubt.split())}\n" for doubt in doubts) + settings_text(tree)
+                )
+                findings += [Finding(WARNING, doubt) for doubt in doubts]
             findings += _topics(bag, settings, by_topic, surveys)
-            static = static_frames(bag)
+            findings += _against_the_robot(robot, settings, surveys, frames)
+            if not any(each.level == ERROR for each in findings):
+                findings += _screening(bag, robot, settings, frames)
+            findings += audit.unused(settings, surveys, by_topic)
             findings += [Finding(WARNING, text) for text in bag.warnings]
-    if settings is not None:
-        findings += _against_the_robot(robot, settings, surveys, static)
-    if proposal:  # these settings are only our guess, and so is whatever is wrong with them
+    elif settings is not None:
+        findings += _against_the_robot(robot, settings, surveys, Frames(robot))
+    if proposal and not options.write_config:  # these settings are only our guess, and so is what is wrong with them
         findings = [each._replace(level=WARNING) if each.level == ERROR else each for each in findings]
-    if options.write_config:
+    errors = [each.text for each in findings if each.level == ERROR]
+    if options.write_config and not errors:
         write_text(options.write_config, proposal)
-    (_print_json if options.json else _show)(robot, surveys, findings, proposal)
-    if errors := [each.text for each in findings if each.level == ERROR]:
-        raise InputError(errors[0] + (f" (And {len(errors) - 1} more.)" if len(errors) > 1 else ""))
+    (_print_json if options.json else _show)(robot, surveys, list(dict.fromkeys(findings)), proposal)
+    if errors:
+        more = f" (And {len(errors) - 1} more.)" if len(errors) > 1 else ""
+        raise InputError(errors[0] + more + (" No settings were written." if options.write_config else ""))
     return 0
+
+
+def _readable_topics(bag: Bag, namespace: str | None) -> list[str]:
+    """The topics that some input can read; with a namespace, only those in it, and `/tf`."""
+    readable = {name for types in CONVERTERS.values() for name in types}
+    prefix = f"/{(namespace or '').strip('/')}/".replace("//", "/")
+    return [
+        name
+        for name, each in bag.topics.items()
+        if each.type_name in readable and each.count and name != bag.find(STATIC_FRAMES_TOPIC)
+        if f"/{name.lstrip('/')}".startswith(prefix) or name == bag.find("/tf")
+    ]
 
 
 def _topics(
@@ -77,20 +99,41 @@ def _topics(
         try:
             name = bag.require(topic)
             MessageReader(source, name, bag.topics[name].type_name, settings, terminal.warn)
-            by_source[source] = by_topic[name]
         except InputError as error:
             yield Finding(ERROR, str(error))
+            continue
+        each = by_topic.get(name) or survey(bag, [name])[name]
+        target = settings.camera.target_frame.lstrip("/")
+        if not each.type_name.endswith("/TFMessage"):
+            by_source[source] = each
+        elif target in each.children:
+            by_source[source] = each.children[target]
+        else:
+            yield Finding(ERROR, str(unknown(f"'camera.target_frame' (not on '{name}'):", target, each.children)))
 
 
-def _against_the_robot(
-    robot: Robot, settings: Settings, surveys: dict[str, Survey], static: list[StaticFrame]
-) -> list[Finding]:
+def _against_the_robot(robot: Robot, settings: Settings, surveys: dict[str, Survey], frames: Frames) -> list[Finding]:
     findings = list(audit.timing(surveys))
     try:
         Estimator(robot, settings)
     except InputError as error:
         return [*findings, Finding(ERROR, str(error))]
-    return [*findings, *audit.geometry(robot, settings, surveys, static), *audit.reach(robot, settings, surveys)]
+    frames.warn = lambda text: findings.append(Finding(audit.NOTE, text))
+    findings += list(audit.geometry(robot, settings, surveys, frames))
+    return [*findings, *audit.reach(robot, settings, surveys)]
+
+
+def _screening(bag: Bag, robot: Robot, settings: Settings, frames: Frames) -> list[Finding]:
+    """What `identify` will leave out of these data."""
+    log = FaultLog()
+    screen = Screen(robot, settings, frames, log)
+    try:
+        for _, sample in bag.samples(settings, lambda _: None):
+            screen.passed(sample)
+    except InputError as error:
+        return [Finding(ERROR, str(error))]
+    counted = [Finding(audit.NOTE, f"Left out: {count} {COUNTED[kind]}.") for kind, count in log.counts.items()]
+    return [*(Finding(WARNING, text) for text in log.warnings), *counted]
 
 
 def _print_json(robot: Robot, surveys: dict[str, Survey], findings: list[Finding], proposal: str) -> None:

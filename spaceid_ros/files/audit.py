@@ -1,6 +1,6 @@
 """What is wrong with a robot, its settings and a bag, found before any fit."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.frames import Frames
 from spaceid_ros.signals.joints import JointStream
-from spaceid_ros.signals.samples import SECOND, JointSample, StaticFrame
+from spaceid_ros.signals.samples import SECOND, JointSample
 from spaceid_ros.signals.timeline import LATEST
 
 ERROR, WARNING, NOTE = "error", "warning", "note"
@@ -56,39 +56,44 @@ def timing(surveys: Mapping[str, Survey]) -> Iterator[Finding]:
                 )
 
 
-def geometry(
-    robot: Robot, settings: Settings, surveys: Mapping[str, Survey], static: Iterable[StaticFrame]
-) -> Iterator[Finding]:
-    frames = Frames(robot)
-    for frame in static:
-        frames.add(frame)
+def geometry(robot: Robot, settings: Settings, surveys: Mapping[str, Survey], frames: Frames) -> Iterator[Finding]:
+    """Whether each frame, joint and thruster that the topics name can be placed. `frames` has heard `/tf_static`."""
     for source, each in surveys.items():
         if source == "joints":
             yield from _joints(robot, settings, each)
             continue
         section = getattr(settings, source.replace("twist", "odometry"))
-        in_world = source in ("odometry", "twist") and (
-            "Pose" in each.type_name or ("Twist" in each.type_name and section.twist_frame == "world")
-        )
-        named = each.names or ({section.frame} if section.frame or in_world else each.frames)
-        if len(named) > 1 and not each.names:
-            yield Finding(
-                WARNING, f"'{each.topic}' names several frames ({', '.join(sorted(named))}); only the first is used."
-            )
-        for name in sorted(named):
+        is_pose = source != "camera" and ("Pose" in each.type_name or "Quaternion" in each.type_name)
+        in_world = is_pose or ("Twist" in each.type_name and section.twist_frame == "world")
+        frame = section.frame or ("" if in_world else each.frame)
+        for name in sorted(each.names or (settings.thrusters.names if each.widths else [frame])):
             try:
                 frames.locate(name, f"frame on '{each.topic}'")
             except InputError as error:
                 yield Finding(ERROR, str(error))
-        if each.widest and each.widest != len(settings.thrusters.names):
+        if wrong := each.widths - {0, len(settings.thrusters.names)}:
             yield Finding(
-                ERROR, f"'{each.topic}' carries {each.widest} values; list as many links in 'thrusters.names'."
+                ERROR, f"'{each.topic}' carries {max(wrong)} values; list as many links in 'thrusters.names'."
             )
         if each.felt / max(len(each.received), 1) > _GRAVITY and not settings.table.enabled:
             yield Finding(
                 WARNING,
                 f"'{each.topic}' feels gravity, so the robot does not float. On an air table, set 'table.enabled'.",
             )
+
+
+def unused(settings: Settings, surveys: Mapping[str, Survey], by_topic: Mapping[str, Survey]) -> Iterator[Finding]:
+    """What the bag has that could be read, and that these settings leave aside."""
+    taken = {each.topic for each in surveys.values()}
+    spare = [each for each in by_topic.values() if each.topic not in taken and not each.children]
+    if spare:
+        listed = ", ".join(f"{each.topic} ({each.type_name.rpartition('/')[2]})" for each in spare)
+        yield Finding(NOTE, f"These topics are not used: {listed}.")
+    if imu := surveys.get("imu"):
+        if len(imu.orientations) > 1 and "attitude" not in surveys:
+            yield Finding(NOTE, f"The orientation on '{imu.topic}' is not used. 'attitude.topic' can name it.")
+        if imu.felt and settings.imu.acceleration_noise is None:
+            yield Finding(NOTE, f"The accelerometer on '{imu.topic}' is not used. Set 'imu.acceleration_noise' for it.")
 
 
 def _joints(robot: Robot, settings: Settings, each: Survey) -> Iterator[Finding]:
@@ -113,12 +118,16 @@ def reach(robot: Robot, settings: Settings, surveys: Mapping[str, Survey]) -> It
     """What these sensors cannot determine, whatever the robot does."""
     nozzles = settings.thrusters.names or tuple(sorted(surveys["thrusters"].names) if "thrusters" in surveys else ())
     nozzles = tuple(name for name in nozzles or robot.links if name in robot.links and (nozzles or "thrust" in name))
-    fired = bool(settings.thrusters.topic and nozzles)
+    by_wrench = "thrusters" in surveys and "Wrench" in surveys["thrusters"].type_name
+    fired = bool(settings.thrusters.topic and (nozzles or by_wrench))
     if not robot.joint_index.keys() - set(settings.joints.held):
         if not fired:
             yield Finding(WARNING, "No joint moves and no thruster fires, so nothing gives the scale of the inertia.")
         elif settings.topics.keys() <= {"imu", "joints", "thrusters"} and settings.imu.acceleration_noise is None:
             yield Finding(WARNING, "No joint moves, and a gyro does not feel the push: the mass stays undetermined.")
+        return
+    if fired and not nozzles:
+        yield Finding(NOTE, "What a net wrench determines depends on how it is fired, and is not foreseen here.")
         return
     try:
         planner = Planner(robot, _idealised(robot, settings, surveys, nozzles * fired), duration=20.0)
@@ -139,12 +148,14 @@ def reach(robot: Robot, settings: Settings, surveys: Mapping[str, Survey]) -> It
 
 def _idealised(robot: Robot, settings: Settings, surveys: Mapping[str, Survey], nozzles: tuple[str, ...]) -> Settings:
     """The settings with a noise for every channel that there is, a place for the camera, and the freedom to fire."""
-    sections = {name: getattr(settings, name) for name in ("imu", "odometry", "camera")}
+    sections = {name: getattr(settings, name) for name in ("imu", "odometry", "attitude", "camera")}
     kinds = " ".join(surveys[source].type_name for source in ("odometry", "twist") if source in surveys) or "Odometry"
     for name, (sensor, key, _, coarse, _) in CHANNELS.items():
         present = sensor != "odometry" or "Odometry" in kinds or ("Twist" if "velocity" in name else "Pose") in kinds
         if name != "acceleration":
             sections[sensor] = replace(sections[sensor], **{key: coarse / 10 if present else None})
+    sections["imu"] = replace(sections["imu"], topic=settings.imu.topic or settings.attitude.topic)
+    sections["attitude"] = replace(sections["attitude"], topic="")  # it determines the same values as a gyro
     seen_from = {settings.camera.frame, *(surveys["camera"].frames if "camera" in surveys else ())} & robot.links.keys()
     places = {"camera": min(seen_from, default=max(robot.links, key=lambda link: len(robot.movers(link))))}
     return replace(

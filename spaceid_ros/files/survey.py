@@ -1,9 +1,11 @@
 """What a bag's topics hold: their timing, frames and names."""
 
 from array import array
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import hypot
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from spaceid_ros.signals.samples import SECOND, StaticFrame
 
 _GAP, _GAP_PERIODS = 0.35, 5
 _MOST_NAMES = 2000
+_UNIT_LENGTH = 0.01  # by which a valid quaternion may miss it
 
 
 @dataclass
@@ -25,11 +28,20 @@ class Survey:
     type_name: str
     received: "array[int]" = field(default_factory=lambda: array("q"))
     stamps: "array[int]" = field(default_factory=lambda: array("q"))
-    frames: set[str] = field(default_factory=set)
+    frames: Counter[str] = field(default_factory=Counter)  # messages in each
     names: set[str] = field(default_factory=set)  # of a `JointState`
     positioned: set[str] = field(default_factory=set)  # those that came with a position
-    widest: int = 0  # the length of a `Float64MultiArray`
+    widths: set[int] = field(default_factory=set)  # the lengths of a `Float64MultiArray`
     felt: float = 0.0  # the sum of an accelerometer's magnitudes
+    has_rates: bool = False  # whether an `Imu` measures its angular velocity
+    orientations: set[tuple[float, ...]] = field(default_factory=set)  # up to two valid ones of an `Imu`
+    positions: set[tuple[float, ...]] = field(default_factory=set)  # up to two of a transform
+    children: dict[str, "Survey"] = field(default_factory=dict)  # of `/tf`: each frame's transforms, as a topic
+
+    @property
+    def frame(self) -> str:
+        """The frame of most messages."""
+        return self.frames.most_common(1)[0][0] if self.frames else ""
 
     @property
     def steps(self) -> Array:
@@ -66,23 +78,53 @@ def survey(bag: Bag, topics: Iterable[str]) -> dict[str, Survey]:
     """One pass over these topics of the bag."""
     found = {topic: Survey(topic, bag.topics[topic].type_name) for topic in topics}
     for topic, received, message in bag.messages(found):
-        each, header = found[topic], getattr(message, "header", None)
-        each.received.append(received)
-        each.stamps.append(header.stamp.sec * SECOND + header.stamp.nanosec if header else 0)
-        if header and len(each.frames) < _MOST_NAMES:
-            each.frames.add(getattr(message, "child_frame_id", header.frame_id))
+        each = found[topic]
+        _note_header(each, received, message)
         if each.type_name.endswith("/JointState") and len(each.names) < _MOST_NAMES:
             each.names.update(message.name)
             each.positioned.update(message.name[: len(message.position)])
         elif each.type_name.endswith("/Imu"):
-            felt = message.linear_acceleration
-            each.felt += hypot(felt.x, felt.y, felt.z)
+            _note_imu(each, message)
         elif each.type_name.endswith("MultiArray"):
-            each.widest = max(each.widest, len(message.data))
+            each.widths.add(len(message.data))
+        elif each.type_name.endswith("/TFMessage"):
+            for transform in message.transforms:
+                _note_transform(each, received, transform)
     return found
 
 
+def _note_header(each: Survey, received: int, message: Any) -> None:
+    header = getattr(message, "header", None)
+    each.received.append(received)
+    each.stamps.append(header.stamp.sec * SECOND + header.stamp.nanosec if header else 0)
+    if header and len(each.frames) < _MOST_NAMES:
+        each.frames[message.child_frame_id if each.type_name.endswith("/Odometry") else header.frame_id] += 1
+
+
+def _note_imu(each: Survey, message: Any) -> None:
+    felt = message.linear_acceleration
+    each.felt += hypot(felt.x, felt.y, felt.z)
+    rate = message.angular_velocity
+    each.has_rates |= bool(message.angular_velocity_covariance[0] != -1 and (rate.x or rate.y or rate.z))
+    xyzw = (message.orientation.x, message.orientation.y, message.orientation.z, message.orientation.w)
+    is_valid = message.orientation_covariance[0] != -1 and abs(hypot(*xyzw) - 1) < _UNIT_LENGTH
+    if is_valid and len(each.orientations) < 2:
+        each.orientations.add(xyzw)
+
+
+def _note_transform(topic: Survey, received: int, transform: Any) -> None:
+    child = transform.child_frame_id.lstrip("/")
+    if child not in topic.children and len(topic.children) < _MOST_NAMES:
+        topic.children[child] = Survey(topic.topic, topic.type_name)
+    if each := topic.children.get(child):
+        _note_header(each, received, transform)
+        position = transform.transform.translation
+        if len(each.positions) < 2:
+            each.positions.add((position.x, position.y, position.z))
+
+
 def static_frames(bag: Bag) -> list[StaticFrame]:
+    """All that the bag has on `/tf_static`."""
     topic = bag.find(STATIC_FRAMES_TOPIC)
     if topic is None or bag.topics[topic].type_name not in CONVERTERS["static_frames"]:
         return []

@@ -11,13 +11,14 @@ from spaceid_ros.nodes.inputs import SensorInputs
 from spaceid_ros.nodes.worker import Worker
 
 _MOST_LOGGED = 1000
+_SETTLING = 3.0  # the factor by which a mass's sigma shrinks between two lines of the log
 _LINGER = 5.0  # seconds for which a drop is reported
 
 
 def summary(estimate: Estimate) -> str:
     """The status and each mass, on one line."""
     masses = [
-        f"{link} {body.value[0]:.6g} ± {body.sigma[0]:.2g} kg" + ("" if body.determined[0] else " (undetermined)")
+        f"{link} {body.value[0]:.6g} ± {body.sigma[0]:.2g} kg" if body.determined[0] else f"{link} undetermined"
         for link, body in estimate.bodies.items()
     ]
     return f"{estimate.status}: {', '.join(masses)}"
@@ -30,7 +31,10 @@ class Health:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._logged: set[str] = set()
-        self._status, self._lost, self._losing_until = "", 0, 0.0
+        self._status = ""
+        self._logged_sigmas: dict[str, float] = {}  # of each mass, when the estimate was last logged
+        self._lost = 0
+        self._losing_until = 0.0
 
     def publish_waiting(self, topic: str) -> None:
         self._publish(self._entry("estimate", [], [f"Waiting for the URDF on '{topic}'."], "", {}))
@@ -39,9 +43,7 @@ class Health:
         report, problems = worker.report, inputs.problems()
         estimate, warnings = report.estimate, [*inputs.warnings, *report.warnings]
         self._log([*problems, *report.errors, *warnings])
-        if estimate.status != self._status:
-            self._status = estimate.status
-            self._node.get_logger().info(" ".join([f"{summary(estimate)}.", *estimate.causes]))
+        self._log_progress(estimate)
 
         lost = worker.dropped + inputs.counts["over_rate"]
         if lost > self._lost:
@@ -70,6 +72,16 @@ class Health:
             self._entry("inputs", report.errors, problems, "All topics arrive.", data),
             self._entry("estimate", causes, waiting, summary(estimate), fit),
         )
+
+    def _log_progress(self, estimate: Estimate) -> None:
+        """Log the estimate when its status changes, and when a mass becomes determined or settles further."""
+        sigmas = {link: body.sigma[0] for link, body in estimate.bodies.items() if body.determined[0]}
+        before = self._logged_sigmas
+        settled = any(link not in before or sigma * _SETTLING < before[link] for link, sigma in sigmas.items())
+        if estimate.status != self._status or settled or before.keys() - sigmas.keys():
+            self._status = estimate.status
+            self._logged_sigmas = sigmas
+            self._node.get_logger().info(" ".join([f"{summary(estimate)}.", *estimate.causes]))
 
     def _log(self, texts: Iterable[str]) -> None:
         for text in texts:

@@ -29,12 +29,14 @@ class _Input:
     name: str  # after namespace and remapping
     subscription: Any = None
     terms: tuple[str, bool, bool] | None = None  # type, reliable, latched
+    reader: MessageReader | None = None
     publishers: int = 0
     wrong_type: str = ""
     unreadable: str = ""
     received: int = 0
     received_at_search: int = 0
     heard: float = 0.0  # when `received` was last seen to grow
+    heard_on_clock: int = 0  # the same on the node's clock, or when that began to run
     second: int = 0
     in_second: int = 0
 
@@ -72,16 +74,24 @@ class SensorInputs:
 
     def problems(self) -> list[str]:
         """Each topic that is silent or cannot be used, in words."""
-        found = []
-        for each in self._inputs:
-            quiet = time.monotonic() - each.heard > self._node.settings.node.silence
-            if each.wrong_type or each.unreadable:
-                found.append(each.wrong_type or each.unreadable)
-            elif quiet and not each.publishers:
-                found.append(f"Topic '{each.name}' has no publisher.")
-            elif quiet and each.source != "thrusters":  # a thrust command holds until the next
-                found.append(f"Topic '{each.name}' is silent.")
-        return found
+        return [text for each in self._inputs if (text := self._problem(each))]
+
+    def _problem(self, each: _Input) -> str:
+        if fault := each.wrong_type or each.unreadable or (each.reader.lack() if each.reader else ""):
+            return fault
+        silence = self._node.settings.node.silence
+        if time.monotonic() - each.heard <= silence:
+            return ""
+        # Nothing is due while simulated time stands still, as it does before and after a replay, or in a pause.
+        is_due = not self._simulated or abs(self._now() - each.heard_on_clock) > silence * SECOND
+        if not each.publishers and (is_due or not each.received):
+            return f"Topic '{each.name}' has no publisher."
+        if is_due and each.source != "thrusters":  # a thrust command holds until the next
+            return f"Topic '{each.name}' is silent."
+        return ""
+
+    def _now(self) -> int:
+        return int(self._node.get_clock().now().nanoseconds)
 
     def _resolved(self, topic: str) -> str:
         try:
@@ -109,7 +119,11 @@ class SensorInputs:
     def _search(self) -> None:
         for each in self._inputs:
             if each.received != each.received_at_search:
-                each.received_at_search, each.heard = each.received, time.monotonic()
+                each.received_at_search = each.received
+                each.heard = time.monotonic()
+                each.heard_on_clock = self._now()
+            each.heard_on_clock = each.heard_on_clock or self._now()
+        for each in self._inputs:
             self._match(each)
 
     def _match(self, each: _Input) -> None:
@@ -117,13 +131,15 @@ class SensorInputs:
         offers = self._node.get_publishers_info_by_topic(each.topic)
         each.publishers = len(offers)
         offered = {offer.topic_type for offer in offers}
-        in_use = [each.terms[0]] if each.terms else []
-        type_name = next((name for name in [*in_use, *CONVERTERS[each.source]] if name in offered), None)
+        type_name = next((name for name in self._preferences(each) if name in offered), None)
         others = ", ".join(sorted(offered - {type_name}))
         each.wrong_type = others and (
             f"Topic '{each.name}' carries {others}, which is not read. "
             f"It needs one type, of: {', '.join(CONVERTERS[each.source])}."
         )
+        if each.terms and offered and each.terms[0] != type_name:
+            self._unsubscribe(each)
+            return  # DDS allows a node one type for a topic, and the executor lets go of the old only after this call
         if type_name is None:
             return
         profiles = [offer.qos_profile for offer in offers if offer.topic_type == type_name]
@@ -131,20 +147,44 @@ class SensorInputs:
         latched = each.source == "thrusters" and all(
             profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for profile in profiles
         )
-        if each.terms and each.terms[0] == type_name and each.terms[1] <= reliable and each.terms[2] <= latched:
-            return
+        if not (each.terms and each.terms[1] <= reliable and each.terms[2] <= latched):
+            self._unsubscribe(each)
+            self._subscribe(each, type_name, reliable, latched)
+
+    def _preferences(self, each: _Input) -> list[str]:
+        """The types that can serve, best first. Thrust commands count in the type that their driver listens to."""
+        preferred = [each.terms[0]] if each.terms else []
+        if each.source == "thrusters":
+            listeners = self._node.get_subscriptions_info_by_topic(each.topic)
+            own = (self._node.get_name(), self._node.get_namespace())
+            heeded = {info.topic_type for info in listeners if (info.node_name, info.node_namespace) != own}
+            preferred = [name for name in [*preferred, *CONVERTERS["thrusters"]] if name in heeded] + preferred
+        return [*preferred, *CONVERTERS[each.source]]
+
+    def _unsubscribe(self, each: _Input) -> None:
         if each.subscription is not None:
             self._node.destroy_subscription(each.subscription)
+        each.subscription = each.terms = each.reader = None
+
+    def _subscribe(self, each: _Input, type_name: str, reliable: bool, latched: bool) -> None:
+        """A failure is reported, and the next search tries again."""
         qos = QoSProfile(
             depth=DEPTH,
             reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
             durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
         )
-        reader = MessageReader(each.source, each.name, type_name, self._node.settings, self._warn)
-        kind = message_class(type_name)
-        callback = partial(self._receive, each, reader, kind)
-        each.subscription = self._node.create_subscription(kind, each.topic, callback, qos, raw=True)
-        each.terms = (type_name, reliable, latched)
+        try:
+            reader = MessageReader(each.source, each.name, type_name, self._node.settings, self._warn)
+            kind = message_class(type_name)
+            callback = partial(self._receive, each, reader, kind)
+            each.subscription = self._node.create_subscription(kind, each.topic, callback, qos, raw=True)
+        except InputError as error:
+            each.wrong_type = str(error)
+        except (ImportError, RuntimeError) as error:  # rclpy's own class is private
+            each.wrong_type = f"Topic '{each.name}' cannot be read as {type_name}: {str(error).split(', at ')[0]}."
+        else:
+            each.terms = (type_name, reliable, latched)
+            each.reader = reader
 
     def _receive(self, each: _Input, reader: MessageReader, kind: type, data: bytes) -> None:
         each.received += 1
@@ -156,7 +196,7 @@ class SensorInputs:
             self.counts["over_rate"] += 1
             return
         if self._simulated:
-            received = self._node.get_clock().now().nanoseconds
+            received = self._now()
         self._on_samples(self._samples(each, reader, kind, data, received), each.source == "thrusters")
 
     def _samples(self, each: _Input, reader: MessageReader, kind: type, data: bytes, received: int) -> Iterator[Sample]:

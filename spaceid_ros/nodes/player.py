@@ -49,10 +49,11 @@ class Player(SpaceidNode):
         sensors = {}
         for topic in self.settings.topics.values():
             name = bag.require(bag.find(self.resolve_topic_name(topic)) or topic)
-            sensors[name] = self._publisher(bag, name, topic, latched=False)
+            if name not in sensors:  # one topic may serve as two inputs
+                sensors[name] = self._publisher(bag, name, topic, latched=False)
         publishers = dict(sensors)
         for topic, latched in ALSO_PLAYED.items():
-            if (found := bag.find(topic)) is not None:
+            if (found := bag.find(topic)) is not None and found not in sensors:
                 try:
                     publishers[found] = self._publisher(bag, found, topic, latched)
                 except InputError as error:

@@ -1,5 +1,6 @@
 """The three-axis quantities that sensors measure, and the streams that carry them in pairs."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -63,31 +64,33 @@ class Shown(NamedTuple):
 
 
 class SensorStream:
-    """One kind of sample, after screening. Its frame is the settings', or else that of its samples."""
+    """One kind of sample, after screening. Its frame is the settings', or else that of most samples last read."""
 
     def __init__(self, kind: type, settings: Settings, log: FaultLog) -> None:
         self.sensor = CHANNELS[PAIRS[kind][0]].sensor
         self._settings = settings
         self._section = getattr(settings, self.sensor)
         self._pair = PAIRS[kind]
-        self._log = log
         self.frame: str | None = self._section.frame or None
         self.buffer: Buffer[SensorSample] = Buffer(log)
         self.shown: Callable[[str], Shown] = lambda _: Shown()  # by channel; the feed's screen knows it
 
     def add(self, sample: SensorSample) -> None:
-        if not self._section.frame and sample.frame.lstrip("/") != self.frame:
-            self._log.count("other_frame", len(self.buffer.stamps))
-            self.buffer.drop(len(self.buffer.stamps))
-            self.frame = sample.frame.lstrip("/")
+        if self.frame is None:
+            self.frame = sample.frame
         self.buffer.insert(sample.stamp, sample)
 
     def between(self, start: int, end: int) -> dict[str, Measured]:
-        """The valid readings of each channel that is in use."""
+        """The valid readings of each channel that is in use, all in `frame`."""
         listed, samples = self.buffer.between(start, end)
         if not samples:
             return {}
         stamps = np.array(listed, np.int64)
+        if not self._section.frame:
+            frames = [sample.frame.lstrip("/") for sample in samples]
+            self.frame = Counter(frames).most_common(1)[0][0]
+            stamps = stamps[[frame == self.frame for frame in frames]]
+            samples = [sample for sample, frame in zip(samples, frames, strict=True) if frame == self.frame]
         unstated = (0.0,) * 3 * len(self._pair)
         variances = np.array([unstated if sample.variance is None else sample.variance for sample in samples], float)
         found = {}

@@ -210,7 +210,8 @@ class MessageReader:
 
     def lack(self) -> str:
         """Why the messages so far have given no sample, where that is for want of the target's frame; or nothing."""
-        if not self._other_frames:
+        others = self._other_frames  # another thread may be reading messages
+        if not others:
             return ""
         role = f"'camera.target_frame' (not on '{self._topic}'):"
-        return str(unknown(role, self._settings.camera.target_frame, self._other_frames))
+        return str(unknown(role, self._settings.camera.target_frame, others.copy()))

@@ -36,6 +36,7 @@ _COARSEST_STEP = 5.0  # times a channel's coarse noise; larger jumps between ste
 _COARSEST_JOINT_STEPS = (0.05, 0.25)  # rad or m, and per second; likewise
 _LEAST_TRAVEL = 1e-6  # rad or m; a simulator's joint at rest reports speeds that are only round-off
 _FRAME_MAJORITY = 2  # another frame takes over at this many times the messages, so two sensors never take turns
+_FRAME_SILENCE = 2 * SECOND  # after which a frame has been given up, as when its driver is replaced
 _MOST_NAMES = 100  # frames or thrusters that are remembered
 _ALL_AXES = (0, 1, 2)
 
@@ -47,7 +48,7 @@ class Screen:
         self._settings = settings
         self._frames = frames
         self._log = log
-        self._sensors = {kind: _SensorScreen(kind, settings, log) for kind in PAIRS}
+        self._sensors = {kind: _SensorScreen(kind, settings, robot.base_link, log) for kind in PAIRS}
         self._joints = {name: _JointScreen(name, log) for name in robot.joint_index}
         self._placed: set[str] = set()
 
@@ -178,18 +179,20 @@ class _JointScreen:
 class _SensorScreen:
     """One kind of sample."""
 
-    def __init__(self, kind: type, settings: Settings, log: FaultLog) -> None:
+    def __init__(self, kind: type, settings: Settings, base_link: str, log: FaultLog) -> None:
         self._sensor = CHANNELS[PAIRS[kind][0]].sensor
         self._log = log
         self.channels = {name: _ChannelScreen(name, log) for name in PAIRS[kind]}
         self._used = [name for name in PAIRS[kind] if is_in_use(name, settings)]  # the first, or both
         self._frame_is_set = bool(getattr(settings, self._sensor).frame)
+        self._base_link = base_link
         self._frame: str | None = None
+        self._heard = 0  # the last stamp in that frame
         self._votes: Counter[str] = Counter()
         self._has_measured = False
 
     def passed(self, sample: SensorSample) -> SensorSample | None:
-        if not (self._frame_is_set or self._is_in_usual_frame(sample.frame)):
+        if not (self._frame_is_set or self._is_in_usual_frame(sample)):
             return None
         fields: tuple[Floats, ...] = sample[2:-1]  # type: ignore[assignment]
         if self._is_placeholder(sample, fields):
@@ -208,24 +211,25 @@ class _SensorScreen:
         given = [0.0] * 3 * len(fields) if variance is None else variance
         return sample._replace(variance=[inf if axis in unmeasured else each for axis, each in enumerate(given)])
 
-    def _is_in_usual_frame(self, frame: str) -> bool:
-        """A topic's frame is the one that most of its messages name."""
-        frame = frame.lstrip("/")
+    def _is_in_usual_frame(self, sample: SensorSample) -> bool:
+        """A topic's frame is the one that most of its messages name, until no message has named it for a while."""
+        frame = sample.frame.lstrip("/") or self._base_link
         if frame in self._votes or len(self._votes) < _MOST_NAMES:
             self._votes[frame] += 1
-        if self._frame is None or frame == self._frame:
-            self._frame = frame
-            return True
-        first, second = sorted((frame, self._frame))
-        self._log.warn(
-            f"The {self._sensor} topic has messages in the frames '{first}' and '{second}'. "
-            "Those in the less frequent one are left out."
-        )
-        if self._votes[frame] > _FRAME_MAJORITY * self._votes[self._frame]:
-            self._frame = frame
-            return True
-        self._log.count("other_frame")
-        return False
+        if self._frame is not None and frame != self._frame:
+            first, second = sorted((frame, self._frame))
+            self._log.warn(
+                f"The {self._sensor} topic has messages in the frames '{first}' and '{second}'. "
+                "Those in the less frequent one are left out."
+            )
+            if abs(sample.stamp - self._heard) > _FRAME_SILENCE:
+                self._votes = Counter([frame])
+            elif self._votes[frame] <= _FRAME_MAJORITY * self._votes[self._frame]:
+                self._log.count("other_frame")
+                return False
+        self._frame = frame
+        self._heard = sample.stamp
+        return True
 
     def _is_placeholder(self, sample: SensorSample, fields: tuple[Floats, ...]) -> bool:
         """Whether this is the message that a driver sends when it has nothing: the identity, or a twist of zeros.
