@@ -26,6 +26,13 @@ def pytest_configure(config):
         raise pytest.UsageError(f"The node tests would be skipped: each {NO_ROS}.")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "ros" in item.fixturenames:
+            item.add_marker("nodes")
+
+
 @pytest.fixture
 def ros(tmp_path):
     if NO_ROS:

@@ -55,6 +55,7 @@ def test_a_file_is_read_as_it_was_meant(tmp_path, encoding, newline):
         ("camera:", "prior.target.mass: 3", "mass_sigma"),
         ("camera:", "prior.target.weight: 3", "Valid choices: com_sigma"),
         ("    camera:", "  imu.delay: 0.1", "outside 'ros__parameters'"),
+        ("identify: ", "identify:\xa0", "no-break spaces"),
         ("}", "", "not valid YAML, line"),
     ],
 )

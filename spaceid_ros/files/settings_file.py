@@ -30,11 +30,13 @@ class _Loader(yaml.SafeLoader):
 
 
 def read_yaml(path: Path, role: str) -> Any:
+    text = read_text(path, role)
     try:
-        return yaml.load(read_text(path, role), _Loader)
+        return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"The {role} '{path}' is not valid YAML{line}: {error.problem}.") from None
+        hint = " It has no-break spaces, as pasted text may; YAML needs plain ones." if "\xa0" in text else ""
+        raise InputError(f"The {role} '{path}' is not valid YAML{line}: {error.problem}.{hint}") from None
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         raise InputError(f"The {role} '{path}' is not valid YAML: {str(error).splitlines()[0]}.") from None
 
