@@ -16,11 +16,12 @@ from spaceid_ros.estimation.summary import doubted
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.faults import FaultLog
-from spaceid_ros.signals.feed import Feed
-from spaceid_ros.signals.samples import SECOND, Sample
+from spaceid_ros.signals.feed import SEGMENT, Feed
+from spaceid_ros.signals.samples import Sample
 from spaceid_ros.signals.span import Span
 
-_BACKLOG, _BACKLOG_SAMPLES = 130 * SECOND, 60_000  # the most that a fit of a whole recording takes at a time
+_BACKLOG = 260  # shooting intervals: the most that a fit of a whole recording takes at a time
+_BACKLOG_SAMPLES = 60_000
 _DOUBT = 10.0  # s of motion that a new fit must last before it is believed, after one has diverged
 _DIVERGED = "These data fit no floating robot."
 _AS_DRAWN = (
@@ -80,7 +81,9 @@ class Estimator:
                 self.stage.lose_momentum()
 
     def _block_is_full(self) -> bool:
-        return self._backlog > _BACKLOG_SAMPLES or self.feed.backlog > _BACKLOG
+        feed = self.feed
+        is_long = feed.backlog > _BACKLOG * SEGMENT and feed.backlog > _BACKLOG * feed.longest_segment(feed.newest)
+        return is_long or self._backlog > _BACKLOG_SAMPLES
 
     def finish(self) -> None:
         """No more samples will come: use those that were waiting for late ones."""

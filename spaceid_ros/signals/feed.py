@@ -8,13 +8,25 @@ import numpy as np
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.faults import FaultLog
-from spaceid_ros.signals.samples import SECOND, ImuSample, Sample, StaticFrame, ThrustSample, TwistSample, WrenchSample
+from spaceid_ros.signals.samples import (
+    SECOND,
+    AttitudeSample,
+    ImuSample,
+    PoseSample,
+    Sample,
+    StaticFrame,
+    ThrustSample,
+    TwistSample,
+    WrenchSample,
+)
 from spaceid_ros.signals.screening import Screen
 from spaceid_ros.signals.span import Span
 from spaceid_ros.signals.streams import Streams
 from spaceid_ros.signals.timeline import EARLIEST, LATEST, Timeline
 
 SEGMENT = SECOND // 2  # the longest segment, unless the joints are sampled more slowly
+_SLOW_SEGMENT = 10 * SECOND  # the longest of a spacecraft, whose telemetry is sparse and whose motion is slow,
+_SLOW_READINGS = 25  # and the readings of its quickest sensor that such a segment holds
 _SEGMENT_TURN = 0.2  # rad
 _LEAST_WAIT = SECOND // 4  # for late samples, before a segment counts as complete
 _SILENCE = 2 * SECOND  # after which the joints are no longer waited for
@@ -108,7 +120,7 @@ class Feed:
         if self._cursor is None:
             self.origin = edges[0][0]
         self._cursor = edges[-1][1]
-        self._due = self._cursor + SEGMENT + self._wait
+        self._due = self._cursor + max((edges[-1][1] - edges[-1][0]) * 9 // 10, SEGMENT) + self._wait
         span = self.streams.span(np.array(edges, np.int64), self.origin, self._continues, final=True)
         if span is not None:
             self._log.count("gaps", span.fresh.sum() - (self._continues is None) + self._silences(span))
@@ -173,16 +185,26 @@ class Feed:
             start = end
         return edges
 
+    def longest_segment(self, start: int) -> int:
+        """The longest that a segment from `start` may be. Only a robot with a star tracker and no odometry is taken to be a spacecraft."""
+        sensors = self.streams.sensors
+        if AttitudeSample not in sensors or PoseSample in sensors:
+            return SEGMENT
+        near = (stream.buffer.between(start, start, extra=3)[0] for stream in sensors.values())
+        period = min((int(np.median(np.diff(stamps))) for stamps in near if len(stamps) > 2), default=0)
+        return min(max(_SLOW_READINGS * period, SEGMENT), _SLOW_SEGMENT if ImuSample in sensors else _SLOW_SEGMENT // 2)
+
     def _length(self, start: int) -> int:
         """Short enough that the base turns little, and that drag, which grows as the spin squared, is nearly steady."""
+        longest = self.longest_segment(start)
         for kind, field in ((ImuSample, "angular_velocity"), (TwistSample, "angular")):
             if stream := self.streams.sensors.get(kind):
                 stamps, near = stream.buffer.between(start, start, extra=3)
                 spins = sorted(spin for sample in near if (spin := hypot(*getattr(sample, field))) < 1e3)
                 if len(spins) > 2:
                     spin, period = max(spins[1], 1e-9), (stamps[-1] - stamps[0]) // (len(stamps) - 1)
-                    return min(max(int(_SEGMENT_TURN / (spin + spin**2 / 2) * SECOND), period), SEGMENT)
-        return SEGMENT
+                    return min(max(int(_SEGMENT_TURN / (spin + spin**2 / 2) * SECOND), period), longest)
+        return longest
 
     def _silences(self, span: Span) -> int:
         """How often a sensor fell silent for over a second and five of its periods, and came back."""

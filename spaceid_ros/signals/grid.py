@@ -5,7 +5,9 @@ import numpy as np
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.samples import SECOND
 
-_LONGEST_STEP, _FEWEST_STEPS = SECOND // 25, 4
+_LONGEST_STEP = SECOND // 25  # unless the segment is so long that it would have more steps than the most
+_FEWEST_STEPS = 4
+_MOST_STEPS = 25
 
 
 class Grid:
@@ -21,7 +23,10 @@ class Grid:
         keys = np.unique(np.concatenate([self._keys(stamps[self.holds(stamps)]), bounds[:, 1]]))
         segment = np.searchsorted(bounds[:, 0], keys, "right") - 1
         steps = np.where(np.diff(segment) == 0, np.diff(keys), 0)
-        longest = np.clip((edges[:, 1] - edges[:, 0]) // _FEWEST_STEPS, 100_000, _LONGEST_STEP)[segment[:-1]]
+        durations = edges[:, 1] - edges[:, 0]
+        longest = np.clip(durations // _FEWEST_STEPS, 100_000, np.maximum(_LONGEST_STEP, durations // _MOST_STEPS))[
+            segment[:-1]
+        ]
         pieces = np.maximum(np.ceil(steps / longest - 0.01).astype(int), 1)
         if pieces.max() > 1:
             place = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
