@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -90,6 +91,7 @@ class Problem:
         return [each for each in self._of(components, Constant) if each.name not in self._held]
 
     def _lay_out(self) -> None:
+        self._built: tuple[Array, Values, Robot] | None = None
         self.states = self._of(self.components, State)
         self.constants = self._free(reversed(self.components))
         self.state_count = sum(map(len, self.states))
@@ -113,6 +115,16 @@ class Problem:
     def values(self, constants: Array) -> Values:
         """Return the value of every constant by name, those that are held too."""
         return self._held | {each.name: constants[self.place[each.name]] for each in self.constants}
+
+    def built(self, constants: Array) -> tuple[Values, Robot]:
+        """Return the values of these constants, and the robot that they describe. The last answer is remembered."""
+        if self._built is None or self._built[0] is not constants:
+            values = self.values(constants)
+            links = dict(self.robot.links)
+            for model in self.mass_models:
+                model.build(links, values)
+            self._built = constants, values, replace(self.robot, links=links)
+        return self._built[1:]
 
     def body(self, link: str) -> slice:
         """Return where an unknown link's π lies in θ."""

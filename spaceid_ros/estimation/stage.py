@@ -30,7 +30,8 @@ MOST_NODES = 25_000
 _IDEAL_SETTLED = 0.01  # once the robot's inertia has this relative sigma, old intervals need no new linearisation
 _BUILT_SETTLED = 0.03  # the same where the known links' tolerance is a floor under that sigma
 _MOVED = 0.02  # a relative change of the robot's inertia that calls for a new linearisation,
-_GROWTH = 3  # as does a window that has grown by a part in this many
+_LEAST_GROWTH = 0.1  # once the window has grown by this part,
+_GROWTH = 0.4  # and a growth that does so by itself
 _REST = 0.4  # s of data between two fits, at least
 _MISFIT_REST = 3.0
 _ONLINE_STEPS = 6
@@ -92,7 +93,7 @@ class WindowStage:
             self.window = self._watch.admit(self.window, span, predictable)
         self._untuned += len(span)
         if self.window.fit is self._judged and self._refit_is_due():
-            tune = _GROWTH * self._untuned >= len(self.window.batch) - self._untuned
+            tune = self._untuned >= _GROWTH * (len(self.window.batch) - self._untuned)
             self._untuned *= not tune
             self.window.refit(_ONLINE_STEPS, tunings=_ONLINE_TUNINGS * tune)
         if self.window.fit is not self._judged:
@@ -119,7 +120,8 @@ class WindowStage:
         fitted, *later = window.pieces
         if sum(piece.span.durations.sum() for piece in later) < (_MISFIT_REST if self.verdict.causes else _REST):
             return False
-        return _GROWTH * sum(map(len, later)) >= len(fitted) or self._moved(window) > _MOVED
+        grown = sum(map(len, later)) / len(fitted)
+        return grown >= _GROWTH or (grown >= _LEAST_GROWTH and self._moved(window) > _MOVED)
 
     def _moved(self, window: Window) -> float:
         """Return the relative change of the robot's inertia from where the data were linearised."""
@@ -176,7 +178,10 @@ class WindowStage:
         return True
 
     def _slide(self) -> None:
-        """The window is short once the estimate has settled, and until then keeps all the motion that it may."""
+        """The window is short once the estimate has settled, and until then keeps all the motion that it may.
+
+        On a table it stays long, since the disturbances there can be tuned only over many firings.
+        """
         window = self.window
         span = window.batch.span
         spare = len(span) - SHORTEST
@@ -186,7 +191,7 @@ class WindowStage:
         if self.verdict.causes:
             if (count := forced) > 0:
                 window.discard(count, with_prior=True)
-        elif spare > 0 and self._is_settled():
+        elif spare > 0 and not window.problem.settings.table.enabled and self._is_settled():
             window.marginalise(count := max(spare, forced))
         elif (count := idle) > 0:
             window.discard(count)  # a tumble alone, linearised about a poor estimate, would mislead later
@@ -200,8 +205,10 @@ class WindowStage:
         posterior = self.window.posterior
         settings = posterior.problem.settings
         linear, jacobian = outputs.whole_robot(posterior, self._last[0])
-        sigma = outputs.relative_sigma(System(linear, jacobian @ posterior.factor), settings.table.enabled)
-        return sigma < (_BUILT_SETTLED if settings.tolerance.level else _IDEAL_SETTLED)
+        system = System(linear, jacobian @ posterior.factor)
+        enough = _BUILT_SETTLED if settings.tolerance.level else _IDEAL_SETTLED
+        mass_is_open = enough < np.linalg.norm(system.spread[0]) / linear[0] < 1  # beyond 1, the data do not see it
+        return outputs.relative_sigma(system, settings.table.enabled) < enough and not mass_is_open
 
     @property
     def oldest(self) -> int | None:

@@ -14,7 +14,8 @@ from spaceid_ros.model.spatial import EYE, Array
 if TYPE_CHECKING:
     from spaceid_ros.estimation.solver.shooting import Midpoints, Trajectory
 
-_TABLE = 2e-3  # rad/s² and m/s² that an air bearing and its hoses may add
+_TABLE_ANGULAR = 0.03  # rad/s² that an air bearing and its hoses may add
+_TABLE_LINEAR = 0.01  # m/s²
 _TABLE_TIME = 10.0  # s in which a robot glides onto another part of its table
 _ORBIT_TIME = 1000.0  # s in which drag, sunlight and the magnetic field turn, a sixth of a low orbit
 
@@ -40,11 +41,11 @@ class Disturbance(Effector):
         yield State(self.linear, "m/s²", 0.0, correlation_time=self.correlation_time)
 
     def process_noises(self) -> Iterator[ProcessNoise]:
-        table = _TABLE * self.settings.table.enabled
+        on_table = self.settings.table.enabled
         allowed = self.settings.disturbance
         for state, load, momentum, unit, size in (
-            (self.angular, "torque", "angular", "rad/s²", allowed.angular),
-            (self.linear, "force", "linear", "m/s²", allowed.linear),
+            (self.angular, "torque", "angular", "rad/s²", max(allowed.angular, _TABLE_ANGULAR * on_table)),
+            (self.linear, "force", "linear", "m/s²", max(allowed.linear, _TABLE_LINEAR * on_table)),
         ):
             yield ProcessNoise(
                 f"{self.kind} {load}",
@@ -52,7 +53,7 @@ class Disturbance(Effector):
                 source=f"a {self.kind} outside {load}",
                 symptom=f"The {momentum} momentum changes without thrust to explain it",
                 unit=unit,
-                allowed=max(size, table),
+                allowed=size,
             )
 
     def _sigmas(self, state: str, trajectory: "Trajectory") -> dict[str, Array]:

@@ -57,7 +57,7 @@ class Sensor(Component):
 
     @property
     def error_time(self) -> float:
-        """How long its errors are taken to last, in s, until the residuals show it."""
+        """How long its errors are taken to last at least, in s."""
         return 0.0
 
     def variables(self) -> Iterator[Variable]:

@@ -66,6 +66,14 @@ class Belief:
         mean[:, columns] = self.mean
         return replace(self, constants=constants, root=triangular(root), mean=mean)
 
+    def diffused(self, entries: slice, sigma: Array) -> "Belief":
+        """Return the belief after these constants have taken a random step of this sigma."""
+        count = len(sigma)
+        rows = np.hstack([-self.root[:, entries] * sigma, self.root])
+        root = triangular(np.vstack([np.eye(count, rows.shape[1]), rows]))[count:, count:]
+        factor = triangular(np.hstack([self.factor, self.mean[:, entries] * sigma]).T).T
+        return replace(self, root=root, factor=factor)
+
     def marginalised(self, mask: Array, nominal: Array, sigma: Array) -> "Belief":
         """Integrate the masked constants out under their prior. Their entries then stand for new unknowns."""
         gone = np.flatnonzero(mask)

@@ -18,8 +18,10 @@ from spaceid_ros.estimation.solver.initialisation import rate_offset
 from spaceid_ros.estimation.solver.linearisation import Batch, Linearisation
 from spaceid_ros.estimation.solver.sensor_noise import weigh
 from spaceid_ros.estimation.solver.step import relative_change
+from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
 
+_WEAKEST = 0.1  # the relative sigma below which two linearisation points must not pass for information
 _MOST_APPROACHES = 10
 _NEAR = 0.03  # a step that changes the robot's inertia by less than this part ends the approach
 _SMALL_STEP = 50.0  # χ²: after a smaller step, what the linearisation has left out is lost in the noise,
@@ -108,16 +110,26 @@ class Optimiser:
 
     def _origin(self, batch: Batch, estimate: Array) -> Array:
         """Return the constants to linearise at."""
-        if self.anchored:
-            bodies = self.problem.bodies
-            basis = self.problem.basis(batch.span.positions[-1:])
-            if relative_change(basis, self.prior.constants[bodies], estimate[bodies]) < self.anchored:
-                return self.prior.constants
-        return estimate
+        is_near = self.anchored and self._moved(batch, estimate) < self.anchored
+        return self.prior.constants if is_near else estimate
+
+    def _prior_about(self, batch: Batch, origin: Array) -> Belief:
+        """Return the prior about a linearisation point. Away from its own, it is loosened by what it leaves out there."""
+        prior = self.prior
+        if self.anchored and origin is not prior.constants:
+            moved = self._moved(batch, origin)
+            sizes = [inertial.linear_sizes(each) for each in origin[self.problem.bodies].reshape(-1, 10)]
+            prior = prior.diffused(self.problem.bodies, moved * max(moved, _WEAKEST) * np.ravel(sizes))
+        return prior.about(origin)
+
+    def _moved(self, batch: Batch, constants: Array) -> float:
+        bodies = self.problem.bodies
+        basis = self.problem.basis(batch.span.positions[-1:])
+        return relative_change(basis, self.prior.constants[bodies], constants[bodies])
 
     def _linearise(self, batch: Batch, estimate: Array) -> Linearisation:
         origin = self._origin(batch, estimate)
-        return Linearisation(batch, batch.trajectory(self.problem, origin), self.prior.about(origin))
+        return Linearisation(batch, batch.trajectory(self.problem, origin), self._prior_about(batch, origin))
 
     def _approach(self, batch: Batch, estimate: Array, tuning: Tuning) -> tuple[Batch, Array]:
         """Come near the answer by steps at the measured rate, with the tolerances held; see `rate_offset`."""
@@ -129,7 +141,7 @@ class Optimiser:
             trajectory = batch.trajectory(problem, constants)
             if (offset := rate_offset(trajectory)) is None:
                 break
-            prior = prior or self.prior.about(estimate).given_the_rest(entries)
+            prior = prior or self._prior_about(batch, estimate).given_the_rest(entries)
             linearisation = Linearisation(batch, trajectory, prior.about(constants), True, offset)
             weighted = weigh(linearisation, linearisation.errors(constants), tuning.noise, fitted=False)
             fit = Fit(linearisation, weighted, tuning, self.knowledge, constants).reweighed(learning=True)

@@ -19,7 +19,7 @@ _FLATTEST = 0.05  # no axis is taken to be quieter than this part of the noisies
 _CLEARLY = 4.0  # sigmas by which a sample variance must exceed the model's before the model gives way
 _BLOCKS = (1, 4, 8)  # intervals over which residuals are summed, to see whether they average away
 _FEWEST_BLOCKS = 5
-_LASTING_SHARE = 0.5  # of the variance of a sensor whose errors last, until its residuals show the real part
+_LASTING_SHARE = 0.5  # of the variance of a sensor whose errors last
 _INFLATED = 4.0  # times the variance that the white part of the residuals explains
 _JITTER_RATIOS = np.r_[0.0, 2.0 ** np.arange(-2, 5)]  # tried: the rms effect of wrong stamps, over the white noise
 _JITTER_EVIDENCE = 10.0  # log likelihood
@@ -166,14 +166,17 @@ def _jitter(whitened: Array, slopes: Array) -> tuple[Array | float, float]:
 
 
 def _lasting(whitened: Array, intervals: Array, expected: float) -> float:
-    """Test whiteness by batch means: errors that last do not average away, and count as that much more noise."""
+    """Test whiteness by batch means: errors that last do not average away, and count as that much more noise.
+
+    The `expected` factor is a floor, since a fit can absorb lasting errors and so hide them from this test.
+    """
     power = np.square(whitened).mean(axis=0)
     live = whitened[:, power > 0.1 * power.max()]
-    found = 1.0
+    found = expected
     for length in _BLOCKS:
         _, firsts, counts = np.unique(intervals // length, return_index=True, return_counts=True)
         if len(firsts) < _FEWEST_BLOCKS or not live.size:
-            return max(found, expected)
+            break
         variance = float(np.mean(np.add.reduceat(live, firsts) ** 2 / counts[:, None]))
         if variance > 1 + _CLEARLY * np.sqrt(2 / (len(firsts) * live.shape[1])):
             found = max(found, variance)

@@ -4,17 +4,14 @@ Within an interval the base turns little, so its attitude is found by fixed-poin
 φ = ∫ J⁻¹(φ) ω dt, with ω = I⁻¹ (Rᵀ L − L_joints).
 """
 
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spaceid_ros.estimation.floating_base import ATTITUDE, MOMENTUM, POSITION, VELOCITY
-from spaceid_ros.estimation.variables import Values
 from spaceid_ros.model.kinematics import FrameMotion, Kinematics
 from spaceid_ros.model.momentum import Centroidal, carried_moments, terms_of_moments
-from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array, apply, cross, exp, transposed
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.span import Span
@@ -27,14 +24,6 @@ _MOST_SWEEPS = 25
 _LARGEST_TURN = 2.0  # rad in one interval: only data that fit no robot come this far
 
 
-def built_robot(problem: "Problem", values: Values) -> Robot:
-    """Return the robot that these values of the constants describe."""
-    links = dict(problem.robot.links)
-    for model in problem.mass_models:
-        model.build(links, values)
-    return replace(problem.robot, links=links)
-
-
 class Configuration:
     """The robot of some constants θ, moving its joints as a span says. The base's motion has no part in it."""
 
@@ -42,8 +31,8 @@ class Configuration:
         self.problem = problem
         self.span = span
         self.constants = constants
-        self.values = problem.values(constants)
-        self.kinematics = Kinematics(built_robot(problem, self.values), span.positions, span.velocities)
+        self.values, robot = problem.built(constants)
+        self.kinematics = Kinematics(robot, span.positions, span.velocities)
         self.carried = carried_moments(self.kinematics)
         self.rigid_terms = terms_of_moments(next(iter(self.carried.values())))
 
