@@ -115,6 +115,7 @@ class Forecast:
             fresh=np.arange(count) == 0,
             excited=np.ones(count, bool),
             joint_noise=np.zeros((count, 0)),
+            joint_rate=np.zeros(count),
             stamps=stamps,
             clock=clock,
             positions=flight.kinematics.positions[instants],

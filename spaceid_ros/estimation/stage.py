@@ -41,6 +41,7 @@ _UNPREDICTABLE = 3.0  # s of motion in which new data may still disagree with a 
 _WARM_UP = 20.0  # s of motion in which the covariance is inflated while the inertia is vague,
 _VAGUE = 0.05  # so that a relative sigma of this size doubles every sigma,
 _MOST_INFLATION = 6.0  # but by no more than this
+_CONFLICT = 15.0  # χ², beside two for each entry of π, that keeping the bodies possible may cost
 _LEAST_SHIFT = 0.002  # s of delay that are taken off a sensor's stamps,
 _MOST_SHIFT = 0.3  # and the most
 _SHORT_START = 10.0  # s
@@ -266,9 +267,9 @@ class WindowStage:
         return Snapshot(window, positions, stamp, self._unmodelled(window))
 
     def _unmodelled(self, window: Window) -> Array:
-        """Return the bias to expect from the joints' noise, and the last step of a fit that has not converged.
+        """Return the bias to expect from the joints' noise, and how far the fit is from its least cost.
 
-        Motion that the last fit did not see is taken to be like the rest.
+        A fit falls short of that if it has not converged, or if the data ask for an impossible body. Motion that the last fit did not see is taken to be like the rest.
         """
         problem = window.problem
         errors = np.zeros((problem.constant_count, 2))
@@ -284,6 +285,8 @@ class WindowStage:
         if not window.converged:
             step = fit.damped(0.0).step.constants - fit.estimate
             errors[entries, 1] = _MOST_INFLATION * step
+        elif fit.shortfall > _CONFLICT + 2 * len(window.linear):
+            errors[entries, 1] = fit.posterior.mode - fit.step.constants
         return errors
 
     def estimate(self, tail: Span | None) -> Estimate:

@@ -11,7 +11,7 @@ from spaceid_ros.signals.samples import SECOND
 
 T = TypeVar("T", "Readings", "Firing", "Span")
 _WIDE = 100  # numbers per node, beyond which a loop over the nodes is quicker than `np.cumsum`
-_BY_SEGMENT = ("edges", "lengths", "fresh", "excited", "joint_noise")
+_BY_SEGMENT = ("edges", "lengths", "fresh", "excited", "joint_noise", "joint_rate")
 _BY_NODE = ("stamps", "clock", "positions", "velocities", "since_switch")
 
 
@@ -70,6 +70,7 @@ class Span:
     fresh: Array  # per segment: its motion does not continue that of the one before
     excited: Array  # per segment: a joint moves or a thruster fires
     joint_noise: Array  # (segments, joints): the density of the smoothed velocities' error, per √Hz
+    joint_rate: Array  # per segment: how often the joints are read, in Hz
     stamps: Array  # per node, as are the next four
     clock: Array  # seconds since the timeline began
     positions: Array  # (nodes, joints), as is the next
@@ -84,7 +85,7 @@ class Span:
         """One short segment without readings, in which the joints stand still in this pose."""
         stamps = np.array([0, 1])
         poses = np.tile(positions, (2, 1))
-        segment = stamps[None], np.array([2]), np.ones(1, bool), np.zeros(1, bool), 0 * poses[:1]
+        segment = stamps[None], np.array([2]), np.ones(1, bool), np.zeros(1, bool), 0 * poses[:1], np.zeros(1)
         return cls(*segment, stamps, stamps / SECOND, poses, 0 * poses, np.full(2, np.inf), {}, {}, {})
 
     def __len__(self) -> int:

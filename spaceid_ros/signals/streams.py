@@ -100,6 +100,7 @@ class Streams:
             fresh=np.r_[start != continues, edges[1:, 0] != edges[:-1, 1]],
             excited=joints.moving | np.logical_or.reduceat(fired, firsts),
             joint_noise=joints.noise,
+            joint_rate=np.full(len(edges), SECOND / max(self.joints.period(), 1)),
             stamps=grid.stamps,
             clock=(grid.stamps - origin) / SECOND,
             positions=joints.positions,

@@ -52,7 +52,7 @@ class Thrusters(Effector):
         yield Constant(
             _COMMON,
             "",
-            min(gain, tolerance.sigma("thruster_gain")),
+            type(gain)(min(gain, tolerance.sigma("thruster_gain"))),  # stated if the gains' own is
             ("",),
             source="the thrusters' common gain",
             group=_GROUP,

@@ -50,6 +50,18 @@ class UnknownLinks(MassModel):
         return Linear(values[variable_of(link)], Partials({variable_of(link): np.eye(10)}))
 
 
+def enlarged(robot: Robot, linear: Array) -> Array:
+    """Return these π, with each that is smaller than no guess at all made as large as that.
+
+    From a guess that is far too small, a body can grow in mass and yet stay a point.
+    """
+    default = first_guess(robot, np.zeros(10))
+    bodies = linear.reshape(-1, 10)
+    values = inertial.to_values(bodies)
+    is_small = (values[:, 0] < default[0]) | (values[:, [4, 7, 9]].sum(axis=1) < default[[4, 7, 9]].sum())
+    return (bodies + np.outer(is_small, default)).ravel()
+
+
 def first_guess(robot: Robot, given: Array) -> Array:
     """Return a link's π from the URDF, made strictly physical. Without a usable one: a hundredth of the heaviest."""
     values = inertial.to_values(given)

@@ -131,7 +131,9 @@ def _residuals(fit: Fit) -> Iterator[_Unexplained]:
         readings = span.readings[name]
         measured = np.isfinite(sigma[kept])
         errors = np.where(measured, fit.step.errors[name][kept], 0.0)
-        noise = rms(norm(np.where(measured, np.nan_to_num(readings.sigma[kept]), 0.0)))
+        noise = rms(
+            norm(np.where(measured & ~np.isnan(readings.sigma[kept]), base_sigma(linearisation, name)[kept], 0.0))
+        )
         symptom = f"The {name.replace('_', ' ')} readings stray from the model"
         unit = CHANNELS[name].unit
         # A filtered pose may err slowly by all of its noise, and where none is declared the white part stands for it.

@@ -18,6 +18,7 @@ from spaceid_ros.model.spatial import Array
 
 _POSES = 5  # in which a change of the robot's inertia is measured
 _SETTLED_WEIGHTS = 1.15  # weights that change by a smaller factor have converged
+_SHORTFALL = 50.0  # χ² that shows in no noise level
 _MOST_REWEIGHTINGS = 3
 
 
@@ -133,6 +134,19 @@ class Fit:
         return Step(constants, changes, noise, errors, float(size), moved, self.belief.offsets(linear))
 
     @property
+    def shortfall(self) -> float:
+        """The χ² by which the step misses the least cost: it is damped, or the data ask for an impossible body."""
+        return float(np.square(self.posterior.root[:-1] @ self.step.offsets).sum())
+
+    @cached_property
+    def least_errors(self) -> Errors:
+        """The residuals that no θ removes. Noise that was learned from a step that falls short would hold it back."""
+        if self.shortfall < _SHORTFALL:
+            return self.step.errors
+        mode = self.posterior.mode
+        return self.linearisation.errors(mode, self.forward.smoothed(self.belief.offsets(mode)).changes)
+
+    @property
     def stepped(self) -> Batch:
         """The batch with its knots after the step."""
         batch = self.linearisation.batch
@@ -147,7 +161,7 @@ class Fit:
         """Return the fit under the weights that its own residuals call for, or itself if those are much the same."""
         fit = self
         for _ in range(_MOST_REWEIGHTINGS):
-            errors = fit.step.errors
+            errors = fit.least_errors
             noise = fit.tuning.noise
             weighted = sensor_noise.weigh(self.linearisation, errors, noise, fitted=True)
             if learning:
@@ -167,7 +181,7 @@ class Fit:
 
     @cached_property
     def _white_noise(self) -> sensor_noise.NoiseModel:
-        return sensor_noise.without_inflation(self.linearisation, self.step.errors, self.tuning.noise)
+        return sensor_noise.without_inflation(self.linearisation, self.least_errors, self.tuning.noise)
 
     @property
     def is_inflated(self) -> bool:
@@ -181,7 +195,7 @@ class Fit:
         """
         if self.is_inflated:
             noise = self._white_noise
-            weighted = sensor_noise.weigh(self.linearisation, self.step.errors, noise, fitted=True)
+            weighted = sensor_noise.weigh(self.linearisation, self.least_errors, noise, fitted=True)
             return self._changed((), weighted=weighted, tuning=replace(self.tuning, noise=noise))._tuned()
         return self._tuned()
 
@@ -198,5 +212,5 @@ class Fit:
         start = process_noise.Tuned(self.tuning.levels, {}, self.tuning.probes)
         levels, evidence, probes = process_noise.tune(self.linearisation, self.chain, start, log_likelihood)
         best = at(levels)
-        kept = ("chain", "forward", "belief", "posterior", "step")
+        kept = ("chain", "forward", "belief", "posterior", "step", "least_errors")
         return best._changed(kept, tuning=replace(best.tuning, evidence=evidence, probes=probes))

@@ -66,7 +66,8 @@ class InputNoise:
         information = np.zeros(len(span))
         for name in self._turning:
             squares = np.square(weights[name]).mean(axis=1)
-            information += np.bincount(span.segment[span.readings[name].node], squares, len(span)) * self._rates(name)
+            bandwidth = np.minimum(self._rates(name), span.joint_rate)  # the error has no power beyond the joints' rate
+            information += np.bincount(span.segment[span.readings[name].node], squares, len(span)) * bandwidth
         pushed = apply(self._body.inverse_inertia, self._recoil) * np.repeat(information, self._probes)[:, None]
         by_terms = pushed[:, None] @ self._body.momentum_sensitivity(self._recoil)
         constants = {each.name for each in problem.constants}

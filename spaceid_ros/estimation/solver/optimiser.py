@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spaceid_ros.estimation.mass.unknown_links import enlarged
 from spaceid_ros.estimation.problem import Problem
 from spaceid_ros.estimation.solver.belief import Belief
 from spaceid_ros.estimation.solver.fit import Fit, Knowledge, Tuning
@@ -137,14 +138,20 @@ class Optimiser:
         entries = problem.entries_in(self.problem)
         constants = estimate[entries]
         prior: Belief | None = None
+        knowledge = self.knowledge._replace(guess=enlarged(problem.robot, self.knowledge.guess))
         for _ in range(_MOST_APPROACHES):
             trajectory = batch.trajectory(problem, constants)
             if (offset := rate_offset(trajectory)) is None:
                 break
-            prior = prior or self._prior_about(batch, estimate).given_the_rest(entries)
+            if prior is None:
+                prior = self._prior_about(batch, estimate).given_the_rest(entries)
+                larger = enlarged(problem.robot, constants[problem.bodies])
+                if (larger != constants[problem.bodies]).any():
+                    constants = np.r_[constants[: problem.bodies.start], larger]
+                    continue
             linearisation = Linearisation(batch, trajectory, prior.about(constants), True, offset)
             weighted = weigh(linearisation, linearisation.errors(constants), tuning.noise, fitted=False)
-            fit = Fit(linearisation, weighted, tuning, self.knowledge, constants).reweighed(learning=True)
+            fit = Fit(linearisation, weighted, tuning, knowledge, constants).reweighed(learning=True)
             batch = fit.stepped
             constants = fit.step.constants
             tuning = replace(tuning, noise=fit.tuning.noise)

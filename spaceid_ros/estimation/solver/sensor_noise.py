@@ -45,14 +45,15 @@ NoiseModel = dict[str, ChannelNoise]
 
 
 def base_sigma(linearisation: Linearisation, channel: str) -> Array:
-    """Return the sigma of each reading as it was declared, or else the channel's coarse level."""
+    """Return the sigma of each reading as it was declared, or else the coarse level, with what its model adds."""
     sigma = linearisation.span.readings[channel].sigma
-    return np.where(np.isnan(sigma), CHANNELS[channel].coarse_noise, sigma)
+    sigma = np.where(np.isnan(sigma), CHANNELS[channel].coarse_noise, sigma)
+    return np.hypot(sigma, linearisation.residuals[channel].noise)
 
 
-def _added_variance(linearisation: Linearisation, channel: str) -> Array:
+def _input_variance(linearisation: Linearisation, channel: str) -> Array:
     joints = linearisation.input_noise.sigmas.get(channel, np.zeros(1))
-    return np.square(linearisation.residuals[channel].noise) + np.square(joints)[:, None]
+    return np.square(joints)[:, None]
 
 
 def expected_lasting(error_time: float, rate: float) -> float:
@@ -77,7 +78,7 @@ def weigh(linearisation: Linearisation, errors: Errors, model: NoiseModel, fitte
         nodes = linearisation.span.readings[name].node
         scale, lasting, jitter = model.get(name, ChannelNoise())
         own = np.square(base_sigma(linearisation, name) * scale)
-        variance = own + _added_variance(linearisation, name) + np.square(jitter * linearisation.residuals[name].slope)
+        variance = own + _input_variance(linearisation, name) + np.square(jitter * linearisation.residuals[name].slope)
         lengths = norm(error / np.sqrt(variance))
         usual = running_median(lengths, _NEIGHBOURS) if len(lengths) > 2 else lengths
         if witness is None:
