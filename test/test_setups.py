@@ -159,12 +159,15 @@ def test_thruster_gains_are_found_where_a_known_mass_gives_the_scale():
     recording = scenario("base-and-target", 1, 25.0).changed(
         ThrustSample, lambda s: s._replace(thrust=scaled(s.thrust, 1 / gains))
     )
+    # With the arm hardly known, only the prior tells a heavy robot from weak thrusters.
+    loose = {f"tolerance__links__link{number}__{part}": 0.3 for number in range(1, 7) for part in ("mass", "inertia")}
+    settings = {"thrusters__gain_sigma": 0.3, **loose}
     weighed = {"prior__base__mass": 600, "prior__base__mass_sigma": 0.1}
-    estimate = recording.identify(
-        thrusters__names=list(robots.THRUSTERS), thrusters__gain_sigma=0.3, **weighed
-    ).estimate
+    estimate, free = (recording.identify(**settings, **each).estimate for each in (weighed, {}))
     recording.check(estimate, within=0.02)
-    assert [estimate.extras[f"gains.{name}"][0] for name in robots.THRUSTERS] == pytest.approx(gains, abs=0.01)
+    found, sigmas = np.array([estimate.extras[f"gains.{name}"] for name in robots.THRUSTERS]).T
+    assert found == pytest.approx(gains, abs=0.01)
+    assert free.extras["gains.thruster1"][1] > 5 * sigmas[0]
 
 
 def test_thrust_as_a_net_wrench():

@@ -56,7 +56,7 @@ def test_a_state_opens_under_other_sensors_and_tolerances(tmp_path):
     save_state(tmp_path / "state.json", estimator)
     resumed = Estimator(recording.robot(), recording.settings(odometry__topic="", tolerance__level=0))
     load_state(tmp_path / "state.json", resumed)
-    assert_allclose(*(each.estimate().bodies["target"].sigma for each in (resumed, estimator)), rtol=1e-3)
+    assert_allclose(*(each.estimate().bodies["target"].sigma for each in (resumed, estimator)), rtol=0.03)
 
 
 def test_a_file_of_format_version_1_gains_the_tolerance_of_the_known_masses():

@@ -23,6 +23,7 @@ class Setup(NamedTuple):
     guess: Array  # π of the unknown links
     sizes: Array  # the order of magnitude of each entry of the whole robot's π
     actuators: tuple[Actuator, ...]  # those that the settings list or that have fired
+    modes: tuple[float, ...]  # Hz: the soft modes that the settings list or that have been found
 
 
 class Linear(NamedTuple):

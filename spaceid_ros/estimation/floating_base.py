@@ -48,4 +48,4 @@ class FloatingBase(Component):
 def _while_joints_move(state: str, trajectory: "Trajectory") -> dict[str, Array]:
     span = trajectory.span
     moving = np.logical_or.reduceat(span.velocities.any(axis=1), span.firsts)
-    return {state: np.sqrt(span.durations * moving)[:, None]}
+    return {state: np.sqrt(span.durations * moving)[:, None] * trajectory.body.free(is_angular=state == ATTITUDE)}

@@ -43,6 +43,7 @@ def remembered(snapshot: Snapshot) -> dict[str, Any]:
             if each.restart is Restart.NEVER
         },
         "actuators": [list(each) for each in problem.actuators],
+        "modes": list(problem.modes),
         "positions": snapshot.positions.tolist(),
         "motion": window.motion,
         "anchored": window.anchored,
@@ -57,9 +58,9 @@ def remembered(snapshot: Snapshot) -> dict[str, Any]:
 
 def recalled(problem: Problem, memory: Mapping[str, Any]) -> Snapshot:
     """Return the snapshot that a memory stands for. Constants that these settings lack are marginalised."""
-    if problem.settings.thrusters.topic:
-        actuators = dict.fromkeys([*problem.actuators, *(Actuator(*each) for each in memory["actuators"])])
-        problem = Problem(problem.robot, problem.settings, tuple(actuators))
+    fired = [Actuator(*each) for each in memory["actuators"] if problem.settings.thrusters.topic]
+    actuators = tuple(dict.fromkeys([*problem.actuators, *fired]))
+    problem = Problem(problem.robot, problem.settings, actuators, _numbers(memory["modes"]).tolist())
     places = _places(problem, memory["constants"])
     kept = np.flatnonzero(places >= 0)
     belief = _belief(problem, memory).marginalised(

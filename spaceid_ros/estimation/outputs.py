@@ -5,7 +5,7 @@ import numpy as np
 from spaceid_ros.estimation.solver.posterior import Posterior
 from spaceid_ros.estimation.solver.shooting import Trajectory
 from spaceid_ros.estimation.summary import System
-from spaceid_ros.estimation.variables import Values
+from spaceid_ros.estimation.variables import Restart, Values
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.span import Span
@@ -44,7 +44,8 @@ def whole_robot(posterior: Posterior, positions: Array) -> tuple[Array, Array]:
     """
     problem = posterior.problem
     span = Span.at_rest(positions)
-    knots = posterior.belief.state[None]
+    lasting = np.concatenate([[each.restart is Restart.NEVER] * len(each) for each in problem.states])
+    knots = posterior.belief.state[None] * lasting  # the robot at rest
     linearised = Trajectory(problem, span, posterior.belief.constants, knots)
     jacobian = np.zeros((10, problem.constant_count))
     constants = {each.name for each in problem.constants}

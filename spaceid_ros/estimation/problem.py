@@ -47,7 +47,9 @@ class Problem:
     The unknown links' π come last in θ, at `bodies`.
     """
 
-    def __init__(self, robot: Robot, settings: Settings, actuators: Sequence[Actuator] | None = None) -> None:
+    def __init__(
+        self, robot: Robot, settings: Settings, actuators: Sequence[Actuator] | None = None, modes: Sequence[float] = ()
+    ) -> None:
         _check(robot, settings)
         self.robot = robot
         self.settings = settings
@@ -61,7 +63,8 @@ class Problem:
         self.sizes = inertial.linear_sizes(system)
         listed = (Actuator(name, is_wrench=False) for name in settings.thrusters.names if settings.thrusters.topic)
         self.actuators = tuple(listed if actuators is None else actuators)
-        setup = Setup(robot, settings, self.guess, self.sizes, self.actuators)
+        self.modes = tuple(modes or settings.modes.frequencies)
+        setup = Setup(robot, settings, self.guess, self.sizes, self.actuators, self.modes)
         self.sensors = [each for kind in SENSORS if (each := kind(setup)).is_used()]
         self.effectors = [effector for kind in EFFECTORS if (effector := kind(setup)).is_used()]
         self.mass_models = [model for kind in MASS_MODELS if (model := kind(setup)).is_used()]
@@ -145,7 +148,16 @@ class Problem:
     def covering(self, span: Span) -> "Problem":
         """Return this problem or, if the span has actuators that it does not know, one that knows them."""
         new = [actuator for actuator in span.firings if actuator not in self.actuators]
-        return Problem(self.robot, self.settings, (*self.actuators, *new)) if new else self
+        return Problem(self.robot, self.settings, (*self.actuators, *new), self.modes) if new else self
+
+    def with_mode(self, frequency: float) -> "Problem":
+        """Return a problem that has one more soft mode."""
+        return Problem(self.robot, self.settings, self.actuators, (*self.modes, frequency))
+
+    def states_in(self, larger: "Problem") -> Array:
+        """Return the matrix that puts this problem's x into a larger one's."""
+        identity = np.eye(larger.state_count)
+        return np.hstack([identity[:, larger.place[each.name]] for each in self.states])
 
     def entries_in(self, larger: "Problem") -> Array:
         """Return the index in a larger problem's θ of each entry of this one's."""

@@ -11,6 +11,7 @@ from spaceid_ros.estimation.estimate import Estimate, TargetPrior
 from spaceid_ros.estimation.monitor.changes import ChangeWatch, changeable, is_alarming
 from spaceid_ros.estimation.monitor.consistency import Verdict, judge
 from spaceid_ros.estimation.monitor.diagnosis import diagnose
+from spaceid_ros.estimation.monitor.mode_search import with_another_mode
 from spaceid_ros.estimation.priors import SeenShape
 from spaceid_ros.estimation.problem import Problem
 from spaceid_ros.estimation.solver.fit import Fit
@@ -92,10 +93,12 @@ class WindowStage:
         else:
             predictable = self.window.motion > _UNPREDICTABLE or not span.excited.any() or self._is_settled()
             self.window = self._watch.admit(self.window, span, predictable)
-        self._untuned += len(span)
+        self._untuned += len(span) * self._online
         if self.window.fit is self._judged and self._refit_is_due():
             tune = self._untuned >= _GROWTH * (len(self.window.batch) - self._untuned)
             self._untuned *= not tune
+            if tune and not self.window.anchored:
+                self._read_again()
             self.window.refit(_ONLINE_STEPS, tunings=_ONLINE_TUNINGS * tune)
         if self.window.fit is not self._judged:
             self._after_fit()
@@ -129,6 +132,10 @@ class WindowStage:
         return relative_change(window.problem.basis(self._last[0][None]), window.linearised_at, window.linear)
 
     def _after_fit(self) -> None:
+        if not self._untuned:
+            while (softer := with_another_mode(self.window)) is not None:
+                self.window = softer
+                softer.refit(_ONLINE_STEPS if self._online else _OFFLINE_STEPS, _ONLINE_TUNINGS)
         fit = self._realigned()
         verdict = judge(fit)
         for finding in self.verdict.findings:  # they are of the latest fit alone
@@ -169,8 +176,11 @@ class WindowStage:
                 if abs(delay - shifts[sensor.section] / SECOND) > max(_LEAST_SHIFT, 4 * sigma):
                     shifts[sensor.section] = round(delay * SECOND)
                     changed = True
-        if not changed:
-            return False
+        return changed and self._read_again()
+
+    def _read_again(self) -> bool:
+        """Align the window's raw data anew. The joints are then smoothed in one piece, as in a whole recording."""
+        window = self.window
         batch = window.batch
         start = self._feed.timeline_start(batch.span)
         if start == len(batch) or (span := self._feed.realigned(batch.span.part(start))) is None:

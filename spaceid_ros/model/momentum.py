@@ -127,6 +127,10 @@ class Centroidal:
         self.joint_momentum = terms[:, 13:] - cross(self.centre, terms[:, 10:13])
         self.free_axes = np.array([1.0, 1.0, 0.0 if planar else 1.0])
 
+    def free(self, is_angular: bool) -> Array:
+        """One for each axis along or about which the base can move, and zero for the others."""
+        return np.array([0.0, 0.0, 1.0]) if is_angular and self.planar else self.free_axes
+
     def select(self, rows: Array) -> "Centroidal":
         """The same at some of the instants."""
         return Centroidal(self.terms[rows], self.planar)

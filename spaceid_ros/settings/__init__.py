@@ -11,6 +11,7 @@ from spaceid_ros.settings.controller import ControllerSettings
 from spaceid_ros.settings.estimation import (
     DisturbanceSettings,
     LightSettings,
+    ModeSettings,
     OrbitSettings,
     Prior,
     RecursiveSettings,
@@ -50,6 +51,7 @@ class Settings:
     tolerance: ToleranceSettings = field(default_factory=ToleranceSettings)
     table: TableSettings = field(default_factory=TableSettings)
     orbit: OrbitSettings = field(default_factory=OrbitSettings)
+    modes: ModeSettings = field(default_factory=ModeSettings)
     disturbance: DisturbanceSettings = field(default_factory=DisturbanceSettings)
     recursive: RecursiveSettings = field(default_factory=RecursiveSettings)
     light: LightSettings = field(default_factory=LightSettings)

@@ -44,6 +44,14 @@ class OrbitSettings:
 
 
 @dataclass(frozen=True)
+class ModeSettings:
+    frequencies: tuple[float, ...] = setting(
+        (), "Of the soft modes that you know, such as panels and fuel, each to about a tenth.", "Hz", 1e-4, 100.0
+    )
+    search: int = setting(4, "How many more modes may be found in the data.", "", 0, 8)
+
+
+@dataclass(frozen=True)
 class DisturbanceSettings:
     linear: float = setting(2e-5, "Unexplained acceleration that is never called a misfit.", "m/s²", 0.0, 100.0)
     angular: float = setting(

@@ -24,6 +24,7 @@ SETUPS = {
     "table": {"table__enabled": True, "imu__acceleration_noise": None, "odometry__twist_frame": "world"},
     "orbiting frame": {"orbit__rate": 0.01, "camera__topic": ""},
     "orbit": {"attitude__topic": "attitude", "odometry__topic": "", "camera__topic": "", **ORBIT},
+    "soft": {"modes__frequencies": [0.4], "camera__topic": "", "tolerance__level": 0},
 }
 STEP = 1e-4
 SIZES = {"momentum": 100.0, "spent_impulse": 100.0, "inertials": 100.0, "propellant_use": 0.01}

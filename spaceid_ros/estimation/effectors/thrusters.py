@@ -175,7 +175,7 @@ def _pulse_sigmas(state: str, is_angular: bool, seconds: float, trajectory: "Tra
             size = np.hypot(size * np.sqrt(body.mass / body.mean_moment), norm(firing.level[:, 3:]) / body.mean_moment)
         squares += (np.add.reduceat(size * span.steps, span.firsts) / np.maximum(span.durations, 1e-3)) ** 2
     renewed = -np.expm1(-2 * span.durations / seconds) if seconds else 1.0
-    return {state: np.sqrt(squares * renewed)[:, None]}
+    return {state: np.sqrt(squares * renewed)[:, None] * body.free(is_angular)}
 
 
 def _describe_gain(actuator: Actuator, values: Values) -> str:

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 class MassModel(Component):
     """A way in which the robot differs from its URDF."""
 
+    follows_motion = False  # its `added_terms` depend on how the rigid robot moves
+
     def build(self, links: dict[str, Link], values: Values) -> None:
         """Replace the links that these values of the constants change."""
 

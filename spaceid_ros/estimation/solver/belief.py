@@ -66,6 +66,11 @@ class Belief:
         mean[:, columns] = self.mean
         return replace(self, constants=constants, root=triangular(root), mean=mean)
 
+    def with_states(self, embedding: Array) -> "Belief":
+        """Return the belief in a larger x, into which this matrix puts the present one. The new states are zero."""
+        factor = embedding @ self.factor @ embedding.T
+        return replace(self, state=embedding @ self.state, mean=embedding @ self.mean, factor=factor)
+
     def diffused(self, entries: slice, sigma: Array) -> "Belief":
         """Return the belief after these constants have taken a random step of this sigma."""
         count = len(sigma)

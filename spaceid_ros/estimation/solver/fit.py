@@ -69,6 +69,15 @@ class Fit:
         vars(other).update({name: vars(self)[name] for name in (*kept, "basis") if name in vars(self)})
         return other
 
+    def retuned(self, tuning: Tuning) -> "Fit":
+        """Return the fit under the same weights, with other levels and tolerances."""
+        return self._changed(("chain",), tuning=tuning)
+
+    @property
+    def log_likelihood(self) -> float:
+        """The logarithm of the marginal likelihood, but for a term that only the weights change."""
+        return self.posterior.log_evidence - self.forward.log_determinant
+
     def damped(self, damping: float) -> "Fit":
         """Return the same fit with another damping of its step."""
         return self._changed(("chain", "forward", "belief", "posterior"), damping=damping)
@@ -201,16 +210,12 @@ class Fit:
 
     def _tuned(self) -> "Fit":
         def at(levels: process_noise.Levels) -> Fit:
-            if levels == self.tuning.levels:
-                return self
-            return self._changed(("chain",), tuning=replace(self.tuning, levels=levels))
-
-        def log_likelihood(levels: process_noise.Levels) -> float:
-            trial = at(levels)
-            return trial.posterior.log_evidence - trial.forward.log_determinant
+            return self if levels == self.tuning.levels else self.retuned(replace(self.tuning, levels=levels))
 
         start = process_noise.Tuned(self.tuning.levels, {}, self.tuning.probes)
-        levels, evidence, probes = process_noise.tune(self.linearisation, self.chain, start, log_likelihood)
+        levels, evidence, probes = process_noise.tune(
+            self.linearisation, self.chain, start, lambda levels: at(levels).log_likelihood
+        )
         best = at(levels)
         kept = ("chain", "forward", "belief", "posterior", "step", "least_errors")
         return best._changed(kept, tuning=replace(best.tuning, evidence=evidence, probes=probes))

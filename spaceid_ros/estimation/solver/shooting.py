@@ -4,12 +4,14 @@ Within an interval the base turns little, so its attitude is found by fixed-poin
 φ = ∫ J⁻¹(φ) ω dt, with ω = I⁻¹ (Rᵀ L − L_joints).
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spaceid_ros.estimation.floating_base import ATTITUDE, MOMENTUM, POSITION, VELOCITY
+from spaceid_ros.estimation.mass.base import MassModel
 from spaceid_ros.model.kinematics import FrameMotion, Kinematics
 from spaceid_ros.model.momentum import Centroidal, carried_moments, terms_of_moments
 from spaceid_ros.model.spatial import Array, apply, cross, exp, transposed
@@ -33,6 +35,7 @@ class Configuration:
         self.constants = constants
         self.values, robot = problem.built(constants)
         self.kinematics = Kinematics(robot, span.positions, span.velocities)
+        self.memo: dict[object, Any] = {}  # what a mass model has worked out
         self.carried = carried_moments(self.kinematics)
         self.rigid_terms = terms_of_moments(next(iter(self.carried.values())))
 
@@ -70,9 +73,10 @@ class Trajectory(Configuration):
         super().__init__(problem, span, constants)
         self.knots = knots
         self._restarted = np.zeros(knots.shape, bool) if restarted is None else restarted
-        self.terms = self.rigid_terms + sum(model.added_terms(self) for model in problem.mass_models)
-        self.body = Centroidal(self.terms, problem.settings.table.enabled)
-        self._integrate()
+        self.terms = self.rigid_terms
+        self._integrate([model for model in problem.mass_models if not model.follows_motion])
+        if following := [model for model in problem.mass_models if model.follows_motion]:
+            self._integrate(following)
 
     def knot(self, name: str) -> Array:
         """Return a state at the start of each interval."""
@@ -86,11 +90,17 @@ class Trajectory(Configuration):
         """Return, for each interval, whether a state starts afresh there."""
         return self._restarted[:, self.problem.place[name].start]
 
-    def _integrate(self) -> None:
+    def _integrate(self, models: Sequence[MassModel]) -> None:
+        """Add these models' terms, and find the motion."""
         span = self.span
+        self.terms = self.terms + sum(model.added_terms(self) for model in models)
+        self.body = Centroidal(self.terms, self.problem.settings.table.enabled)
+        self.centre = self.body.centre * self.body.free_axes
+        self.centre_velocity = self.body.centre_velocity * self.body.free_axes
         start = exp(self.knot(ATTITUDE))[span.segment]
         self.rotation = start
         self._move(np.zeros((len(start), 6)))
+        self.rate = self.body.angular_velocity(apply(transposed(start), self.momentum))
         self.midpoints = Midpoints(self)
         turn = np.zeros((len(start), 3))
         for sweep in range(_MOST_SWEEPS):
@@ -114,8 +124,6 @@ class Trajectory(Configuration):
         self.momentum = self.state(MOMENTUM) + gained[:, :3]
         self.velocity = self.state(VELOCITY) + gained[:, 3:]
         self.position = self.state(POSITION) + self.span.trapezoid(self.velocity)
-        if not hasattr(self, "rate"):
-            self.rate = self.body.angular_velocity(apply(transposed(self.rotation), self.momentum))
 
 
 def between(at_nodes: Array) -> Array:

@@ -105,14 +105,24 @@ class Window:
         return self.pieces[-1]
 
     def cover(self, problem: Problem) -> None:
-        """Go on with a problem that has more constants."""
-        if problem is not self.problem:
-            entries = self.problem.entries_in(problem)
-            constants = problem.nominal.copy()
-            constants[entries] = self.constants
-            self.problem = problem
-            self.prior = self.prior.widened(entries, problem.nominal)
-            self._conclude(self.posterior.belief.widened(entries, problem.nominal), constants)
+        """Go on with a problem that has more variables. New states start afresh with the window."""
+        if problem is self.problem:
+            return
+        entries = self.problem.entries_in(problem)
+        embedding = self.problem.states_in(problem)
+        constants = problem.nominal.copy()
+        constants[entries] = self.constants
+        if self.pieces and problem.state_count > self.problem.state_count:
+            batch = self.batch
+            sigma = np.full((len(batch), problem.state_count), np.nan)
+            sigma[0] = np.concatenate([state.sigmas for state in problem.states])
+            sigma[:, embedding.argmax(axis=0)] = batch.restart_sigma
+            self.pieces = (
+                Batch(batch.span, batch.knots @ embedding.T, sigma, batch.restart_mean @ embedding.T, batch.ignored),
+            )
+        self.problem = problem
+        self.prior = self.prior.widened(entries, problem.nominal).with_states(embedding)
+        self._conclude(self.posterior.belief.widened(entries, problem.nominal).with_states(embedding), constants)
 
     def _start(self, run: Span, before: Array, restart: bool) -> Start:
         """The motion starts afresh after a gap too, and with the first reading that shows the world's axes."""

@@ -1,0 +1,142 @@
+"""Parts that the URDF holds still, but that sway: solar panels and sloshing fuel.
+
+Each mode hides a momentum ẏ from the rigid robot, with ÿ + 2 ζ Ω ẏ + Ω² y = −K u̇. Here u is the twist that the base
+would have if the robot were rigid, and the symmetric K is the mode's effective mass. A full K lets one frequency stand
+for several modes, as for two panels alike. Lengths are in radii of gyration and masses in the robot's, so K has no unit.
+"""
+
+from collections.abc import Container, Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from spaceid_ros.estimation.component import Extra, Linear, Setup
+from spaceid_ros.estimation.mass.base import MassModel
+from spaceid_ros.estimation.partials import Partials
+from spaceid_ros.estimation.variables import Constant, ProcessNoise, State, Variable, random_walk
+from spaceid_ros.model.spatial import Array, apply, cross, transposed
+
+if TYPE_CHECKING:
+    from spaceid_ros.estimation.solver.shooting import Configuration, Trajectory
+
+RINGING = 0.01  # rad/s: the prior sigma of how much a mode rings when the data begin
+EFFECTIVE_MASS = 0.05  # the prior sigma of each entry of K
+_FREQUENCY_SIGMA = 0.1  # of the frequency
+_DAMPING = 0.03
+_DAMPING_SIGMA = 0.05
+_STEP = 1e-6  # of the frequency and the damping, for their derivatives
+_ROWS, _COLUMNS = np.triu_indices(6)
+_SYMMETRIC = np.zeros((len(_ROWS), 6, 6))
+_SYMMETRIC[np.arange(len(_ROWS)), _ROWS, _COLUMNS] = 1.0
+_SYMMETRIC[np.arange(len(_ROWS)), _COLUMNS, _ROWS] = 1.0
+
+
+class Names(NamedTuple):
+    """The variables of one mode. Its state is z = ẏ + (ζ Ω + i Ω_d) y, real part first, and ż = λ z − K u̇."""
+
+    frequency: str
+    damping: str
+    mass: str
+    state: str
+
+
+def names_of(index: int) -> Names:
+    """Return the names of a mode's variables."""
+    return Names(*(f"mode{index + 1}.{part}" for part in Names._fields))
+
+
+class _Motion(NamedTuple):
+    """One mode over a trajectory. Each is the sixteen terms followed by the twelve states."""
+
+    value: Array  # (nodes, 28)
+    by_state: Array  # (nodes, 28, 12)
+    by_mass: Array  # (nodes, 28, 21)
+
+
+class SoftModes(MassModel):
+    """The derivatives leave out how u depends on the other variables, which is smaller by the factor K."""
+
+    follows_motion = True
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._modes = [names_of(index) for index in range(len(setup.modes))]
+        self._radius = float(np.sqrt(setup.sizes[4] / setup.sizes[0]))
+
+    def is_used(self) -> bool:
+        return bool(self._modes)
+
+    def variables(self) -> Iterator[Variable]:
+        source = "the soft modes"
+        for names, frequency in zip(self._modes, self.setup.modes, strict=True):
+            yield Constant(names.frequency, "Hz", _FREQUENCY_SIGMA * frequency, ("",), frequency, source)
+            yield Constant(names.damping, "", _DAMPING_SIGMA, ("",), _DAMPING, source)
+            yield Constant(names.mass, "", EFFECTIVE_MASS, [str(each) for each in range(len(_ROWS))], source=source)
+            yield State(names.state, "rad/s", RINGING, [str(each) for each in range(12)])
+
+    def extras(self) -> Iterator[Extra]:
+        yield from (Extra(name, (name,)) for names in self._modes for name in (names.frequency, names.damping))
+
+    def process_noises(self) -> Iterator[ProcessNoise]:
+        for names in self._modes:
+            yield ProcessNoise(names.state, random_walk(**{names.state: 1.0}), "the soft modes", highest=RINGING / 10)
+
+    def added_terms(self, trajectory: "Trajectory") -> Array:
+        arm = -trajectory.centre
+        swing = cross(trajectory.rate, arm) - trajectory.centre_velocity
+        velocity = trajectory.velocity + apply(trajectory.rotation, swing)
+        kicks = apply(transposed(trajectory.midpoints.rotation), np.diff(velocity, axis=0)) / self._radius
+        trajectory.memo[self] = np.hstack([kicks, np.diff(trajectory.rate, axis=0)])
+        return np.sum([self._motion(trajectory, names).value[:, :16] for names in self._modes], axis=0)
+
+    def _motion(self, configuration: "Configuration", names: Names, change: tuple[float, float] = (0, 0)) -> _Motion:
+        """Return a mode's motion, with its frequency and its damping changed by `change`."""
+        span = configuration.span
+        values = configuration.values
+        rate = 2 * np.pi * (values[names.frequency][0] + change[0])
+        damping = float(np.clip(values[names.damping][0] + change[1], -0.05, 0.9))
+        pole = rate * complex(-damping, np.sqrt(1 - damping**2))
+        decay = np.exp(pole * span.elapsed)
+        exponents = pole * np.maximum(span.steps[:-1], 1e-12)
+        kicks = configuration.memo[self] * (np.expm1(exponents) / exponents / decay[1:])[:, None]
+        forced = decay[:, None] * (span.accumulated(kicks.real) + 1j * span.accumulated(kicks.imag))
+        by_state = self._outputs(decay[:, None, None] * np.hstack([np.eye(6), 1j * np.eye(6)]), pole)
+        by_mass = self._outputs(-np.einsum("kij,nj->nik", _SYMMETRIC, forced), pole)
+        value = apply(by_state, configuration.state(names.state)) + by_mass @ values[names.mass]
+        return _Motion(value, by_state, by_mass)
+
+    def _outputs(self, complex_states: Array, pole: complex) -> Array:
+        """Return the terms and the real states for columns of z: (nodes, 6, k) gives (nodes, 28, k)."""
+        moment = self.setup.sizes[0] * self._radius
+        rates = (pole * complex_states).imag / pole.imag
+        found = np.zeros((len(complex_states), 28, complex_states.shape[2]))
+        found[:, 1:4] = moment * complex_states[:, :3].imag / pole.imag
+        found[:, 10:13] = moment * rates[:, :3]
+        found[:, 13:16] = moment * self._radius * rates[:, 3:]
+        found[:, 16:22] = complex_states.real
+        found[:, 22:] = complex_states.imag
+        return found
+
+    def _linearised(self, configuration: "Configuration", names: Names) -> Linear:
+        if names not in configuration.memo:
+            value, by_state, by_mass = self._motion(configuration, names)
+            partials = Partials({names.state: by_state, names.mass: by_mass})
+            for name, change in ((names.frequency, (_STEP, 0.0)), (names.damping, (0.0, _STEP))):
+                partials[name] = (self._motion(configuration, names, change).value - value)[:, :, None] / _STEP
+            configuration.memo[names] = Linear(value, partials)
+        return configuration.memo[names]
+
+    def term_partials(self, configuration: "Configuration", wanted: Container[str]) -> Iterator[tuple[str, Array]]:
+        for names in self._modes if self in configuration.memo else ():
+            partials = self._linearised(configuration, names).partials
+            yield from ((name, partials[name][:, :16]) for name in names if name in wanted)
+
+    def increments(self, trajectory: "Trajectory") -> dict[str, Linear]:
+        ends = trajectory.span.lasts
+        found = {}
+        for names in self._modes:
+            value, partials = self._linearised(trajectory, names)
+            at_ends = Partials({name: block[ends, 16:] for name, block in partials.items()})
+            change = value[ends, 16:] - trajectory.knot(names.state)
+            found[names.state] = Linear(change, at_ends - Partials({names.state: np.eye(12)}))
+        return found
