@@ -12,7 +12,7 @@ from spaceid_ros.estimation.solver.belief import Belief
 from spaceid_ros.estimation.solver.fit import Tuning
 from spaceid_ros.estimation.solver.triangular import triangular
 from spaceid_ros.estimation.solver.window import Window
-from spaceid_ros.estimation.stage import Snapshot
+from spaceid_ros.estimation.stage import UNMODELLED, Snapshot
 from spaceid_ros.estimation.variables import Restart
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
@@ -70,7 +70,7 @@ def recalled(problem: Problem, memory: Mapping[str, Any]) -> Snapshot:
     estimate = problem.nominal.copy()
     estimate[places[kept]] = _numbers(memory["estimate"])[kept]
     np.linalg.cholesky(inertial.pseudo_inertia(estimate[problem.bodies].reshape(-1, 10)))
-    unmodelled = np.zeros((problem.constant_count, 2))
+    unmodelled = np.zeros((problem.constant_count, UNMODELLED))
     unmodelled[places[kept]] = _numbers(memory["unmodelled"])[kept]
     window = Window(problem)
     if problem.settings.tolerance.level:
@@ -111,7 +111,7 @@ def from_version_1(problem: Problem, content: Mapping[str, Any]) -> dict[str, An
     constants = np.r_[problem.nominal[: problem.bodies.start], linear]
     blank = Belief.blank(problem)
     window.begin_from(Belief(constants, blank.state, triangular(rows), blank.mean, blank.factor), constants)
-    return remembered(Snapshot(window, np.zeros(len(problem.robot.joints)), 0, np.zeros((len(constants), 2))))
+    return remembered(Snapshot(window, np.zeros(len(problem.robot.joints)), 0, np.zeros((len(constants), UNMODELLED))))
 
 
 def _numbers(listed: Any) -> Array:

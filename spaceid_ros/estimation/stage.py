@@ -1,6 +1,7 @@
 """The window stage: when to refit, how long the window is, and what it reports."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ from spaceid_ros.signals.span import Span
 SHORTEST = 40  # intervals that the window keeps once the estimate has settled,
 MISFIT_LENGTH = 80  # under a misfit,
 LONGEST = 240  # and until it has settled
+UNMODELLED = 3  # the columns of `Snapshot.unmodelled`
 MOST_NODES = 25_000
 _IDEAL_SETTLED = 0.01  # once the robot's inertia has this relative sigma, old intervals need no new linearisation
 _BUILT_SETTLED = 0.03  # the same where the known links' tolerance is a floor under that sigma
@@ -37,6 +39,7 @@ _REST = 0.4  # s of data between two fits, at least
 _MISFIT_REST = 3.0
 _ONLINE_STEPS = 6
 _ONLINE_TUNINGS = 2
+_SECOND_TRY_STEPS = 10
 _OFFLINE_STEPS = 25
 _UNPREDICTABLE = 3.0  # s of motion in which new data may still disagree with a vague estimate
 _WARM_UP = 20.0  # s of motion in which the covariance is inflated while the inertia is vague,
@@ -78,6 +81,7 @@ class WindowStage:
         self._online = online
         self._watch = ChangeWatch(log)
         self._judged: Fit | None = None
+        self._doubts = 0  # fits in a row that ended badly
         self._untuned = 0  # intervals since the noise and the tolerances were last tuned
         self._outliers = 0
         self._last: tuple[Array, int] = np.zeros(len(problem.robot.joints)), 0
@@ -138,6 +142,9 @@ class WindowStage:
                 softer.refit(_ONLINE_STEPS if self._online else _OFFLINE_STEPS, _ONLINE_TUNINGS)
         fit = self._realigned()
         verdict = judge(fit)
+        self._doubts = self._doubts + 1 if verdict.causes or not self.window.converged else 0
+        if self._online and self._doubts.bit_count() == 1 and not self.window.anchored:  # ever more rarely
+            fit, verdict = self._begun_again() or (fit, verdict)
         for finding in self.verdict.findings:  # they are of the latest fit alone
             if finding in self._log.warnings and finding not in verdict.findings:
                 self._log.warnings.remove(finding)
@@ -153,6 +160,19 @@ class WindowStage:
             self._log.warn(_JOINTS_TOO_COARSE)
         if len(self.window.pieces) == 1:
             self._slide()
+
+    def _begun_again(self) -> tuple[Fit, Verdict] | None:
+        """Fit the window as a whole recording, and keep that if it ends well.
+
+        The first seconds determine little, and may have led the estimate and its tuning where later data cannot reach.
+        """
+        again = self.window.begun_again()
+        with suppress(np.linalg.LinAlgError):
+            verdict = judge(fit := again.refit(_SECOND_TRY_STEPS, _ONLINE_TUNINGS))
+            if again.converged and not verdict.causes:
+                self.window = again
+                return fit, verdict
+        return None
 
     def _realigned(self) -> Fit:
         fit = self.window.fit
@@ -277,12 +297,12 @@ class WindowStage:
         return Snapshot(window, positions, stamp, self._unmodelled(window))
 
     def _unmodelled(self, window: Window) -> Array:
-        """Return the bias to expect from the joints' noise, and how far the fit is from its least cost.
+        """Return the bias to expect from the joints' noise, the fit's distance from its least cost, and its dispute.
 
         A fit falls short of that if it has not converged, or if the data ask for an impossible body. Motion that the last fit did not see is taken to be like the rest.
         """
         problem = window.problem
-        errors = np.zeros((problem.constant_count, 2))
+        errors = np.zeros((problem.constant_count, UNMODELLED))
         if (fit := window.fit) is None:
             return errors if self._resumed is None or len(self._resumed) != len(errors) else self._resumed
         span = fit.linearisation.span
@@ -292,6 +312,7 @@ class WindowStage:
         errors[:, 0] = (
             window.motion / max(span.durations[span.excited].sum(), 1e-3) * factor @ (gradient @ factor[entries])
         )
+        errors[entries, 2] = fit.dispute
         if not window.converged:
             step = fit.damped(0.0).step.constants - fit.estimate
             errors[entries, 1] = _MOST_INFLATION * step

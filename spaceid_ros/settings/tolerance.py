@@ -14,6 +14,7 @@ USUAL = {
     "link_inertia": 0.03,
     "joint_position": 5e-4,
     "joint_rotation": 1e-3,
+    "joint_backlash": 1e-4,
     "gyro_scale": 0.002,
     "gyro_misalignment": 0.002,
     "gyro_bias_walk": 1e-5,
@@ -29,7 +30,7 @@ USUAL = {
     "thruster_direction": 0.01,
     "thruster_lag": 0.02,
 }
-_OF_EACH = {"links": ("link", ("mass", "centre", "inertia")), "joints": ("joint", ("position", "rotation"))}
+_OF_EACH = {"links": ("link", ("mass", "centre", "inertia")), "joints": ("joint", ("position", "rotation", "backlash"))}
 OWN_PREFIXES = tuple(f"tolerance.{group}." for group in _OF_EACH)
 
 
@@ -73,6 +74,9 @@ class ToleranceSettings:
     )
     joint_rotation: float | None = tolerance_setting(
         "joint_rotation", "Of its axis and its zero. For one: `tolerance.joints.NAME.rotation`.", "rad"
+    )
+    joint_backlash: float | None = tolerance_setting(
+        "joint_backlash", "Its play, to either side. For one: `tolerance.joints.NAME.backlash`.", "rad or m"
     )
     gyro_misalignment: float | None = tolerance_setting("gyro_misalignment", "Of each of the gyro's axes.", "rad")
     gyro_bias_walk: float | None = tolerance_setting("gyro_bias_walk", "How fast the gyro's bias walks.", "rad/s/√s")

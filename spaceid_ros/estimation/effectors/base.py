@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 from spaceid_ros.estimation.component import Component
-from spaceid_ros.estimation.partials import Partials
+from spaceid_ros.estimation.partials import Partials, Quantity
 from spaceid_ros.model.spatial import Array
 
 if TYPE_CHECKING:
-    from spaceid_ros.estimation.solver.shooting import Midpoints
+    from spaceid_ros.estimation.solver.shooting import Midpoints, Trajectory
 
 
 class Load(NamedTuple):
@@ -30,6 +30,10 @@ class Effector(Component):
     def load(self, at: "Midpoints") -> Load | None:
         """Return the load, or None where there is none."""
         raise NotImplementedError
+
+    def passing_errors(self, trajectory: "Trajectory") -> dict[Quantity, Array]:
+        """Return, at each node, the sigma of errors in the motion that its model leaves for a moment."""
+        return {}
 
     def load_partials(self, at: "Midpoints") -> LoadPartials:
         """Return the load's derivatives."""

@@ -58,7 +58,11 @@ class Disturbance(Effector):
 
     def _sigmas(self, state: str, trajectory: "Trajectory") -> dict[str, Array]:
         """The level is a spectral density, per √Hz."""
-        return {state: 1 / np.sqrt(np.maximum(trajectory.span.durations, 1e-3))[:, None] * trajectory.body.free(state == self.angular)}
+        return {
+            state: 1
+            / np.sqrt(np.maximum(trajectory.span.durations, 1e-3))[:, None]
+            * trajectory.body.free(state == self.angular)
+        }
 
     def load(self, at: "Midpoints") -> Load | None:
         angular = at.state(self.angular)
@@ -93,4 +97,7 @@ class SlowDisturbance(Disturbance):
     def _sigmas(self, state: str, trajectory: "Trajectory") -> dict[str, Array]:
         """The level is the load's rms size."""
         renewed = np.sqrt(-np.expm1(-2 * trajectory.span.durations / self.correlation_time))
-        return {state: np.where(trajectory.restarts(state), 1.0, renewed)[:, None] * trajectory.body.free(state == self.angular)}
+        return {
+            state: np.where(trajectory.restarts(state), 1.0, renewed)[:, None]
+            * trajectory.body.free(state == self.angular)
+        }

@@ -25,6 +25,7 @@ _DEAD = 0.15  # of its commanded thrust: a thruster that gives less gives none
 _GAIN_LIMIT = 1.5  # an error of the gain beyond which the commands are in another unit, or reversed
 _DIRECTION_LIMIT = 0.5  # rad
 _LAG_LIMIT = 0.4  # s
+_SETTLING_NODES = 16  # after a switch, over which the error of its shape is followed
 _MOST_PULSE_ERROR = 0.5  # of the thrust
 
 
@@ -110,6 +111,30 @@ class Thrusters(Effector):
                 name = f"{kind.kind} error of the thrusters' {'torque' if is_angular else 'force'}"
                 sigmas = partial(_pulse_sigmas, state, is_angular, kind.correlation_time)
                 yield ProcessNoise(name, sigmas, f"a {name}", highest=_MOST_PULSE_ERROR)
+
+    def passing_errors(self, trajectory: "Trajectory") -> dict[Quantity, Array]:
+        """The lag is right in the impulse that a switch has given in the end, but not in how it builds up.
+
+        A step ΔF leaves an error of about ΔF τ exp(−t / τ) in the momentum, whether the lag τ is a delay or a rise.
+        """
+        span = trajectory.span
+        body = trajectory.body
+        lag = np.hypot(trajectory.values[_LAG][0], self.settings.tolerance.sigma("thruster_lag"))
+        if not (lag and span.firings):
+            return {}
+        steps = np.zeros((len(span.steps), 6))
+        for firing in span.firings.values():
+            force = apply(firing.axes, firing.slope[:, :3])
+            steps += np.hstack(
+                [force, apply(firing.axes, firing.slope[:, 3:]) + cross(firing.place - body.centre, force)]
+            )
+        steps *= span.steps[:, None]
+        left = np.zeros_like(steps)
+        for back in range(1, min(_SETTLING_NODES, len(steps))):
+            seconds = abs(span.clock[back:] - span.clock[:-back])
+            left[back:] += steps[:-back] * (lag * np.exp(-seconds / lag))[:, None]
+        rate = norm(apply(body.inverse_inertia, left[:, 3:]))
+        return {Quantity.RATE: rate, Quantity.VELOCITY: norm(left[:, :3]) / body.mass}
 
     def _wrenches(self, at: "Midpoints", with_partials: bool) -> Iterator[tuple[Array, Partials]]:
         """Yield each actuator's force and torque about the base's origin, in base axes."""

@@ -181,6 +181,11 @@ class Fit:
             fit = fit._changed((), weighted=weighted, tuning=replace(fit.tuning, noise=noise))
         return fit
 
+    @cached_property
+    def dispute(self) -> Array:
+        """See `tolerances.dispute`."""
+        return tolerances.dispute(self.posterior, self.tuning.growth, ())
+
     def with_grown_tolerances(self, fixed: Collection[str]) -> "Fit":
         """Return the fit with the tolerances that its data ask for, or itself if it has them."""
         _, growth = tolerances.grow(self.posterior, self.tuning.growth, fixed)

@@ -1,4 +1,4 @@
-"""What the error of the joints' smoothed velocities does to the fit.
+"""What the errors of the fit's inputs do to it: those of the joints' smoothed velocities, and backlash.
 
 The joints are inputs, so their error is noise in the predicted rates. It also lies in the derivatives by π, and so
 biases the fit by an amount that no longer recording makes smaller.
@@ -8,18 +8,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from spaceid_ros.estimation.partials import Ahead, Quantity
+from spaceid_ros.estimation.partials import Ahead, Partials, Quantity
 from spaceid_ros.estimation.sensors.base import Residual
 from spaceid_ros.estimation.solver.shooting import Configuration, Trajectory
 from spaceid_ros.model.spatial import Array, apply, transposed
 
+_REVERSAL = 0.15  # s before and after a joint reverses, in which its gears may cross their backlash
 _PROBES = 6  # joints whose errors are followed apart; any more share these
+
+
+def _reads_a_rate(partials: Partials) -> bool:
+    return Quantity.RATE in partials and not any(isinstance(key, Ahead) for key in partials)
 
 
 class InputNoise:
     """`sigmas` has, by channel, the noise that the joints add to each reading of a rate.
 
-    It is found with probes: each interval's first pose, with one joint's error as the only velocity.
+    `variances` has that and the effectors' passing errors together, for every channel.
     """
 
     def __init__(self, trajectory: Trajectory, residuals: dict[str, Residual]) -> None:
@@ -27,28 +32,57 @@ class InputNoise:
         self._problem = trajectory.problem
         self._turning: list[str] = []  # the channels that read the base's angular velocity
         self.sigmas: dict[str, Array] = {}
-        if not span.joint_noise.any():
-            return
+        rates = {name: each.partials for name, each in residuals.items() if _reads_a_rate(each.partials)}
+        if span.joint_noise.any():
+            self._probe(trajectory, rates)
+        self.variances = {name: np.square(self.sigmas.get(name, np.zeros(1))) for name in residuals}
+        for effector in self._problem.effectors:
+            for quantity, sigma in effector.passing_errors(trajectory).items():
+                for name in (name for name, partials in rates.items() if quantity in partials):
+                    gain = np.square(rates[name][quantity]).sum(axis=(-2, -1)) / 3
+                    self.variances[name] = self.variances[name] + gain * sigma[span.readings[name].node] ** 2
+
+    def _probe(self, trajectory: Trajectory, rates: dict[str, Partials]) -> None:
+        """A probe is an interval's first pose, with one joint's error as the only velocity."""
+        span = self._span
         joints = span.joint_noise.shape[1]
         self._probes = min(joints, _PROBES)
-        errors = span.joint_noise[:, None] * (np.arange(joints) % self._probes == np.arange(self._probes)[:, None])
+        shared = np.arange(joints) % self._probes == np.arange(self._probes)[:, None]
+        smoothing = np.square(span.joint_noise)
+        at_nodes = smoothing[span.segment] + self._backlash()
+        largest = np.maximum.reduceat(at_nodes, span.firsts)
+        errors = np.sqrt(largest)[:, None] * shared
+        probed = np.maximum(largest @ shared.T, 1e-300)
+        shares = at_nodes @ shared.T / probed[span.segment]  # of each probe's variance, that each node has
+        self._smoothing_share = (smoothing @ shared.T / probed).ravel()
         poses = np.repeat(span.positions[span.firsts], self._probes, axis=0)
         probes = replace(span, positions=poses, velocities=errors.reshape(len(poses), joints))
         self._probed = Configuration(self._problem, probes, trajectory.constants)
         self._body = self._probed.body
         self._recoil = self._body.angular_velocity(np.zeros(3))
         effects = {Quantity.RATE: self._recoil, Quantity.CENTRE_VELOCITY: self._body.centre_velocity}
-        for name, (_, partials, *_) in residuals.items():
-            if Quantity.RATE not in partials or any(isinstance(key, Ahead) for key in partials):
-                continue
+        for name, partials in rates.items():
             intervals = span.segment[span.readings[name].node]
             errors = sum(
                 partials[quantity] @ transposed(effect.reshape(len(span), self._probes, 3))[intervals]
                 for quantity, effect in effects.items()
                 if quantity in partials
             )
-            self.sigmas[name] = np.sqrt(np.square(errors).sum(axis=(1, 2)) * self._rates(name)[intervals])
+            density = (np.square(errors).sum(axis=1) * shares[span.readings[name].node]).sum(axis=1)
+            self.sigmas[name] = np.sqrt(density * self._rates(name)[intervals])
             self._turning += [name] * (Quantity.CENTRE_VELOCITY not in partials)
+
+    def _backlash(self) -> Array:
+        """Return the squared density of each joint's error in velocity at each node, as its gears cross their play.
+
+        How they cross is not known. So the whole play counts as noise, spread over the moments around a reversal.
+        """
+        span = self._span
+        tolerance = self._problem.settings.tolerance
+        play = [2 * tolerance.sigma("joint_backlash", name=joint.name) for joint in self._problem.robot.joints]
+        accelerations = np.diff(span.velocities, axis=0) / np.where(span.steps, span.steps, np.inf)[:-1, None]
+        reversing = abs(span.velocities[:-1]) < _REVERSAL * abs(accelerations)
+        return np.vstack([reversing, reversing[-1:]]) * np.square(play) / (2 * _REVERSAL)
 
     def _rates(self, name: str) -> Array:
         """Return a channel's readings per second in each interval. The error lasts, so more do not average it away."""
@@ -68,7 +102,10 @@ class InputNoise:
             squares = np.square(weights[name]).mean(axis=1)
             bandwidth = np.minimum(self._rates(name), span.joint_rate)  # the error has no power beyond the joints' rate
             information += np.bincount(span.segment[span.readings[name].node], squares, len(span)) * bandwidth
-        pushed = apply(self._body.inverse_inertia, self._recoil) * np.repeat(information, self._probes)[:, None]
+        pushed = (
+            apply(self._body.inverse_inertia, self._recoil)
+            * (np.repeat(information, self._probes) * self._smoothing_share)[:, None]
+        )
         by_terms = pushed[:, None] @ self._body.momentum_sensitivity(self._recoil)
         constants = {each.name for each in problem.constants}
         for model in problem.mass_models:

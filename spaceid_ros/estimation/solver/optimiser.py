@@ -80,7 +80,7 @@ class Optimiser:
                     stale = fit.tuning.levels != levels
                     rounds -= 1
                 # Far from its end, a fit's own error would pass for an error of the calibration.
-                if tune and (_is_small(fit) or (is_late and fit.step.moved < _NEAR)):
+                if tune and (_is_small(fit) or (is_late and not fit.damping and fit.step.moved < _NEAR)):
                     grown = fit.with_grown_tolerances(self.fixed)
                     stale |= grown is not fit and bool(fit.tuning.levels)
                     fit = grown

@@ -51,11 +51,6 @@ def base_sigma(linearisation: Linearisation, channel: str) -> Array:
     return np.hypot(sigma, linearisation.residuals[channel].noise)
 
 
-def _input_variance(linearisation: Linearisation, channel: str) -> Array:
-    joints = linearisation.input_noise.sigmas.get(channel, np.zeros(1))
-    return np.square(joints)[:, None]
-
-
 def expected_lasting(error_time: float, rate: float) -> float:
     """Return 1 + 2 share τ f, for a Gauss-Markov error that lasts τ seconds and is read f times a second."""
     return 1 + 2 * _LASTING_SHARE * error_time * rate
@@ -78,7 +73,11 @@ def weigh(linearisation: Linearisation, errors: Errors, model: NoiseModel, fitte
         nodes = linearisation.span.readings[name].node
         scale, lasting, jitter = model.get(name, ChannelNoise())
         own = np.square(base_sigma(linearisation, name) * scale)
-        variance = own + _input_variance(linearisation, name) + np.square(jitter * linearisation.residuals[name].slope)
+        variance = (
+            own
+            + linearisation.input_noise.variances[name][:, None]
+            + np.square(jitter * linearisation.residuals[name].slope)
+        )
         lengths = norm(error / np.sqrt(variance))
         usual = running_median(lengths, _NEIGHBOURS) if len(lengths) > 2 else lengths
         if witness is None:
@@ -103,7 +102,11 @@ def learn(linearisation: Linearisation, errors: Errors, weighted: dict[str, Weig
             continue
         sigma = base_sigma(linearisation, name)[kept]
         valid = np.isfinite(total[kept])
-        normalised = np.where(valid, errors[name][kept] / sigma, 0.0)
+        # A reading tells of the sensor's own noise only as far as the inputs' noise does not outweigh it.
+        inputs = np.broadcast_to(linearisation.input_noise.variances[name], len(kept))[kept, None]
+        typical = median(inputs)
+        own_share = 1 - np.clip(inputs - typical, 0.0, None) / np.square(total[kept])
+        normalised = np.where(valid, errors[name][kept] / sigma * np.sqrt(own_share), 0.0)
         slopes = np.where(valid, linearisation.residuals[name].slope[kept] / sigma, 0.0)
         scale = _scales(normalised, valid.sum(axis=0), declared)
         stretch, ratio = _jitter(normalised / scale, slopes / scale)

@@ -20,6 +20,7 @@ _MOST_GROUP_FACTOR = 12.0  # a robot that is rougher as a whole has some other e
 _GROUP_EVIDENCE = 0.5  # the log likelihood that it takes for a group to grow
 _MEMBER_EVIDENCE = 5.0  # and for one member, of which there are many,
 _MEMBER_TAIL = 2.0  # plus this times the factor's logarithm: a large fault is rarer than a small one
+_STATED_EVIDENCE = 30.0  # and this much more to overrule the user: real data feign a lot
 _LIMIT_SIGMAS = 3.0  # a tolerance grows no further than to where its limit is this many sigmas
 _SUSPECT_FACTOR = 2.0
 _LEAST_GAIN = 0.1
@@ -55,7 +56,7 @@ def _group_key(group: str) -> str:
     return f"group {group}"
 
 
-def _candidates(problem: Problem, fixed: Collection[str]) -> Iterator[_Candidate]:
+def _candidates(problem: Problem, fixed: Collection[str], stated_evidence: float) -> Iterator[_Candidate]:
     every = np.arange(problem.constant_count)
     groups: dict[str, list[tuple[Array, float]]] = {}
     for each in problem.constants:
@@ -67,6 +68,7 @@ def _candidates(problem: Problem, fixed: Collection[str]) -> Iterator[_Candidate
             groups.setdefault(each.group, []).append((entries, most))
         factors = _FACTORS[most >= _FACTORS]
         evidence = _GROUP_EVIDENCE if each.always_grows else _MEMBER_EVIDENCE + _MEMBER_TAIL * np.log(factors)
+        evidence += stated_evidence * isinstance(each.sigma, Stated)
         yield _Candidate(each.name, entries, factors, evidence * (factors > 1), True)
     for group, members in groups.items():
         factors = _FACTORS[min(_MOST_GROUP_FACTOR, *(most for _, most in members)) >= _FACTORS]
@@ -89,13 +91,26 @@ def _gains(posterior: Posterior, errors: Array, entries: Array, ratios: Array) -
     return (loosening * means**2 / left - np.log(ratios[:, None] ** 2 * left)).sum(axis=1) / 2
 
 
-def grow(posterior: Posterior, growth: Growth, fixed: Collection[str] = ()) -> tuple[Posterior, Growth]:
+def dispute(posterior: Posterior, growth: Growth, fixed: Collection[str]) -> Array:
+    """Return an error of θ to allow for, where the data speak against a stated tolerance but cannot overrule it.
+
+    Either may be wrong, so it is half the distance to the estimate that the data would have on their own evidence.
+    """
+    problem = posterior.problem
+    if not any(isinstance(each.sigma, Stated) for each in problem.constants):
+        return np.zeros(problem.constant_count)
+    return (grow(posterior, growth, fixed, stated_evidence=0.0)[0].mode - posterior.mode) / 2
+
+
+def grow(
+    posterior: Posterior, growth: Growth, fixed: Collection[str] = (), stated_evidence: float = _STATED_EVIDENCE
+) -> tuple[Posterior, Growth]:
     """Return the growth of highest marginal likelihood, and the posterior under it. The groups in `fixed` do not grow.
 
     A group that has grown hides the one member that made it grow. So the search is repeated with the members first.
     """
     problem = posterior.problem
-    candidates = list(_candidates(problem, fixed))
+    candidates = list(_candidates(problem, fixed, stated_evidence))
     found = [_climb(posterior, growth, candidates)]
     members = [each for each in candidates if each.is_member]
     if max(found[0][1].values(), default=1.0) > _SUSPECT_FACTOR:

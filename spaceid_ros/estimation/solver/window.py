@@ -55,6 +55,7 @@ class Window:
     def begin_from(self, belief: Belief, constants: Array) -> None:
         """Take a belief as all that is known, and `constants` as the estimate."""
         self.prior = belief
+        self._first_constants = constants
         self._conclude(belief, constants)
 
     def _conclude(self, belief: Belief, constants: Array) -> None:
@@ -201,6 +202,24 @@ class Window:
         if with_prior:
             self.prior = Belief.blank(self.problem)
             self.anchored = False
+
+    def begun_again(self) -> "Window":
+        """Return a window of the same data and prior, initialised anew from the first guess and not yet tuned."""
+        again = self.copy()
+        batch = self.batch
+        again.tuning = Tuning()
+        again.pieces = ()
+        again.begin_from(
+            self.prior,
+            self._first_constants if len(self._first_constants) == len(self.constants) else self.problem.nominal,
+        )
+        again.at_rest = bool(batch.restart_sigma[0, self.problem.place[MOMENTUM].start] == 0)
+        restarts = batch.restarted[:, self.problem.place[MOMENTUM].start]
+        again._begun = False
+        again.append(replace(batch.span, fresh=batch.span.fresh | restarts))
+        again.motion = self.motion
+        again.at_rest = self.at_rest
+        return again
 
     def relearn(self, links: Collection[str]) -> None:
         """These links are other bodies from now on. The window closes, and the rest keeps what is known."""
