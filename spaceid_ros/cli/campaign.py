@@ -14,6 +14,7 @@ from spaceid_ros.cli.parallel import run_trials
 from spaceid_ros.errors import InputError
 from spaceid_ros.files.text import check_writable
 from spaceid_ros.sim.campaign import run_trial, summary
+from spaceid_ros.sim.fault_campaign import OUTCOMES, fault_summary, run_fault_trial
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--online", action="store_true", help="judge the causal estimate, not the fit of each whole run"
     )
+    parser.add_argument("--faults", action="store_true", help="give each trial's drivers one or two drawn faults")
     parser.add_argument(
         "--workers", type=whole_number, default=0, metavar="N", help="local processes (default: one a core)"
     )
@@ -35,6 +37,8 @@ def run(options: argparse.Namespace) -> int:
     settings = chosen_settings(options)
     if not options.runs:
         raise InputError("--runs must be at least 1.")
+    if options.faults and (options.report or options.scenario == CAPTURE):
+        raise InputError("--faults goes with neither --report nor the scenario 'capture'.")
     if options.report:
         check_writable(options.report)
     trials: list[Any] = []
@@ -49,15 +53,16 @@ def run(options: argparse.Namespace) -> int:
         capture.campaign(options, runner)
     else:
         trial = partial(
-            run_trial,
+            run_fault_trial if options.faults else run_trial,
             options.scenario,
             online=options.online,
             noise=options.noise,
             more_settings=settings,
             built=chosen_errors(options),
         )
-        results = summary(options.scenario, runner(trial, range(options.seed, options.seed + options.runs)))
-        (terminal.print_json if options.json else _show)(results)
+        summarise, show = (fault_summary, _show_faults) if options.faults else (summary, _show)
+        results = summarise(options.scenario, runner(trial, range(options.seed, options.seed + options.runs)))
+        (terminal.print_json if options.json else show)(results)
     if options.report:
         from spaceid_ros.cli.campaign_report import write_campaign, write_capture_campaign
 
@@ -73,3 +78,12 @@ def _show(results: dict[str, Any]) -> None:
     for row in rows(results):
         table.add_row(*row)
     terminal.show(table, *conclusions(results))
+
+
+def _show_faults(results: dict[str, Any]) -> None:
+    table = terminal.table(f"{results['scenario']}: {results['runs']} trials with faults.", "fault", *OUTCOMES)
+    for fault, counts in (*results["by_fault"].items(), ("all trials", results["outcomes"])):
+        table.add_row(fault, *map(str, counts.values()))
+    legend = [f"{outcome}: {meaning}." for outcome, meaning in OUTCOMES.items() if results["outcomes"][outcome]]
+    seeds = [f"{trial['seed']} ({trial['outcome']})" for trial in results["not_usable"]]
+    terminal.show(table, *legend, f"Seeds without a usable answer: {', '.join(seeds) or 'none'}.")
