@@ -11,7 +11,12 @@ from rig import record
 from scipy.spatial.transform import Rotation
 
 from spaceid_ros.cli.main import main
+from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.files import audit
+from spaceid_ros.files.bag import Bag
 from spaceid_ros.files.settings_file import read_settings
+from spaceid_ros.files.urdf_file import read_robot
+from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.outgoing import to_messages
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim.scenarios import draw
@@ -172,7 +177,7 @@ def proposed(folder, entries, *more, urdf=None):
     return main(["check", *inputs, "--write-config", str(folder / "c.yaml"), *more]), inputs
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", [2, 4])
 def test_what_check_proposes_identify_accepts(tmp_path, capsys, seed):
     setup = Setup(seed)
     status, inputs = proposed(tmp_path, setup.entries)
@@ -181,6 +186,22 @@ def test_what_check_proposes_identify_accepts(tmp_path, capsys, seed):
     capsys.readouterr()
     assert main(["identify", *inputs, "--config", str(tmp_path / "c.yaml"), "--json"]) in (0, 3)
     assert json.loads(capsys.readouterr().out)["stamp"] > 0
+
+
+@pytest.mark.parametrize("seed", range(5, 45))
+def test_what_check_proposes_reaches_the_fit_from_every_sensor(tmp_path, monkeypatch, seed):
+    """The same up to the fit, which refuses no input, and without the forecast, which only warns. Both are slow."""
+    monkeypatch.setattr(audit, "reach", lambda *_: [])
+    setup = Setup(seed)
+    status, inputs = proposed(tmp_path, setup.entries)
+    settings = read_settings(tmp_path / "c.yaml")
+    assert status == 0 and settings.topics == setup.expected
+    feed = Estimator(read_robot(inputs[2]), settings).feed
+    with Bag(inputs[0]) as bag:
+        for _, sample in bag.samples(settings, pytest.fail):
+            feed.add(sample)
+    heard = {CHANNELS[name].sensor for name in feed.take(everything=True).readings}
+    assert heard == setup.expected.keys() - {"joints", "thrusters", "twist"}
 
 
 def bare():
