@@ -57,10 +57,10 @@ def samples(kind, arrays, **more):
     return [kind(k * STEP, where, *(each[k].tolist() for each in arrays), **more) for k in range(len(arrays[0]))]
 
 
-def screened(given, whole=False):
+def screened(given, for_control=False):
     log = FaultLog()
     screen = Screen(ROBOT, settings(), Frames(ROBOT), log)
-    return list(map(screen.passed_whole if whole else screen.passed, given)), log
+    return list(map(screen.passed_for_control if for_control else screen.passed, given)), log
 
 
 def fed(given, **more):
@@ -125,6 +125,7 @@ def test_a_stuck_sensor_is_dropped_and_named(kind, publishers):
     gone = dropped(passed).reshape(COUNT, publishers)
     assert gone[302:450].all() and not gone[:299].any() and not gone[450:].any()
     assert "was stuck" in log.warnings[0]
+    assert not dropped(screened(samples(kind, arrays), for_control=True)[0]).any()  # its supervisor must see them
 
 
 def test_one_stuck_joint_is_left_out_alone():
@@ -146,9 +147,9 @@ def test_a_clipped_axis_gets_no_weight_and_is_named(kind, field):
     assert not np.isinf(sigma[~clipped]).any() and not np.isinf(sigma[:, ::2]).any()
     assert np.isinf(sigma[clipped, 1]).all()
     assert "end of its range on its y axis" in screened(given)[1].warnings[0]
-    needed = (kind, field) != (ImuSample, 1)
+    needed = (kind, field) not in [(ImuSample, 1), (PoseSample, 0)]
     known = slice(400, None)  # once both ends have shown, a control law is spared the very first clipped sample
-    assert (dropped(screened(given, whole=True)[0]) == clipped * needed)[known].all()
+    assert (dropped(screened(given, for_control=True)[0]) == clipped * needed)[known].all()
 
 
 @pytest.mark.parametrize(("kind", "field"), VECTORS)
@@ -176,6 +177,7 @@ def test_the_identity_for_lost_tracking_is_dropped_and_counted(kind, blank):
     arrays[-1][lost] = blank
     passed, log = screened(samples(kind, arrays))
     assert (dropped(passed) == lost).all()
+    assert (dropped(screened(samples(kind, arrays), for_control=True)[0]) == lost).all()
     assert log.counts["lost"] >= 51 and "lost tracking" in log.warnings[0]
 
 

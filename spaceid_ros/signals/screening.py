@@ -20,6 +20,7 @@ from spaceid_ros.signals.samples import (
     Floats,
     ImuSample,
     JointSample,
+    PoseSample,
     Sample,
     SensorSample,
     StaticFrame,
@@ -39,6 +40,7 @@ _FRAME_MAJORITY = 2  # another frame takes over at this many times the messages,
 _FRAME_SILENCE = 2 * SECOND  # after which a frame has been given up, as when its driver is replaced
 _MOST_NAMES = 100  # frames or thrusters that are remembered
 _ALL_AXES = (0, 1, 2)
+_STEERED_BY: dict[type, slice] = {ImuSample: slice(0, 3), PoseSample: slice(3, 6)}  # of a variance; otherwise all of it
 
 
 class Screen:
@@ -68,13 +70,19 @@ class Screen:
             return sample
         return self._sensors[type(sample)].passed(sample)
 
-    def passed_whole(self, sample: Sample) -> Sample | None:
-        """As `passed`, for a control law, which needs every axis: of a gyro's rate, and of any other sensor."""
-        passed = self.passed(sample)
-        variance = getattr(passed, "variance", None)
-        if variance is not None and inf in (variance[:3] if isinstance(sample, ImuSample) else variance):
-            return None
-        return passed
+    def passed_for_control(self, sample: Sample) -> Sample | None:
+        """The sample if a control law can steer by it, or None. It needs every axis of a rate, attitude or sighting.
+
+        Copies pass, as do all joint states: a supervisor knows the commands too, and must see a sensor freeze.
+        """
+        check_shape(sample)
+        if not isinstance(sample, SensorSample):
+            return sample
+        sensor = self._sensors[type(sample)]
+        passed = sensor.passed(sample, keep_copies=True)
+        if passed is None or passed.variance is None:
+            return passed
+        return None if inf in passed.variance[_STEERED_BY.get(type(sample), slice(None))] else sample
 
     def shown(self, channel: str) -> Shown:
         """The quantisation and the range that a channel has shown so far."""
@@ -191,7 +199,7 @@ class _SensorScreen:
         self._votes: Counter[str] = Counter()
         self._has_measured = False
 
-    def passed(self, sample: SensorSample) -> SensorSample | None:
+    def passed(self, sample: SensorSample, keep_copies: bool = False) -> SensorSample | None:
         if not (self._frame_is_set or self._is_in_usual_frame(sample)):
             return None
         fields: tuple[Floats, ...] = sample[2:-1]  # type: ignore[assignment]
@@ -202,7 +210,7 @@ class _SensorScreen:
         unmeasured: list[int] = []
         for index, name in enumerate(self._used):
             stated = None if variance is None else variance[3 * index : 3 * index + 3]
-            if axes := self.channels[name].unmeasured(sample.stamp, tuple(fields[index]), stated):
+            if axes := self.channels[name].unmeasured(sample.stamp, tuple(fields[index]), stated, keep_copies):
                 unmeasured += [3 * index + axis for axis in axes]
         if not unmeasured:
             return sample
@@ -262,7 +270,9 @@ class _ChannelScreen:
         self.repeats = Repeats([_COARSEST_STEP * CHANNELS[name].coarse_noise] * (4 if self._is_orientation else 3))
         self.limits: set[tuple[int, float]] = set()  # (axis, value) of each end of the range that has shown
 
-    def unmeasured(self, stamp: int, values: tuple[float, ...], variance: Floats | None) -> tuple[int, ...]:
+    def unmeasured(
+        self, stamp: int, values: tuple[float, ...], variance: Floats | None, keep_copies: bool
+    ) -> tuple[int, ...]:
         """The axes of this reading that must get no weight."""
         marked = () if variance is None else self._marked(variance)
         repeats = self.repeats
@@ -271,7 +281,10 @@ class _ChannelScreen:
         if self._is_pose and _is_blank(values) and repeats.values and not _is_blank(repeats.values):
             self._log.count("lost")
             return _ALL_AXES
-        if repeats.add(stamp, values) or repeats.lacks_its_noise():
+        is_old = repeats.add(stamp, values) or repeats.lacks_its_noise()
+        if keep_copies and repeats.copies:
+            return (*marked, *(axis for axis, limit in self.limits if values[axis] == limit and axis not in marked))
+        if is_old:
             self._log.count("resent")
             if repeats.age >= _STUCK:
                 self._log.warn(f"The {self._label} reading was stuck, and is left out for that time.")
