@@ -1,12 +1,16 @@
 """Rotations and vector products over any leading axes. Quaternions are xyzw.
 
-These few functions stand in for SciPy's `Rotation`, whose import alone takes longer than a whole fit.
+Matrices are made by SciPy's `Rotation`. The way back is written here: SciPy 1.17 takes 2 to 4 times as long over it,
+and raises on the NaN of a diverged step, which the fit must be able to reject.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.transform import Rotation
 
 Array = NDArray[Any]
 EYE = np.eye(3)
@@ -49,11 +53,16 @@ def rms(values: Array) -> float:
     return float(np.sqrt(np.mean(np.square(values)))) if values.size else 0.0
 
 
+def _matrices(rotation_from: Callable[[Array], Rotation], vectors: ArrayLike) -> Array:
+    """SciPy 1.11 takes one leading axis, which must not be empty, and no array that is read-only."""
+    copy = np.array(vectors, float)
+    shape = (*copy.shape[:-1], 3, 3)
+    return rotation_from(copy.reshape(-1, copy.shape[-1])).as_matrix().reshape(shape) if copy.size else np.empty(shape)
+
+
 def exp(rotation_vector: Array) -> Array:
     """The rotation matrix of a rotation vector."""
-    angle = np.maximum(norm(rotation_vector), 1e-30)[..., None, None]
-    turn = skew(rotation_vector)
-    return EYE + np.sin(angle) / angle * turn + 2 * (np.sin(angle / 2) / angle) ** 2 * (turn @ turn)
+    return _matrices(Rotation.from_rotvec, rotation_vector)
 
 
 def left_jacobian(rotation_vector: Array) -> Array:
@@ -77,10 +86,8 @@ def log(rotation: Array) -> Array:
 
 
 def from_quaternion(xyzw: ArrayLike) -> Array:
-    unit = np.asarray(xyzw, float)
-    unit = unit / norm(unit)[..., None]
-    turn = skew(unit[..., :3])
-    return EYE + 2 * unit[..., 3, None, None] * turn + 2 * turn @ turn
+    """The rotation matrix of a quaternion, which must be finite and not zero."""
+    return _matrices(Rotation.from_quat, xyzw)
 
 
 def to_quaternion(rotation: Array) -> Array:
@@ -98,8 +105,7 @@ def to_quaternion(rotation: Array) -> Array:
 
 def from_rpy(rpy: ArrayLike) -> Array:
     """URDF's roll, pitch and yaw about fixed axes."""
-    roll, pitch, yaw = exp(np.diag(np.asarray(rpy, float)))
-    return yaw @ pitch @ roll
+    return _matrices(partial(Rotation.from_euler, "xyz"), rpy)
 
 
 def transform(rotation: Array, translation: ArrayLike) -> Array:

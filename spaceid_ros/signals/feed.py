@@ -186,7 +186,10 @@ class Feed:
         return edges
 
     def longest_segment(self, start: int) -> int:
-        """The longest that a segment from `start` may be. Only a robot with a star tracker and no odometry is taken to be a spacecraft."""
+        """The longest that a segment from `start` may be.
+
+        Only a robot with a star tracker and no odometry is taken to be a spacecraft.
+        """
         sensors = self.streams.sensors
         if AttitudeSample not in sensors or PoseSample in sensors:
             return SEGMENT
