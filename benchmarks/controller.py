@@ -10,10 +10,10 @@ import numpy as np
 from benchmarks import Row
 from spaceid_ros.control.controller import Controller
 from spaceid_ros.model.urdf import parse_urdf
-from spaceid_ros.sim.capture_loop import ClosedLoop
-from spaceid_ros.sim.capture_scenes import servicer_scene
-from spaceid_ros.sim.capture_story import Story
-from spaceid_ros.sim.capture_world import World
+from spaceid_ros.sim.capture.loop import ClosedLoop
+from spaceid_ros.sim.capture.scenes import servicer_scene
+from spaceid_ros.sim.capture.story import Story
+from spaceid_ros.sim.capture.world import World
 
 GOAL = 2e-3  # s
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spaceid_ros.model.spatial import log
-from spaceid_ros.sim.capture_world import LOAD, World
+from spaceid_ros.sim.capture.world import LOAD, World
 from spaceid_ros.sim.plant import LinkState, inertia_matrix
 
 dart = pytest.importorskip("dartpy")

@@ -16,10 +16,10 @@ from spaceid_ros.estimation.estimate import BodyEstimate
 from spaceid_ros.model.spatial import exp
 from spaceid_ros.settings import parse_settings
 from spaceid_ros.signals.samples import SECOND, CameraSample, ImuSample, JointSample
-from spaceid_ros.sim import capture_trials
-from spaceid_ros.sim.capture_loop import ClosedLoop
-from spaceid_ros.sim.capture_scenes import li_scene, servicer_scene, settings_tree
-from spaceid_ros.sim.capture_world import World
+from spaceid_ros.sim.capture import trials as capture_trials
+from spaceid_ros.sim.capture.loop import ClosedLoop
+from spaceid_ros.sim.capture.scenes import li_scene, servicer_scene, settings_tree
+from spaceid_ros.sim.capture.world import World
 from spaceid_ros.sim.plant import LinkState, Plant
 
 

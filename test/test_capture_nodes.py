@@ -10,7 +10,7 @@ from spaceid_ros.control.plan import Plan
 from spaceid_ros.files.plan_file import write_plan
 from spaceid_ros.files.settings_file import read_settings
 from spaceid_ros.settings import parse_settings
-from spaceid_ros.sim.capture_scenes import servicer_scene, settings_tree
+from spaceid_ros.sim.capture.scenes import servicer_scene, settings_tree
 
 CONFIG = Path(__file__).parents[1] / "config/capture.yaml"
 SUCCEEDED, CANCELED, ABORTED = 4, 5, 6  # action_msgs/GoalStatus

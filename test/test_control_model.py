@@ -18,8 +18,8 @@ from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim import robots
-from spaceid_ros.sim.capture_scenes import servicer_scene
-from spaceid_ros.sim.capture_world import placed_body
+from spaceid_ros.sim.capture.scenes import servicer_scene
+from spaceid_ros.sim.capture.world import placed_body
 from spaceid_ros.sim.draws import box, random_target
 from spaceid_ros.sim.plant import Plant
 

@@ -11,9 +11,9 @@ from spaceid_ros.estimation.estimate import BodyEstimate
 from spaceid_ros.model.inertial import pseudo_inertia
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.signals.samples import SECOND
-from spaceid_ros.sim.capture_loop import ClosedLoop
-from spaceid_ros.sim.capture_scenes import servicer_scene
-from spaceid_ros.sim.capture_world import World
+from spaceid_ros.sim.capture.loop import ClosedLoop
+from spaceid_ros.sim.capture.scenes import servicer_scene
+from spaceid_ros.sim.capture.world import World
 
 TICKS, WARM_UP = 150, 100
 SCENE = servicer_scene(0)

@@ -16,9 +16,9 @@ from spaceid_ros.files.plan_file import write_plan
 from spaceid_ros.files.settings_file import read_settings
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.signals.messages import CONVERTERS
-from spaceid_ros.sim.capture_loop import ClosedLoop
-from spaceid_ros.sim.capture_scenes import servicer_scene
-from spaceid_ros.sim.capture_story import Story
+from spaceid_ros.sim.capture.loop import ClosedLoop
+from spaceid_ros.sim.capture.scenes import servicer_scene
+from spaceid_ros.sim.capture.story import Story
 from spaceid_ros.sim.gazebo import with_extensions
 from spaceid_ros.sim.robots import servicer
 from spaceid_ros.sim.sensors import Sensors, SensorSuite

@@ -21,9 +21,9 @@ from spaceid_ros.settings import parse_settings
 from spaceid_ros.signals.samples import JointSample
 from spaceid_ros.sim import robots
 from spaceid_ros.sim.campaign import varied
-from spaceid_ros.sim.capture_loop import ClosedLoop
-from spaceid_ros.sim.capture_scenes import servicer_scene
-from spaceid_ros.sim.capture_world import World
+from spaceid_ros.sim.capture.loop import ClosedLoop
+from spaceid_ros.sim.capture.scenes import servicer_scene
+from spaceid_ros.sim.capture.world import World
 from spaceid_ros.sim.experiment import START_STAMP, Simulation
 from spaceid_ros.sim.scenarios import following
 

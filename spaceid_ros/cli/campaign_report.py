@@ -11,8 +11,8 @@ from spaceid_ros.cli.reports import add_inputs
 from spaceid_ros.files import report_plots
 from spaceid_ros.files.report_page import BAD, DOUBTFUL, GOOD, Page
 from spaceid_ros.settings import PARAMETER_NAMES
-from spaceid_ros.sim import capture_trials
 from spaceid_ros.sim.campaign import Trial, summary
+from spaceid_ros.sim.capture import trials as capture_trials
 from spaceid_ros.sim.scenarios import SCENARIOS
 
 _HONEST, _LOWEST = (0.90, 0.99), 0.85  # pooled coverage of the 95% intervals, and that of each parameter

@@ -12,11 +12,11 @@ from spaceid_ros.cli import terminal
 from spaceid_ros.files.bag_writer import check_new_bag, write_bag
 from spaceid_ros.files.settings_file import settings_text
 from spaceid_ros.files.text import check_writable, write_text
-from spaceid_ros.sim import capture_trials
-from spaceid_ros.sim.capture_loop import ClosedLoop
-from spaceid_ros.sim.capture_scenes import TRIAL_TIME, servicer_scene, settings_tree
-from spaceid_ros.sim.capture_story import Moment, Story
-from spaceid_ros.sim.capture_world import World
+from spaceid_ros.sim.capture import trials as capture_trials
+from spaceid_ros.sim.capture.loop import ClosedLoop
+from spaceid_ros.sim.capture.scenes import TRIAL_TIME, servicer_scene, settings_tree
+from spaceid_ros.sim.capture.story import Moment, Story
+from spaceid_ros.sim.capture.world import World
 
 _CHAPTERS = {  # by the controller's phase: a heading, and the seconds between lines
     "acquiring": ("1. Approach: the arm follows the hand camera and allows for the base's recoil.", 3.0),

@@ -11,7 +11,7 @@ from scipy.spatial import ConvexHull
 from spaceid_ros.errors import InputError
 from spaceid_ros.model.inertial import tensor
 from spaceid_ros.model.spatial import EYE, Array, from_rpy
-from spaceid_ros.sim.capture_story import Moment, Story
+from spaceid_ros.sim.capture.story import Moment, Story
 from spaceid_ros.sim.plant import LinkState
 
 _BASE_SIDES = np.array([1.2, 1.0, 1.0])

@@ -23,8 +23,8 @@ from spaceid_ros.nodes.outputs import SamplePublisher
 from spaceid_ros.settings import parse_settings
 from spaceid_ros.settings.simulator import SimulatorOptions
 from spaceid_ros.signals.samples import SECOND
-from spaceid_ros.sim.capture_scenes import servicer_scene
-from spaceid_ros.sim.capture_world import MISSED, TICK, World
+from spaceid_ros.sim.capture.scenes import servicer_scene
+from spaceid_ros.sim.capture.world import MISSED, TICK, World
 
 _PATIENCE = 5.0  # real seconds after which time runs on without a command or an estimate
 _PATIENCE_AT_REST = 0.25  # likewise after a command to stand still, which may have been a goal's last

@@ -10,7 +10,7 @@ from spaceid_ros.model.inertial import to_values
 from spaceid_ros.model.spatial import Array, exp
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.sim import robots
-from spaceid_ros.sim.capture_world import HAND, LOAD, Scene, placed_body
+from spaceid_ros.sim.capture.world import HAND, LOAD, Scene, placed_body
 from spaceid_ros.sim.draws import box, random_target
 from spaceid_ros.sim.plant import LinkState, Plant
 from spaceid_ros.sim.sensors import SensorSuite

@@ -8,9 +8,9 @@ import numpy as np
 
 from spaceid_ros.control.capture import Capture
 from spaceid_ros.model.spatial import rms
-from spaceid_ros.sim.capture_loop import ClosedLoop
-from spaceid_ros.sim.capture_scenes import TRIAL_TIME, li_scene, started_earlier
-from spaceid_ros.sim.capture_world import HAND, Scene, World
+from spaceid_ros.sim.capture.loop import ClosedLoop
+from spaceid_ros.sim.capture.scenes import TRIAL_TIME, li_scene, started_earlier
+from spaceid_ros.sim.capture.world import HAND, Scene, World
 
 POSITION_GOAL, ORIENTATION_GOAL = 0.005, np.radians(2)
 SURVEY_TIME = 40.0  # s of motion before the compared approaches

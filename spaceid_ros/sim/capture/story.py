@@ -9,8 +9,8 @@ from spaceid_ros.control.task import Outcome
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.signals.samples import SECOND
-from spaceid_ros.sim.capture_loop import ClosedLoop
-from spaceid_ros.sim.capture_world import HAND, LOAD
+from spaceid_ros.sim.capture.loop import ClosedLoop
+from spaceid_ros.sim.capture.world import HAND, LOAD
 from spaceid_ros.sim.plant import LinkState
 
 SURVEY_TIME = 30.0  # s

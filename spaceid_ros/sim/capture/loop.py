@@ -11,8 +11,8 @@ from spaceid_ros.estimation.estimator import Estimator
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import Settings, parse_settings
 from spaceid_ros.signals.samples import SECOND, Sample, ThrustSample
-from spaceid_ros.sim.capture_scenes import settings_tree
-from spaceid_ros.sim.capture_world import MISSED, TICK, World
+from spaceid_ros.sim.capture.scenes import settings_tree
+from spaceid_ros.sim.capture.world import MISSED, TICK, World
 
 _ESTIMATE_PERIOD = SECOND // 2
 
