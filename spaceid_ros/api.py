@@ -1,8 +1,11 @@
 """The public Python API. What is not named here may change in any release."""
 
+from spaceid_ros.control.controller import Command, Controller
+from spaceid_ros.control.task import Outcome
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.estimate import BodyEstimate, Estimate
 from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.files.plan_file import read_plan
 from spaceid_ros.files.settings_file import read_settings
 from spaceid_ros.files.state import load_state, save_state
 from spaceid_ros.files.urdf_file import read_robot
@@ -22,17 +25,21 @@ __all__ = [
     "AttitudeSample",
     "BodyEstimate",
     "CameraSample",
+    "Command",
+    "Controller",
     "Estimate",
     "Estimator",
     "ImuSample",
     "InputError",
     "JointSample",
+    "Outcome",
     "PoseSample",
     "ThrustSample",
     "TwistSample",
     "WrenchSample",
     "load_state",
     "parse_settings",
+    "read_plan",
     "read_robot",
     "read_settings",
     "save_state",

@@ -1,56 +1,55 @@
-"""Resolved-rate capture through the generalised Jacobian (Li et al. 2016, equations 31 to 37).
-
-The reference is the grasp point plus an offset that shrinks to zero along a straight line, in inertial axes:
-
-    J* q̇ = v_target + d/dt offset + K (reference − hand) − drift
-"""
-
-from collections.abc import Callable
+"""The capture: watch the target, wait clear of it for a chance, meet it, and close the gripper."""
 
 import numpy as np
-import pinocchio as pin
 
 from spaceid_ros.control import task
-from spaceid_ros.control.limits import JointLimits, bounded_rates
+from spaceid_ros.control.collision.geometry import Geometry
+from spaceid_ros.control.floating import FloatingModel
+from spaceid_ros.control.interception.approach import Approach, transit_time
+from spaceid_ros.control.interception.hand import Hand, length, pose_error
+from spaceid_ros.control.interception.keep_clear import KeepClear
+from spaceid_ros.control.interception.rehearsal import STEPS_PER_SECOND, Rehearsal, Steps, may_reach
+from spaceid_ros.control.interception.view import View
+from spaceid_ros.control.perception import Perception
+from spaceid_ros.control.target.motion import TargetMotion
 from spaceid_ros.control.task import Demand, Outcome, State
-from spaceid_ros.control.tracker import GraspPoint, Tracker
-from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array
-from spaceid_ros.settings.controller import ControllerSettings
-from spaceid_ros.signals.samples import SECOND
 
-_PEAK_SPEED = 1.875  # of a minimum-jerk move, over its mean speed
-_SHORTEST_APPROACH = 3.0  # s
-_TURN_WEIGHT = 0.25  # a radian counts as this part of the arm's length
-_NEAR_SINGULAR, _MOST_DAMPING, _LEAST_DAMPING = 0.02, 0.01, 1e-4  # of the weighted Jacobian
 _SLOW_AT, _HALT_AT = 4.0, 10.0  # tolerances off the path, between which the reference slows to wait for the hand
-_STALL_TIME = 10.0  # s
-_DWELL_TIME = 1.5  # s within tolerance before the gripper closes
-_FRESH = 0.6  # s: the oldest sighting on which it closes
+_CLOSE_WITHIN = 2.0  # tolerances off the path, within which the closing may begin
+_STALL_TIME = 10.0  # s for which a hand that cannot follow goes on trying, where the target's shape is not known
+_ABORT_TIME = 1.5  # s after which it gives this chance up, where it is
+_DWELL_TIME = 0.5  # s within tolerance before the gripper closes
 _SURE_SIGMAS = 3.0
-
-
-def _length(vector: Array) -> float:
-    return float(vector @ vector) ** 0.5
+_BLIND_SHARE = 0.6  # of `camera_timeout`, after which a hand that cannot grip blindly backs out to see again
+_OUTLOOK_PERIOD = 10.0  # s of waiting between two looks at the whole time that is left
+_OUTLOOK_POINTS = 40
+_NEW_POSE = 0.15  # m or rad by which the target must move to offer another chance
 
 
 class Capture:
-    """Phases: `acquiring`, `approaching`, `aligning`, `gripping`. `grasp_point(stamp)` reads the tracker."""
+    """Phases: `acquiring`, `waiting`, `approaching`, `aligning`, `gripping`.
 
-    def __init__(
-        self,
-        robot: Robot,
-        limits: JointLimits,
-        settings: ControllerSettings,
-        tracker: Tracker,
-        grasp_point: Callable[[int], GraspPoint],
-    ) -> None:
-        self._limits, self._settings, self._tracker, self._grasp_point = limits, settings, tracker, grasp_point
-        arm = [link for link in robot.ancestry(settings.hand_link) if link.parent and robot.movers(link.parent)]
-        reach = sum(_length(link.transform_to_parent[:3, 3]) for link in arm) or 1.0
-        self._weights = np.repeat([1 / reach, _TURN_WEIGHT], 3)
-        self._elapsed = self._unseen = self._stalled = self._aligned = self._gripping = 0.0
-        self._track: int | None = None  # the first stamp of the track that the path was laid on
+    Without the target's shape there is no telling where it is safe to wait, and the approach starts at once.
+    """
+
+    def __init__(self, hand: Hand, geometry: Geometry, model: FloatingModel, perception: Perception) -> None:
+        self._hand = hand
+        self._geometry = geometry
+        self._model = model
+        self._perception = perception
+        self._tracker = perception.tracker
+        self._settings = hand.settings
+        self._tolerances = np.array([hand.settings.position_tolerance, hand.settings.orientation_tolerance])
+        self._rehearsal = Rehearsal(hand, geometry, model) if geometry.has_target else None
+        self._rehearsing: Steps | None = None
+        self._approach: Approach | None = None
+        self._guards: tuple[View, KeepClear] | None = None
+        self._track: int | None = None  # the first stamp of the track that is steered by
+        self._has_approached = False
+        self._closing = 0.0
+        self._poor_outlooks = 0
+        self._elapsed = self._unseen = self._waited = self._stalled = self._aligned = self._gripping = 0.0
         self.phase = "acquiring"
         self.errors = (0.0, 0.0)  # distance and angle from hand to grasp point
         self.reference_offset = np.zeros(3)  # from the grasp point to the reference, in base axes
@@ -63,27 +62,25 @@ class Capture:
             if self._gripping > settings.gripper_timeout:
                 return Outcome(task.GRIPPER_FAILED, f"The gripper did not answer in {settings.gripper_timeout:g} s.")
         elif self._elapsed > settings.timeout:
-            return Outcome(task.TIMEOUT, f"No grasp within {settings.timeout:g} s. {self._status()}")
-        if not self._tracker.is_trusted(state.stamp):
+            if self.phase == "waiting" and not self._has_approached:
+                return self._no_chance(state)
+            return Outcome(task.TIMEOUT, f"No grasp within {settings.timeout:g} s. {self._status(state)}")
+        if state.target is None or not self._tracker.is_trusted(state.stamp):
             return self._without_target(state)
-        point = self._grasp_point(state.stamp)
-        hand_position = state.attitude @ state.posture.hand_position
-        hand_rotation = state.attitude @ state.posture.hand_rotation
-        offset = np.concatenate([hand_position - point.position, pin.log3(hand_rotation @ point.rotation.T)])
-        self.errors = _length(offset[:3]), _length(offset[3:])
-        if self._track != self._tracker.first_stamp:
-            self._lay_path(offset)
-        x = self._progress
-        wanted = (1 - x**3 * (10 - 15 * x + 6 * x**2)) * self._first_offset
-        self.reference_offset = wanted[:3] @ state.attitude
-        turn = pin.log3(pin.exp3(wanted[3:]) @ point.rotation @ hand_rotation.T)
-        error = np.concatenate([wanted[:3] - offset[:3], turn])
-        pace = self._advance(error, state.period)
-        if self._stalled > _STALL_TIME and self.phase != "gripping":
-            return Outcome(task.UNREACHABLE, f"The arm cannot follow to the grasp point. {self._status()}")
-        twist = np.concatenate([point.velocity, point.angular_velocity]) + self._feedback(error)
-        twist -= 30 * (x * (1 - x)) ** 2 * pace / self._duration * self._first_offset
-        return Demand(self._resolved(twist, state), close_gripper=self._ready_to_grip(state))
+        offset = pose_error(state, state.target.position, state.target.rotation)
+        self.errors = length(offset[:3]), length(offset[3:])
+        if self._guards is None:
+            home = state.joint_positions[self._hand.limits.columns]
+            view = View(self._hand, self._geometry, self._model, self._perception.camera_mount)
+            self._guards = view, KeepClear(self._hand, self._geometry, self._model, self._tracker, home)
+        if self._track != self._tracker.first_stamp and self.phase != "gripping":
+            self._track = self._tracker.first_stamp
+            self._give_up_chance()
+        if self._approach is None:
+            self._look_for_chance(state, state.target, self._guards[0])
+        if self._approach is None:
+            return self._wait(state, state.target, *self._guards)
+        return self._steer(state, state.target, self._approach, self._guards[0])
 
     def _without_target(self, state: State) -> Demand | Outcome:
         if self.phase == "gripping":  # closing fingers may well hide the target
@@ -95,55 +92,106 @@ class Capture:
         self.phase = "acquiring"
         return Demand()
 
-    def _lay_path(self, offset: Array) -> None:
-        slowest = max(self.errors[0] / self._settings.approach_speed, self.errors[1] / self._settings.approach_rate)
-        self._first_offset, self._duration = offset, max(_PEAK_SPEED * slowest, _SHORTEST_APPROACH)
-        self._progress, self._track = 0.0, self._tracker.first_stamp
+    def _give_up_chance(self) -> None:
+        if self._approach is not None:
+            self.phase = "waiting"
+        self._approach = None
+        self._rehearsing = None
 
-    def _advance(self, error: Array, period: float) -> float:
-        """Move the reference on, more slowly while the hand lags behind. Returns its pace, from 0 to 1."""
-        settings = self._settings
-        lag = max(_length(error[:3]) / settings.position_tolerance, _length(error[3:]) / settings.orientation_tolerance)
+    def _look_for_chance(self, state: State, target: TargetMotion, view: View) -> None:
+        if self._rehearsal is None:
+            self._begin_approach(state, transit_time(self._hand, state, target))
+            return
+        self._rehearsing = self._rehearsing or self._rehearsal.run(state, view)
+        try:
+            for _ in range(max(round(STEPS_PER_SECOND / self._settings.rate), 1)):
+                next(self._rehearsing)
+        except StopIteration as end:
+            self._rehearsing = None
+            self.phase = "waiting"
+            if end.value is not None:
+                self._begin_approach(state, end.value)
+
+    def _begin_approach(self, state: State, duration: float) -> None:
+        self._approach = Approach(self._hand, state, duration)
+        self._has_approached = True
+        self._closing = self._stalled = self._aligned = self._waited = 0.0
+        self._poor_outlooks = 0
+
+    def _wait(self, state: State, target: TargetMotion, view: View, keep_clear: KeepClear) -> Demand | Outcome:
+        if self.phase != "waiting":
+            return Demand()
+        self._waited += state.period
+        if self._waited >= _OUTLOOK_PERIOD:
+            self._waited = 0.0
+            self._poor_outlooks = 0 if self._may_get_chance(state, target) else self._poor_outlooks + 1
+            if self._poor_outlooks > 1:
+                return self._no_chance(state)
+        return Demand(keep_clear.rates(state, state.dampers.joined(view.condition(self._model, state))))
+
+    def _may_get_chance(self, state: State, target: TargetMotion) -> bool:
+        """Return whether the grasp point will come to a new pose within reach, in the time that is left."""
+        assert self._rehearsal is not None
+        shoulder = self._rehearsal.shoulder(state)
+        future = target
+        for _ in range(_OUTLOOK_POINTS):
+            future = future.after((self._settings.timeout - self._elapsed) / _OUTLOOK_POINTS)
+            turn = np.linalg.norm(future.rotation - target.rotation) / 2**0.5
+            is_new = max(length(future.position - target.position), float(turn)) > _NEW_POSE
+            if is_new and may_reach(self._hand, shoulder, future):
+                return True
+        return False
+
+    def _no_chance(self, state: State) -> Outcome:
+        return Outcome(
+            task.UNREACHABLE,
+            f"There is no safe chance to meet the grasp point within {self._settings.timeout:g} s. {self._status(state)}",
+        )
+
+    def _steer(self, state: State, target: TargetMotion, approach: Approach, view: View) -> Demand | Outcome:
+        position, rotation = approach.pose(target)
+        self.reference_offset = (position - target.position) @ state.attitude
+        error = pose_error(state, position, rotation) * self._hand.free
+        errors = np.linalg.norm(error.reshape(2, 3), axis=1)
+        lag = float((errors / self._tolerances).max())
         pace = min(max((_HALT_AT - lag) / (_HALT_AT - _SLOW_AT), 0.0), 1.0)
-        self._progress = min(self._progress + pace * period / self._duration, 1.0)
-        stuck = pace < 0.1 or (self._progress == 1 and lag > 1)
-        self._stalled = self._stalled + period if stuck else 0.0
+        is_waiting = approach.transit == 1 and approach.closing in (0, 1)
+        stuck = pace < 0.1 or (is_waiting and lag > (1 if approach.closing else _CLOSE_WITHIN))
+        self._stalled = self._stalled + state.period if stuck else 0.0
         if self.phase != "gripping":
-            self.phase = "aligning" if self._progress == 1 else "approaching"
-        return pace
+            if self._rehearsal is None and self._stalled > _STALL_TIME:
+                return Outcome(task.UNREACHABLE, f"The arm cannot follow to the grasp point. {self._status(state)}")
+            if self._rehearsal is not None and self._stalled > _ABORT_TIME:
+                self._give_up_chance()
+                return Demand(state.commanded)
+            self.phase = "aligning" if approach.transit == 1 else "approaching"
+        close_gripper = self.phase == "aligning" and self._align(state, approach, errors)
+        approach.advance(state.period, pace, self._closing)
+        twist = approach.twist(target, state.servo_lag) + self._hand.feedback(error)
+        conditions = state.dampers.joined(view.condition(self._model, state))
+        return Demand(self._hand.rates(state, twist, conditions), close_gripper=close_gripper)
 
-    def _feedback(self, error: Array) -> Array:
-        settings = self._settings
-        fastest = max(_length(error[:3]) / settings.approach_speed, _length(error[3:]) / settings.approach_rate)
-        return settings.gain / max(settings.gain * fastest, 1.0) * error
-
-    def _resolved(self, twist: Array, state: State) -> Array:
-        """Joint rates for an inertial twist, damped as J* nears a singularity. The gyro gives the momentum."""
-        jacobian, drift = state.posture.generalised_jacobian(state.posture.momentum(state.base_rate, state.joint_rates))
-        others = state.joint_rates.copy()
-        others[self._limits.columns] = 0.0
-        wanted = (twist.reshape(2, 3) @ state.attitude).ravel() - drift - jacobian @ others
-        weighted = self._weights[:, None] * jacobian[:, self._limits.columns]
-        nearness = 1 - (np.linalg.svd(weighted, compute_uv=False)[-1] / _NEAR_SINGULAR) ** 2
-        damping = _LEAST_DAMPING + _MOST_DAMPING * max(nearness, 0.0) ** 0.5
-        return bounded_rates(weighted, self._weights * wanted, damping, state.low, state.high)
-
-    def _ready_to_grip(self, state: State) -> bool:
-        """True once, when the errors and three sigmas of the track have together stayed within tolerance."""
-        if self.phase != "aligning":
-            return False
-        tolerances = self._settings.position_tolerance, self._settings.orientation_tolerance
-        checks = zip(self.errors, self._tracker.sigmas, tolerances, strict=True)
-        within = all(error + _SURE_SIGMAS * sigma < tolerance for error, sigma, tolerance in checks)
+    def _align(self, state: State, approach: Approach, errors: Array) -> bool:
+        """Choose whether to close in. Return true once, when errors and sigmas have stayed within tolerance."""
+        doubt = _SURE_SIGMAS * np.array(state.target_sigmas)
+        is_undisputed = not self._tracker.is_disputed
+        within = approach.closing == 1 and (errors + doubt < self._tolerances).all()
         self._aligned = self._aligned + state.period if within else 0.0
-        if self._aligned >= _DWELL_TIME and state.stamp - self._tracker.stamp <= _FRESH * SECOND:
+        if self._aligned >= _DWELL_TIME and is_undisputed:
             self.phase = "gripping"
-        return self.phase == "gripping"
+            return True
+        if self._tracker.unseen_for(state.stamp) > _BLIND_SHARE * self._settings.camera_timeout:
+            self._closing = self._closing if within else -1.0
+        elif approach.closing == 0:
+            is_ready = (errors < _CLOSE_WITHIN * self._tolerances).all() and (doubt < self._tolerances).all()
+            self._closing = float(is_ready)
+        return False
 
-    def _status(self) -> str:
+    def _status(self, state: State) -> str:
         if self._track is None:
             return "The camera never gave a steady track."
-        (distance, angle), (metres, radians) = self.errors, self._tracker.sigmas
+        distance, angle = self.errors
+        metres, radians = state.target_sigmas
         return (
             f"The hand is {1e3 * distance:.1f} ± {1e3 * metres:.1f} mm and "
             f"{np.degrees(angle):.1f} ± {np.degrees(radians):.1f}° from it."

@@ -8,7 +8,7 @@ import pinocchio as pin
 
 from spaceid_ros.model import inertial
 from spaceid_ros.model.robot import Robot
-from spaceid_ros.model.spatial import Array
+from spaceid_ros.model.spatial import Array, cross
 
 
 class Posture(NamedTuple):
@@ -22,20 +22,23 @@ class Posture(NamedTuple):
     hand_position: Array  # from the centre of mass
     base_jacobian: Array  # linear rows, then angular
     joint_jacobian: Array
+    inverse_inertia: Array  # of the locked robot; on an air table it answers only about z
+    centre_jacobian: Array  # from joint rates to the velocity of the centre of mass against the base
 
     def momentum(self, base_rate: Array, joint_rates: Array) -> Array:
         return self.locked_inertia @ base_rate + self.coupling @ joint_rates
 
     def generalised_jacobian(self, momentum: Array) -> tuple[Array, Array]:
         """J* and the drift, with twist = J* q̇ + drift once the base's recoil is eliminated."""
-        per_momentum = self.base_jacobian @ np.linalg.inv(self.locked_inertia)
+        per_momentum = self.base_jacobian @ self.inverse_inertia
         return self.joint_jacobian - per_momentum @ self.coupling, per_momentum @ momentum
 
 
 class FloatingModel:
     """A *body* is all the links between two moving joints."""
 
-    def __init__(self, robot: Robot, hand_link: str) -> None:
+    def __init__(self, robot: Robot, hand_link: str, planar: bool = False) -> None:
+        self.planar = planar
         self._robot, self._hand, model = robot, hand_link, pin.Model()
         root = model.addJoint(0, pin.JointModelFreeFlyer(), pin.SE3.Identity(), "floating base")
         self._mounts: dict[str, tuple[int, Array]] = {}  # a link's body, and its transform to that body
@@ -53,6 +56,10 @@ class FloatingModel:
         self._gearing = np.zeros((len(moving), len(robot.joints)))  # from independent joints to all
         for row, joint in enumerate(moving):
             self._gearing[row, robot.joint_index[joint.leader]] = joint.multiplier
+        self._carried_by = np.zeros((len(moving) + 1, len(moving)))  # 1 where a joint lies between a body and the base
+        for body in range(1, len(moving) + 1):
+            self._carried_by[body] = self._carried_by[model.parents[body + 1] - 1]
+            self._carried_by[body, body - 1] = 1.0
         self._offsets = np.array([joint.offset for joint in moving])
         self._model, self._data, self._configuration = model, model.createData(), pin.neutral(model)
         self._hand_placement = pin.SE3(self._mounts[hand_link][1])
@@ -60,6 +67,10 @@ class FloatingModel:
         for name, (body, to_body) in self._mounts.items():
             self.urdf_parameters[body - 1] += inertial.moved(robot.links[name].linear, to_body)
         self.set_parameters(self.urdf_parameters)
+
+    def twin(self) -> "FloatingModel":
+        """Return a model of the same robot, with the URDF's inertials, that is placed apart from this one."""
+        return FloatingModel(self._robot, self._hand, self.planar)
 
     @property
     def mass(self) -> float:
@@ -92,14 +103,37 @@ class FloatingModel:
     def is_on_base(self, link: str) -> bool:
         return self._mounts[link][0] == 1
 
+    def mount(self, link: str) -> tuple[int, Array]:
+        """Return the index of a link's body, where the base's is 0, and the transform from the link to that body."""
+        body, to_body = self._mounts[link]
+        return body - 1, to_body
+
+    def parent_body(self, body: int) -> int:
+        """Return the body that carries this one, or -1 for the base."""
+        return int(self._model.parents[body + 1]) - 1
+
     def place(self, joint_positions: Array) -> None:
-        """Choose the configuration that the three methods below describe."""
+        """Choose the configuration that the methods below describe."""
         self._configuration[7:] = self._gearing @ joint_positions + self._offsets
         pin.computeJointJacobians(self._model, self._data, self._configuration)
 
     def transform_to_base(self, link: str) -> Array:
         body, to_body = self._mounts[link]
         return to_body if body == 1 else self._data.oMi[body].homogeneous @ to_body
+
+    def body_transforms(self) -> Array:
+        """Return each body's transform to the base, (bodies, 4, 4)."""
+        placements = self._data.oMi
+        return np.array([placements[body].homogeneous for body in range(1, self._model.njoints)])
+
+    def separation_rows(self, first: Array, second: Array, points: Array, normals: Array) -> Array:
+        """Return the rows that give, from joint rates, how fast bodies `second` leave bodies `first`.
+
+        Each speed is that of a point, along a normal.
+        """
+        lines = np.hstack([normals, cross(points, normals)])
+        screws = self._data.J[:, 6:]
+        return (lines @ screws * (self._carried_by[second] - self._carried_by[first])) @ self._gearing
 
     def centre_basis(self) -> Array:
         """B, which holds no mass property, with centre of mass = B `centre_weights`."""
@@ -112,13 +146,16 @@ class FloatingModel:
         momentum_map = pin.computeCentroidalMap(model, data, self._configuration)
         mass, centre = momentum_map[0, 0], data.com[0].copy()
         jacobian[:3] -= momentum_map[:3] / mass
+        inertia = momentum_map[3:, 3:6].copy()
         return Posture(
             mass,
             centre,
-            momentum_map[3:, 3:6].copy(),
+            inertia,
             momentum_map[3:, 6:] @ self._gearing,
             hand[:3, :3],
             hand[:3, 3] - centre,
             jacobian[:, 3:6],
             jacobian[:, 6:] @ self._gearing,
+            np.diag([0.0, 0.0, 1 / inertia[2, 2]]) if self.planar else np.linalg.inv(inertia),
+            momentum_map[:3, 6:] @ self._gearing / mass,
         )

@@ -1,17 +1,19 @@
 """Executing a plan, and the two plans that the controller makes for itself."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from spaceid_ros.control import task
 from spaceid_ros.control.limits import JointLimits
 from spaceid_ros.control.plan import Plan
+from spaceid_ros.control.step import bounded_rates
 from spaceid_ros.control.task import Demand, Outcome, State
-from spaceid_ros.control.thrusters import Thrusters
+from spaceid_ros.control.thrusters import Pulses, Thrusters
 from spaceid_ros.errors import InputError, unknown
 from spaceid_ros.model.spatial import Array
 
+CLEARANCE_SLACK = 0.9  # a plan that just keeps the clearance is not refused for being checked at other instants
 _CHECKS_PER_SPAN = 50
 _SLACK = 1 + 1e-3  # a plan that just touches a limit is not refused for rounding
 _LOST = 0.2  # rad or m off the plan
@@ -83,11 +85,13 @@ class Follow:
     """q̇ = q̇_plan + K (q_plan − q). The plan is made at the first step, from where the commanded joints are then."""
 
     def __init__(
-        self, phase: str, make: Callable[[Array], Plan], limits: JointLimits, thrusters: Sequence[str], gain: float
+        self, phase: str, make: Callable[[Array], Plan], limits: JointLimits, thrusters: Thrusters, gain: float
     ) -> None:
-        self.phase, self._make, self._limits, self._thrusters, self._gain = phase, make, limits, thrusters, gain
+        self.phase, self._make, self._limits, self._thrusters, self._gain = phase, make, limits, thrusters.names, gain
+        self._pulses = Pulses(thrusters)
         self._plan: Plan | None = None
         self._time = 0.0
+        self._is_obstructed = False
         self.progress = 0.0
 
     def step(self, state: State) -> Demand | Outcome:
@@ -103,8 +107,13 @@ class Follow:
         if self.progress == 1 and abs(error[worst]) < _ARRIVED:
             return Outcome(task.FINISHED, "The plan has been carried out.")
         if abs(error[worst]) > _LOST or self._time > plan.duration + _SETTLING_TIME:
-            return Outcome(task.OFF_PLAN, f"Joint '{plan.joints[worst]}' is {abs(error[worst]):.3f} off the plan.")
+            cause = " The clearance stands in its way." if self._is_obstructed else ""
+            message = f"Joint '{plan.joints[worst]}' is {abs(error[worst]):.3f} off the plan.{cause}"
+            return Outcome(task.OFF_PLAN, message)
         rates = np.zeros(len(positions))
         rates[columns] = plan.velocities(self._time + state.period) + self._gain * error
+        self._is_obstructed = bool((state.dampers.rows @ rates < state.dampers.floors).any())
+        rates = bounded_rates(np.eye(len(rates)), rates, 0.0, state.low, state.high, state.dampers)
         firing = dict(zip(plan.thrusters, plan.thrust(self._time), strict=True))
-        return Demand(rates, np.array([firing.get(name, 0.0) for name in self._thrusters]))
+        thrust = np.array([firing.get(name, 0.0) for name in self._thrusters])
+        return Demand(rates, self._pulses.step(thrust, state.period))

@@ -1,7 +1,6 @@
-"""The commanded joints, their limits, and joint rates that keep them."""
+"""The commanded joints and their limits."""
 
 import numpy as np
-from scipy.optimize import nnls
 
 from spaceid_ros.errors import InputError, unknown
 from spaceid_ros.model.robot import Robot
@@ -32,7 +31,7 @@ class JointLimits:
         self.lower, self.upper = np.array([(joint.lower, joint.upper) for joint in joints]).T
         self.velocity = np.minimum([abs(joint.max_velocity) for joint in joints], own.max_velocity)
         self.acceleration = own.max_acceleration
-        self._reaction_time = max(own.sensor_timeout + SERVO_LAG, 3 * SERVO_LAG)
+        self.reaction_time = max(own.sensor_timeout + SERVO_LAG, 3 * SERVO_LAG)
 
     def rate_bounds(self, position: Array, previous: Array, period: float) -> tuple[Array, Array]:
         """The rates that may follow the command `previous`.
@@ -42,7 +41,7 @@ class JointLimits:
         """
         room = np.maximum(np.array([position - self.lower, self.upper - position]) - POSITION_MARGIN, 0.0)
         acceleration = _HEADROOM * self.acceleration
-        coasting, step = acceleration * self._reaction_time, acceleration * period
+        coasting, step = acceleration * self.reaction_time, acceleration * period
         speed = np.minimum(np.sqrt(coasting**2 + 2 * acceleration * room) - coasting, _HEADROOM * self.velocity)
         speed[0] *= -1
         low, high = np.minimum(np.maximum(speed, previous - step), previous + step)
@@ -52,22 +51,3 @@ class JointLimits:
         """The next command on the quickest way to rest that keeps the direction of motion."""
         fastest, step = abs(previous).max(), _HEADROOM * self.acceleration * period
         return previous * (1 - step / fastest) if fastest > step else np.zeros_like(previous)
-
-
-def bounded_rates(jacobian: Array, wanted: Array, damping: float, low: Array, high: Array) -> Array:
-    """The x in [low, high] that minimises |J x − wanted|² + λ² |x|².
-
-    With JᵀJ + λ² = (S Sᵀ)⁻¹ and x = x_free + S z, that is the shortest z within the bounds, which one non-negative
-    least-squares problem gives (Lawson and Hanson's LDP). SciPy's `lsq_linear` takes four times as long.
-    """
-    count = len(low)
-    root = np.linalg.inv(np.linalg.cholesky(jacobian.T @ jacobian + damping**2 * np.eye(count))).T
-    rates = root @ (wanted @ jacobian @ root)
-    excess = np.concatenate([low - rates, rates - high])
-    if (scale := excess.max()) > 0:
-        bounds = np.vstack([np.hstack([root.T, -root.T]), excess / scale - 1e-9])
-        last = np.eye(count + 1)[-1]
-        residual = bounds @ nnls(bounds, last, maxiter=100 * count)[0] - last
-        if residual[-1] < 0:
-            rates = rates - scale * root @ residual[:-1] / residual[-1]
-    return np.minimum(np.maximum(rates, low), high)

@@ -65,6 +65,12 @@ class Plan:
     def duration(self) -> float:
         return float(self.knots[-1])
 
+    @property
+    def impulse(self) -> float:
+        """The impulse of all thrusters together, in N s."""
+        held_for = np.diff(self.firing_times, append=self.duration)
+        return float(held_for @ self.firings.sum(axis=1)) if self.firings.size else 0.0
+
     @cached_property
     def _spline(self) -> BSpline:
         return rest_to_rest_spline(self.knots, self.points)

@@ -14,6 +14,8 @@ from spaceid_ros.signals.samples import SECOND, Floats
 
 HISTORY = 4096  # readings kept, for camera frames that arrive late
 _LARGEST = 1e6  # no real reading comes near this
+_NOISY_READINGS = 25  # that must all differ from the one before, to show that a sensor's noise exceeds its resolution
+_UNREPORTED_TRAVEL = 0.004  # rad or m at a reported speed of exactly zero: more than two steps of a coarse encoder
 
 
 def usable(values: Floats, count: int) -> bool:
@@ -26,8 +28,39 @@ class Reading(NamedTuple):
     rate: Array
 
 
-def _nearest_before(history: deque[Reading], stamp: int) -> Reading:
+def nearest_before(history: deque[Reading], stamp: int) -> Reading:
+    """Return the last reading up to `stamp`, or else the oldest."""
     return next((reading for reading in reversed(history) if reading.stamp <= stamp), history[0])
+
+
+class Repeats:
+    """Notes for how long a sensor has given exactly the same value under fresh stamps."""
+
+    def __init__(self) -> None:
+        self._value: object = None
+        self._changes = 0
+        self._has_repeated = False
+        self._stamp = 0
+        self.changed_at = 0
+
+    def add(self, stamp: int, value: object) -> None:
+        """Take the next value, which must be comparable with `==`."""
+        if value != self._value:
+            self._has_repeated |= self._stamp != self.changed_at
+            self._changes += 1
+            self._value = value
+            self.changed_at = stamp
+        self._stamp = stamp
+
+    @property
+    def seconds(self) -> float:
+        """For how long the value has stood."""
+        return (self._stamp - self.changed_at) / SECOND
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the sensor never repeated itself before, so that it would not do so even on a robot at rest."""
+        return self._changes > _NOISY_READINGS and not self._has_repeated
 
 
 class Attitude:
@@ -35,78 +68,141 @@ class Attitude:
 
     def __init__(self, timeout: int) -> None:
         self._history: deque[Reading] = deque(maxlen=HISTORY)
-        self._timeout, self._broken = timeout, False
+        self._timeout = timeout
 
-    def add(self, stamp: int, rate: Floats, bias: Array, rotation_gyro_to_base: Array) -> None:
-        if self._history and stamp <= self._history[-1].stamp:
-            return
-        self._broken = not usable(rate, 3)
-        if self._broken:
-            return
-        in_base, rotation = rotation_gyro_to_base @ (np.array(rate) - bias), EYE
+    @property
+    def stamp(self) -> int | None:
+        """The stamp of the newest rate."""
+        return self._history[-1].stamp if self._history else None
+
+    def add(self, stamp: int, rate: Array) -> None:
+        """Take the base's rate, in its own axes. One that is out of order is passed over."""
+        rotation = EYE
         if self._history:
             last = self._history[-1]
-            rotation = last.value @ pin.exp3((last.rate + in_base) * ((stamp - last.stamp) / (2 * SECOND)))
-        self._history.append(Reading(stamp, rotation, in_base))
+            if stamp <= last.stamp:
+                return
+            rotation = last.value @ pin.exp3((last.rate + rate) * ((stamp - last.stamp) / (2 * SECOND)))
+        self._history.append(Reading(stamp, rotation, rate))
+
+    def rewind(self, stamp: int) -> None:
+        """Drop the rates that came after `stamp`."""
+        while len(self._history) > 1 and self._history[-1].stamp > stamp:
+            self._history.pop()
 
     def covers(self, stamp: int) -> bool:
-        return bool(self._history) and abs(stamp - _nearest_before(self._history, stamp).stamp) <= self._timeout
-
-    def fault(self, now: int) -> str:
-        if self._broken:
-            return "the gyro's rate is not finite"
-        return "" if self._history and now - self._history[-1].stamp <= self._timeout else "no recent gyro data"
+        return bool(self._history) and abs(stamp - nearest_before(self._history, stamp).stamp) <= self._timeout
 
     def at(self, stamp: int) -> tuple[Array, Array]:
-        near = _nearest_before(self._history, stamp)
+        near = nearest_before(self._history, stamp)
         return near.value @ pin.exp3(near.rate * ((stamp - near.stamp) / SECOND)), near.rate
 
 
-class Joints:
-    """Matched by name, from any number of publishers. A missing velocity is a difference of positions."""
+class Encoder:
+    """One joint's newest state. A speed that is missing, or is zero while the joint moves, is a difference."""
 
-    def __init__(self, robot: Robot, held: Sequence[str], timeout: int) -> None:
-        self._robot, self._timeout = robot, timeout
+    def __init__(self, continuous: bool, is_wheel: bool) -> None:
+        self._continuous = continuous
+        self._is_wheel = is_wheel
+        self._zero_since: float | None = None  # the position from which the reported speed has been exactly zero
+        self._zero_is_filler = False
+        self.repeats = Repeats()
+        self.is_broken = False
+        self.stamp: int | None = None
+        self.position = 0.0
+        self.velocity = 0.0
+
+    def add(self, stamp: int, position: float, velocity: float) -> None:
+        """Take a reading, in which either number may be NaN. A wheel's position is then its speed's integral."""
+        if self.stamp is not None and stamp <= self.stamp:
+            return
+        seconds = 0.0 if self.stamp is None else (stamp - self.stamp) / SECOND
+        has_velocity = abs(velocity) < _LARGEST
+        if self._is_wheel and has_velocity and not abs(position) < _LARGEST:
+            position = self.position + seconds * (self.velocity + velocity) / 2
+        elif not abs(position) < _LARGEST:
+            self.is_broken = True
+            return
+        else:
+            self.repeats.add(stamp, position)
+            if self._continuous and seconds:
+                position = self.position + math.remainder(position - self.position, math.tau)
+        if self._is_filler(position, velocity) or not has_velocity:
+            velocity = (position - self.position) / seconds if seconds else 0.0
+        self.is_broken = False
+        self.stamp = stamp
+        self.position = position
+        self.velocity = velocity
+
+    def _is_filler(self, position: float, velocity: float) -> bool:
+        if velocity != 0:
+            self._zero_since = None
+            self._zero_is_filler = False
+        elif self._zero_since is None:
+            self._zero_since = position
+        elif abs(position - self._zero_since) > _UNREPORTED_TRAVEL:
+            self._zero_is_filler = True
+        return self._zero_is_filler
+
+
+class Joints:
+    """Matched by name, from any number of publishers. A continuous joint that is not `commanded` is a wheel."""
+
+    def __init__(self, robot: Robot, held: Sequence[str], timeout: int, commanded: Sequence[str] = ()) -> None:
+        self._robot = robot
+        self._timeout = timeout
         self._history: deque[Reading] = deque(maxlen=HISTORY)
-        self._needed = [joint.name for joint in robot.joints if joint.name not in held]
-        self._latest: dict[str, tuple[int, float, float]] = {}  # stamp, position, velocity
-        self._broken: set[str] = set()
+        self.encoders = {
+            joint.name: Encoder(joint.kind == "continuous", joint.kind == "continuous" and joint.name not in commanded)
+            for joint in robot.joints
+            if joint.name not in held
+        }
+
+    @property
+    def has_data(self) -> bool:
+        """Whether every joint has been heard."""
+        return bool(self._history)
 
     def add(self, stamp: int, names: Sequence[str], positions: Floats, velocities: Floats) -> None:
-        for index, (name, position) in enumerate(zip(names, positions, strict=False)):
-            last = self._latest.get(name)
-            if name not in self._needed or (last and stamp <= last[0]):
-                continue
-            if not abs(position) < _LARGEST:
-                self._broken.add(name)
-                continue
-            self._broken.discard(name)
-            if last and self._robot.joints[self._robot.joint_index[name]].kind == "continuous":
-                position = last[1] + math.remainder(position - last[1], math.tau)
+        for index, name in enumerate(names):
+            encoder = self.encoders.get(name)
             velocity = velocities[index] if index < len(velocities) else math.nan
-            if not abs(velocity) < _LARGEST:
-                velocity = (position - last[1]) * SECOND / (stamp - last[0]) if last else 0.0
-            self._latest[name] = stamp, position, velocity
-        if self._latest and len(self._latest) == len(self._needed):
-            self._record(max(each[0] for each in self._latest.values()))
+            if encoder and index < len(positions):
+                encoder.add(stamp, positions[index], velocity)
+            elif encoder and abs(velocity) < _LARGEST:
+                was_broken = encoder.is_broken
+                encoder.add(stamp, math.nan, velocity)
+                encoder.is_broken &= was_broken  # a message without positions says nothing against them
+        stamps = [encoder.stamp for encoder in self.encoders.values() if encoder.stamp is not None]
+        if stamps and len(stamps) == len(self.encoders):
+            self._record(max(stamps))
 
     def _record(self, stamp: int) -> None:
         position, velocity = np.zeros((2, len(self._robot.joints)))
-        for name, (then, value, rate) in self._latest.items():
+        for name, encoder in self.encoders.items():
             column = self._robot.joint_index[name]
-            position[column], velocity[column] = value + rate * min(stamp - then, self._timeout) / SECOND, rate
+            age = min(stamp - (encoder.stamp or 0), self._timeout) / SECOND
+            position[column] = encoder.position + encoder.velocity * age
+            velocity[column] = encoder.velocity
         self._history.append(Reading(stamp, position, velocity))
 
     def covers(self, stamp: int) -> bool:
-        return bool(self._history) and abs(stamp - _nearest_before(self._history, stamp).stamp) <= self._timeout
+        return bool(self._history) and abs(stamp - nearest_before(self._history, stamp).stamp) <= self._timeout
+
+    def failed(self, now: int) -> list[str]:
+        """Return the joints whose position is stale or not finite."""
+        return [
+            name
+            for name, encoder in self.encoders.items()
+            if encoder.is_broken or encoder.stamp is None or now - encoder.stamp > self._timeout
+        ]
 
     def fault(self, now: int) -> str:
-        if self._broken:
-            return f"the position of {', '.join(sorted(self._broken))} is not finite"
-        latest = self._latest
-        stale = [name for name in self._needed if name not in latest or now - latest[name][0] > self._timeout]
-        return f"no recent position of {', '.join(stale)}" if stale else ""
+        failed = self.failed(now)
+        if broken := [name for name in failed if self.encoders[name].is_broken]:
+            return f"the position of {', '.join(broken)} is not finite"
+        return f"no recent position of {', '.join(failed)}" if failed else ""
 
     def at(self, stamp: int) -> tuple[Array, Array]:
-        near = _nearest_before(self._history, stamp)
-        return near.value + near.rate * ((stamp - near.stamp) / SECOND), near.rate
+        near = nearest_before(self._history, stamp)
+        return near.value + near.rate * (min(stamp - near.stamp, self._timeout) / SECOND), near.rate

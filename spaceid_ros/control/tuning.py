@@ -30,10 +30,11 @@ def weighed(urdf: Array, body: BodyEstimate, spread: float) -> Array:
     return inertial.made_solid(values, 0.0)
 
 
-def _significant(value: float, sigma: float) -> float:
-    """A gyro bias, shrunk towards zero by the same rule."""
-    doubt = value**2 - (_PLAUSIBLE_SIGMAS * sigma) ** 2 if abs(value) < 1 and abs(sigma) < 1 else 0.0
-    return value * doubt / (doubt + sigma**2) if doubt > 0 else 0.0
+def gyro_bias(extras: Extras) -> tuple[Array, float]:
+    """Return an estimate's gyro bias in the gyro's axes, and its largest sigma, which is infinite if it has none."""
+    values, sigmas = np.array([extras.get(f"gyro_bias.{axis}", (0.0, np.inf)) for axis in "xyz"], float).T
+    is_sound = (abs(values) < 1).all() and (sigmas >= 0).all()
+    return (values, float(sigmas.max())) if is_sound else (np.zeros(3), np.inf)
 
 
 class SelfTuning:
@@ -42,9 +43,10 @@ class SelfTuning:
     def __init__(self, robot: Robot, model: FloatingModel, settings: ControllerSettings) -> None:
         self._robot, self._model, self._settings = robot, model, settings
         self._goal = model.urdf_parameters
-        self.gyro_bias = self._bias_goal = np.zeros(3)  # in the gyro's axes
+        self._links: dict[str, Array] = {}
+        self._weighed: set[str] = set()  # links whose mass the last estimate determined
 
-    def take_up(self, status: str, bodies: Mapping[str, BodyEstimate], extras: Extras | None = None) -> str:
+    def take_up(self, status: str, bodies: Mapping[str, BodyEstimate]) -> str:
         """Given these parts of an `Estimate`, returns why it was left aside, or nothing."""
         if status not in (OK, NO_EXCITATION):
             return f"its status is '{status}'"
@@ -58,11 +60,24 @@ class SelfTuning:
             urdf = inertial.to_values(self._robot.links[name].linear)
             links[name] = inertial.to_linear(weighed(urdf, body, self._settings.urdf_spread))
         self._goal = self._model.parameters_with(links)
-        self._bias_goal = np.array([_significant(*(extras or {}).get(f"gyro_bias.{axis}", (0, 0))) for axis in "xyz"])
+        self._links = links
+        self._weighed = {name for name, body in bodies.items() if body.determined[0]}
         return ""
+
+    def knows(self, link: str) -> bool:
+        """Return whether the model has a mass for a link, or for some link if none is named."""
+        if not link:
+            return bool(self._weighed)
+        return link in self._weighed or bool(self._robot.links[link].linear[0] > 0)
+
+    def drop(self, link: str) -> None:
+        """Give a link the URDF's inertial again at once, as when it has let its load go."""
+        self._weighed.discard(link)
+        if self._links.pop(link, None) is not None:
+            self._goal = self._model.parameters_with(self._links)
+            self._model.set_parameters(self._goal)
 
     def advance(self, period: float) -> None:
         if self._goal is not self._model.urdf_parameters:
             now, blend = self._model.parameters, -np.expm1(-period / self._settings.blend_time)
             self._model.set_parameters(now + blend * (self._goal - now))
-            self.gyro_bias = self.gyro_bias + blend * (self._bias_goal - self.gyro_bias)

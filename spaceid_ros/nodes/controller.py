@@ -58,8 +58,7 @@ class ControllerNode(SpaceidNode):
                 self.get_logger().error(str(error), throttle_duration_sec=10)
 
     def _take_up(self, message: InertialEstimates) -> None:
-        estimate = from_message(message)
-        cause = self._controller.tuning.take_up(estimate.status, estimate.bodies, estimate.extras)
+        cause = self._controller.take_up(from_message(message))
         if cause and cause != self._left_aside:
             self.get_logger().warning(f"The estimate is not taken up: {cause}.")
         self._left_aside = cause

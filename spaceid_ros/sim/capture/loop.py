@@ -52,7 +52,7 @@ class ClosedLoop:
             self._publish(sample)
         if self.estimator and world.stamp % _ESTIMATE_PERIOD == 0:
             self.estimate = self.estimator.estimate()
-            controller.tuning.take_up(self.estimate.status, self.estimate.bodies, self.estimate.extras)
+            controller.take_up(self.estimate)
         command = controller.step(world.stamp)
         if command and (command.thrust != self.thrust).any():
             self.thrust = command.thrust

@@ -1,0 +1,86 @@
+"""Velocity dampers: no two shapes may close in faster than the arm could stop before their clearance is used up."""
+
+import numpy as np
+
+from spaceid_ros.control.collision.geometry import Geometry
+from spaceid_ros.control.collision.proximity import Proximity
+from spaceid_ros.control.floating import FloatingModel
+from spaceid_ros.control.limits import JointLimits
+from spaceid_ros.control.step import Inequalities
+from spaceid_ros.control.task import State
+from spaceid_ros.model.spatial import Array, cross, norm, transform
+
+_WEIGHT = 30.0  # per m/s: far above any task's, so that a damper gives way only to the joint limits
+_BRAKING_SHARE = 0.5  # of the acceleration limit; the rest is for the task and for the other dampers
+_LOOKOUT = 0.03  # m beyond the clearance within which even shapes at rest get a damper
+_SHORTEST_PERIOD = 1e-4  # s
+_PARTING_SPEED = 0.05  # m/s at which shapes within their clearance are moved apart
+
+
+def inertial_rows(
+    model: FloatingModel, state: State, columns: Array, bodies: Array, points: Array, normals: Array
+) -> tuple[Array, Array]:
+    """Return G and d, with G q̇ + d the inertial speed of points of these bodies along the normals.
+
+    The base's recoil is included, and q̇ holds the joints in `columns`. Vectors are in the base link's frame.
+    """
+    posture = state.posture
+    per_momentum = cross(points - posture.centre, normals) @ posture.inverse_inertia
+    rows = model.separation_rows(np.zeros_like(bodies), bodies, points, normals)
+    rows -= normals @ posture.centre_jacobian + per_momentum @ posture.coupling
+    others = rows @ state.joint_rates - rows[:, columns] @ state.joint_rates[columns]
+    return rows[:, columns], per_momentum @ state.momentum + others
+
+
+class Dampers:
+    """Turns the distances of one model's shapes into conditions on the commanded joint rates."""
+
+    def __init__(self, geometry: Geometry, model: FloatingModel, limits: JointLimits) -> None:
+        self._geometry = geometry
+        self._model = model
+        self._limits = limits
+        self._proximity = Proximity(geometry)
+        self.least_room = np.inf  # m by which the tightest pair of the last call exceeded its clearance
+
+    def at(self, state: State, held: bool = False, gripping: bool = False, margin: float = 0.0) -> Inequalities:
+        """Return the dampers for the placed model. A free target is kept further off by `margin`, in m."""
+        geometry = self._geometry
+        columns = self._limits.columns
+        if not len(geometry.pairs):
+            return Inequalities.none(len(columns))
+        target = None if held else state.target
+        pose = None
+        if target is not None:
+            position = target.position @ state.attitude + state.posture.centre
+            pose = transform(state.attitude.T @ target.rotation, position)
+        stopping_time = self._limits.reaction_time + abs(state.joint_rates[columns]).max() / self._limits.acceleration
+        steps = stopping_time / max(state.period, _SHORTEST_PERIOD)
+        gaps = self._proximity.measure(self._model, held, pose, gripping, margin + _LOOKOUT, steps)
+        if not len(gaps.pairs):
+            self.least_room = np.inf
+            return Inequalities.none(len(columns))
+        first, second = geometry.bodies[geometry.pairs[gaps.pairs]].T
+        rows = self._model.separation_rows(first, second, gaps.points, gaps.normals)[:, columns]
+        opening = np.zeros(len(rows))  # the speed at which each gap opens while the commanded joints stand still
+        room = gaps.room
+        free = geometry.when_free[gaps.pairs]
+        if target is not None and free.any():
+            points = gaps.points[free]
+            normals = gaps.normals[free]
+            closing, drift = inertial_rows(self._model, state, columns, first[free], points, normals)
+            velocities = target.velocity_at((points - state.posture.centre) @ state.attitude.T) @ state.attitude
+            rows[free] = -closing
+            opening[free] = (velocities * normals).sum(axis=1) - drift
+            room = room - margin * free
+        self.least_room = float(room.min(initial=np.inf))
+        steerable = ~(free & (first == 0)) if target is not None else np.ones(len(rows), bool)
+        floors = -self._closing_speed(room, norm(rows)) - opening
+        return Inequalities(rows[steerable], floors[steerable], np.full(steerable.sum(), _WEIGHT))
+
+    def _closing_speed(self, room: Array, levers: Array) -> Array:
+        """Return the v with v T + v² / 2a = room, for the reaction time T. It is negative where there is no room."""
+        reaction_time = self._limits.reaction_time
+        braking = _BRAKING_SHARE * self._limits.acceleration * levers
+        coasting = braking * reaction_time
+        allowed = np.sqrt(coasting**2 + 2 * braking * np.maximum(room, 0.0)) - coasting
+        return np.where(room > 0, allowed, np.maximum(room / reaction_time, -_PARTING_SPEED))

@@ -1,0 +1,62 @@
+"""The constrained step: the joint rates that do a task best within the joint limits and the velocity dampers."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+
+from spaceid_ros.model.spatial import Array
+
+
+class Inequalities(NamedTuple):
+    """Conditions `rows @ rates >= floors`. One that cannot be met costs its shortfall times its weight, squared."""
+
+    rows: Array
+    floors: Array
+    weights: Array
+
+    @staticmethod
+    def none(joint_count: int) -> "Inequalities":
+        """Return an empty set."""
+        return Inequalities(np.zeros((0, joint_count)), np.zeros(0), np.zeros(0))
+
+    def joined(self, other: "Inequalities") -> "Inequalities":
+        """Return the conditions of both sets."""
+        return Inequalities(*(np.concatenate(parts) for parts in zip(self, other, strict=True)))
+
+
+def bounded_rates(
+    jacobian: Array, wanted: Array, damping: float, low: Array, high: Array, soft: Inequalities | None = None
+) -> Array:
+    """Return the x in [low, high] that minimises |J x − wanted|² + λ² |x|² + |W s|², where G x + s ≥ h.
+
+    With JᵀJ + λ² = (S Sᵀ)⁻¹ and x = x_free + S z, that is the shortest (z, W s) within the bounds, which one
+    non-negative least-squares problem gives (Lawson and Hanson's LDP). The slack s keeps it feasible.
+    """
+    count = len(low)
+    root = np.linalg.inv(np.linalg.cholesky(jacobian.T @ jacobian + damping**2 * np.eye(count))).T
+    rates = root @ (wanted @ jacobian @ root)
+    normals = np.vstack([root, -root])
+    excess = np.concatenate([low - rates, rates - high])
+    if soft is not None and len(soft.floors):
+        least = np.minimum(soft.rows * low, soft.rows * high).sum(axis=1)
+        at_risk = least < soft.floors
+        rows = soft.rows[at_risk]
+        slack = np.vstack([np.zeros((2 * count, len(rows))), np.diag(1 / soft.weights[at_risk])])
+        normals = np.hstack([np.vstack([normals, rows @ root]), slack])
+        excess = np.concatenate([excess, soft.floors[at_risk] - rows @ rates])
+    if excess.max() > 0:
+        rates = rates + root @ _shortest(normals, excess)[:count]
+    return np.minimum(np.maximum(rates, low), high)
+
+
+def _shortest(normals: Array, floors: Array) -> Array:
+    """Return the shortest z with `normals @ z >= floors`, of which some are positive."""
+    lengths = np.linalg.norm(normals, axis=1)
+    distances = floors / lengths
+    scale = distances.max()
+    system = np.vstack([normals.T / lengths, distances / scale - 1e-9])
+    last = np.zeros(len(system))
+    last[-1] = 1.0
+    residual = system @ nnls(system, last, maxiter=50 * len(floors))[0] - last
+    return -scale * residual[:-1] / residual[-1] if residual[-1] < 0 else np.zeros(len(system) - 1)

@@ -1,0 +1,1 @@
+"""The supervisor, which compares what was commanded with what the sensors show."""

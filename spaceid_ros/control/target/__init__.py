@@ -1,0 +1,1 @@
+"""The free target: its torque-free motion, and what the camera shows of it."""
