@@ -29,9 +29,8 @@ def _calls_of_the_demo(loop: ClosedLoop) -> list[tuple[str, tuple[Any, ...]]]:
         return wrapper
 
     controller: Any = loop.controller
-    for name in ("add", "step", "start_capture", "gripper_answered", "start_stabilising"):
+    for name in ("add", "take_up", "step", "start_capture", "gripper_answered", "start_stabilising"):
         setattr(controller, name, noted(name, getattr(controller, name)))
-    controller.tuning.take_up = noted("tuning.take_up", controller.tuning.take_up)
     story = Story(loop)
     story.approach()
     story.stabilise()

@@ -12,7 +12,7 @@ def generate_launch_description() -> LaunchDescription:
     default_config = PathJoinSubstitution([FindPackageShare("spaceid_ros"), "config", "capture.yaml"])
     shared = {"settings_file": LaunchConfiguration("config")}
     own = {
-        "simulator": {name: LaunchConfiguration(name) for name in ("seed", "speed")},
+        "simulator": {name: LaunchConfiguration(name) for name in ("seed", "speed", "tolerance")},
         "estimator": {"use_sim_time": True},
         "controller": {"use_sim_time": True},
     }
@@ -32,6 +32,7 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("config", default_value=default_config, description="Settings of all three nodes."),
             DeclareLaunchArgument("seed", default_value="0", description="Draws the target and its tumble."),
             DeclareLaunchArgument("speed", default_value="1.0", description="Simulated seconds per real second."),
+            DeclareLaunchArgument("tolerance", default_value="0.0", description="1.0 simulates a robot as built."),
             DeclareLaunchArgument("namespace", default_value="", description="Namespace of the nodes and topics."),
             *nodes,
         ]

@@ -6,20 +6,17 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 from spaceid_ros.control.floating import FloatingModel
-from spaceid_ros.control.limits import JointLimits, bounded_rates
+from spaceid_ros.control.limits import JointLimits
 from spaceid_ros.control.sensing import Joints
+from spaceid_ros.control.step import bounded_rates
 from spaceid_ros.control.thrusters import Thrusters
-from spaceid_ros.control.tracker import Tracker
 from spaceid_ros.control.tuning import SelfTuning, weighed
 from spaceid_ros.estimation.estimate import BodyEstimate
 from spaceid_ros.model import inertial
-from spaceid_ros.model.spatial import exp, log
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim import robots
-from spaceid_ros.sim.capture.scenes import servicer_scene
-from spaceid_ros.sim.capture.world import placed_body
 from spaceid_ros.sim.draws import box, random_target
 from spaceid_ros.sim.plant import Plant
 
@@ -127,28 +124,3 @@ def test_joints_are_matched_by_name_unwrapped_and_differentiated():
         assert tenth or "joint2, joint3, joint4" in joints.fault(0)
         joints.add(tenth * SECOND // 10, ["joint2", "joint3", "joint4"], [0.2, 0.3, 0.4], [0.0, np.nan])
     assert_allclose(joints.at(SECOND // 5), [[0, 0.2, 0.3, 0.4, 0.5, 3.3], [0, 0, 0, 0, 0, 1]], atol=1e-12)
-
-
-def test_the_tracker_follows_a_tumbling_body_through_outliers_within_its_own_sigma():
-    rng, scene, tracker, errors = np.random.default_rng(2), servicer_scene(2), Tracker(4 * SECOND), []
-    body = placed_body(scene.target_values, scene.target_start, 0.05)
-    for frame in range(240):
-        stamp, true = frame * SECOND // 4, body.link("body")
-        seen = true.position + rng.normal(0, 1e-3, 3) + (0.3 if frame % 20 == 19 else 0)
-        tracker.add(stamp, seen[:, None], np.ones(1), true.rotation @ exp(rng.normal(0, 0.0175, 3)), (1e-3, 0.0175))
-        point = tracker.at(stamp, np.ones(1))
-        errors.append([point.position - true.position, log(point.rotation @ true.rotation.T)])
-        body.step(0.25)
-    spread = np.sqrt(np.mean(np.square(errors[40:]), axis=(0, 2)))
-    assert tracker.first_stamp == 0
-    assert (spread < [0.7e-3, 0.5 * 0.0175]).all() and (spread < 1.2 * np.array(tracker.sigmas)).all()
-
-
-def test_a_new_mass_model_rereads_past_sightings():
-    rng, before, after = np.random.default_rng(3), np.array([1, 1e-3]), np.array([1, 2e-3])
-    changed, fresh = Tracker(SECOND), Tracker(SECOND)
-    for frame in range(20):
-        columns = rng.normal(size=(3, 2)) * [1e-4, 0.1]
-        changed.add(frame * SECOND // 4, columns, before, np.eye(3), (1e-3, 0.01))
-        fresh.add(frame * SECOND // 4, columns, after, np.eye(3), (1e-3, 0.01))
-    assert_allclose(changed.at(5 * SECOND, after).position, fresh.at(5 * SECOND, after).position, atol=1e-12)

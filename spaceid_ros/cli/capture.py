@@ -19,7 +19,7 @@ from spaceid_ros.sim.capture.story import Moment, Story
 from spaceid_ros.sim.capture.world import World
 
 _CHAPTERS = {  # by the controller's phase: a heading, and the seconds between lines
-    "acquiring": ("1. Approach: the arm follows the hand camera and allows for the base's recoil.", 3.0),
+    "acquiring": ("1. Approach: the camera learns the tumble, and the hand meets the grasp point.", 3.0),
     "surveying": ("3. Identify: the arm swings the target, and the base's recoil gives its mass away.", 5.0),
     "detumbling": ("4. Detumble: the arm holds the base still while thrusters dump the momentum.", 3.0),
 }
@@ -31,13 +31,10 @@ class _Narrator:
         self._console, self._chapter, self._next_line = console, "", 0.0
 
     def __call__(self, moment: Moment) -> None:
-        if (
-            moment.phase in _CHAPTERS
-            and moment.phase != self._chapter
-            and not (self._chapter and moment.phase == "acquiring")
-        ):
-            self._chapter, self._next_line = moment.phase, moment.time
-            self._console.print(f"\n{_CHAPTERS[moment.phase][0]}", style="bold")
+        phase = moment.phase.removesuffix("_locked")
+        if phase in _CHAPTERS and phase != self._chapter and not (self._chapter and phase == "acquiring"):
+            self._chapter, self._next_line = phase, moment.time
+            self._console.print(f"\n{_CHAPTERS[phase][0]}", style="bold")
         if self._chapter and moment.time >= self._next_line - 1e-6 and moment.phase not in ("idle", "stopping"):
             self._next_line += _CHAPTERS[self._chapter][1]
             self._console.print(f"  {moment.time:5.1f} s   {self._line(moment)}")
@@ -64,12 +61,13 @@ def demo(seed: int, as_json: bool, record: Path | None, picture: Path | None) ->
     if picture:
         check_writable(picture)
     console = Console(highlight=False, markup=False, soft_wrap=True, quiet=as_json)
-    loop = ClosedLoop(World(servicer_scene(seed), seed))
+    loop = ClosedLoop(World(servicer_scene(seed, tolerance=1.0), seed))
     loop.recording = [] if record else None
     story, true_mass = Story(loop, _Narrator(console)), loop.world.scene.target_values[0]
     console.print(
         f"A {loop.controller.model.mass:.0f} kg servicer floats beside a target of unknown mass, which tumbles at "
-        f"{degrees(loop.world.rates()[1]):.0f}°/s.\nMuJoCo simulates both, with noisy and late sensors. "
+        f"{degrees(loop.world.rates()[1]):.0f}°/s.\nMuJoCo simulates both as solid bodies. The robot differs a little "
+        "from its URDF, as a built one does, and its sensors are noisy and late.\n"
         "Distances and rates below are the true ones."
     )
     if (outcome := story.approach()).success:
@@ -85,6 +83,8 @@ def demo(seed: int, as_json: bool, record: Path | None, picture: Path | None) ->
             f"\nAt rest {story.rest_time - story.grasp_time:.0f} s after the grasp: {_rates(last)}.", style="bold"
         )
         console.print(f"Target's mass: {_mass(last)}. The truth is {true_mass:.1f} kg.", style="bold")
+        least_gap = min(moment.least_gap for moment in story.moments)
+        console.print(f"No two bodies came nearer than {1e3 * least_gap:.0f} mm.", style="bold")
     else:
         console.print(f"\nEnded early ({outcome.reason}). {outcome.message}", style="bold")
     if record and loop.recording:

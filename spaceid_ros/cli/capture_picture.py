@@ -20,8 +20,10 @@ _BASE, _TARGET, _ARM = np.array([0.88, 0.66, 0.2]), np.array([0.3, 0.52, 0.8]), 
 
 
 def draw(story: Story, path: Path) -> None:
-    figure = Figure(figsize=(12, 5.6), dpi=110, layout="constrained")
-    views, plots = figure.subplots(2, 3, height_ratios=(1, 1.1))
+    figure = Figure(figsize=(14, 6), dpi=100, layout="constrained")
+    rows: Any = figure.subfigures(2, 1, height_ratios=(1, 1.1))
+    views = rows[0].subplots(1, 3)
+    plots = rows[1].subplots(1, 4)
     free = [moment for moment in story.moments if moment.time < story.grasp_time]
     held = story.moments[len(free) :] or free[-1:]
     titles = "Approach", "Grasp" if story.loop.world.holds_target else "End", "At the end"
@@ -29,8 +31,9 @@ def draw(story: Story, path: Path) -> None:
         _view(axes, moment, story.loop.world.scene.target_values, free)
         axes.set_title(f"{title}, {moment.time:.0f} s")
     _approach(plots[0], free)
-    _identification(plots[1], held, story.loop.world.scene.target_values[0])
-    _detumbling(plots[2], [moment for moment in story.moments if moment.base_rate > 0])
+    _clearance(plots[1], story)
+    _identification(plots[2], held, story.loop.world.scene.target_values[0])
+    _detumbling(plots[3], [moment for moment in story.moments if moment.base_rate > 0])
     for axes in plots:
         axes.set_xlabel("time (s)")
         axes.spines[["top", "right"]].set_visible(False)
@@ -74,6 +77,15 @@ def _approach(axes: Any, moments: list[Moment]) -> None:
     axes.semilogy(times, 1e3 * _column(moments, "position_error"), color="crimson", label="distance (mm)")
     axes.semilogy(times, np.degrees(_column(moments, "orientation_error")), color=_ARM, label="angle (°)")
     axes.set(title="The hand closes in", ylabel="from hand to grasp point")
+
+
+def _clearance(axes: Any, story: Story) -> None:
+    times = _column(story.moments, "time")
+    axes.semilogy(times, 1e3 * _column(story.moments, "target_gap"), color=_TARGET, label="robot to target")
+    axes.semilogy(times, 1e3 * _column(story.moments, "least_gap"), ":", color=_ARM, label="any two bodies")
+    required = 1e3 * story.loop.settings.controller.clearance
+    axes.axhline(required, color="crimson", linestyle="--", linewidth=1, label="required")
+    axes.set(title="Nothing is hit", ylabel="clearance (mm)", ylim=(10, 1000))
 
 
 def _identification(axes: Any, moments: list[Moment], truth: float) -> None:

@@ -19,7 +19,7 @@ from spaceid_ros.settings import PARAMETER_NAMES
 JSON_VERSION = 1
 _CAVEATS = (
     "The sigmas, the base's rate and its rest at the end hold as far as the URDF's inertials do.",
-    "Collisions are not checked. Keep the arm clear with 'plan.lower' and 'plan.upper'.",
+    "Only the URDF's collision shapes are kept clear. For anything else, set 'plan.lower' and 'plan.upper'.",
 )
 
 
@@ -39,7 +39,7 @@ def run(options: argparse.Namespace) -> int:
     if not 0 < options.effort <= 100:
         raise InputError("--effort must lie above 0, and be at most 100.")
     planner = Planner(model.robot, model.settings, options.duration, options.seed)
-    for text in model.robot.warnings:
+    for text in (*model.robot.warnings, *planner.clearance.warnings):
         terminal.warn(text)
     for text in planner.notes:
         terminal.note(text)

@@ -143,10 +143,8 @@ class Capture:
         return False
 
     def _no_chance(self, state: State) -> Outcome:
-        return Outcome(
-            task.UNREACHABLE,
-            f"There is no safe chance to meet the grasp point within {self._settings.timeout:g} s. {self._status(state)}",
-        )
+        words = f"There is no safe chance to meet the grasp point within {self._settings.timeout:g} s."
+        return Outcome(task.UNREACHABLE, f"{words} {self._status(state)}")
 
     def _steer(self, state: State, target: TargetMotion, approach: Approach, view: View) -> Demand | Outcome:
         position, rotation = approach.pose(target)

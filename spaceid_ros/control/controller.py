@@ -23,12 +23,11 @@ from spaceid_ros.control.stabilise import Stabilise
 from spaceid_ros.control.step import Inequalities
 from spaceid_ros.control.supervisor.goal import Budget, Firing, Supervisor
 from spaceid_ros.control.survey import Survey
-from spaceid_ros.control.target.mass import TargetMass
 from spaceid_ros.control.task import Demand, Outcome, State, Task
 from spaceid_ros.control.thrusters import Thrusters
 from spaceid_ros.control.tuning import SelfTuning, gyro_bias
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.estimate import Estimate
+from spaceid_ros.estimation.estimate import Estimate, TargetPrior
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array, norm
 from spaceid_ros.settings import Settings
@@ -118,7 +117,7 @@ class Controller:
             self._navigation.tell_bias(*gyro_bias(estimate.extras))
         return cause
 
-    def target_prior(self) -> TargetMass | None:
+    def target_prior(self) -> TargetPrior | None:
         """Return what the free target's motion has shown of its mass, in the frame of the link that takes it."""
         return self._load.prior()
 

@@ -7,12 +7,14 @@ cycle's control points and the burns' thrusts, to minimise a high norm of the si
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from math import ceil
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
+from spaceid_ros.control.excitation_clearance import PlanClearance
 from spaceid_ros.control.excitation_flight import Flight
 from spaceid_ros.control.excitation_forecast import SEGMENT_STEPS, Forecast
 from spaceid_ros.control.excitation_limits import Envelope
@@ -64,6 +66,13 @@ class Planner:
         self._push = min(envelope.thrust, envelope.impulse / (self._passes * _BURNS * self._burn_spans * self._span))
         self._joint_variables = _CYCLE * len(self._reach)
         self._find_the_unseen()
+
+    @cached_property
+    def clearance(self) -> PlanClearance:
+        """What keeps the arm clear. Raises `InputError` for a start that is not."""
+        clearance = PlanClearance(self.problem, self.envelope)
+        clearance.check_start()
+        return clearance
 
     def _limit_thrusters(self) -> None:
         """A thruster whose impulse the others cannot undo would leave the robot moving, and stays off."""
@@ -192,10 +201,11 @@ class Planner:
         scaled = [
             within_limits(self._manoeuvre(x, self._passes), self.problem, self.envelope) for x in [start, *tried[-10:]]
         ]
-        return self.design(min(scaled, key=lambda each: self._measures(self._variables(each))[0]))
+        clear = map(self.clearance.kept, scaled)
+        return self.design(min(clear, key=lambda each: self._measures(self._variables(each))[0]))
 
     def xu(self) -> Design:
-        return self.design(xu_schedule(self.problem, self.envelope, self._duration))
+        return self.design(self.clearance.kept(xu_schedule(self.problem, self.envelope, self._duration)))
 
     def design(self, manoeuvre: Manoeuvre) -> Design:
         flight = manoeuvre.flight(self.problem, self.envelope)

@@ -6,9 +6,10 @@ from spaceid_ros.control.collision.geometry import Geometry
 from spaceid_ros.control.floating import FloatingModel
 from spaceid_ros.control.perception import Perception
 from spaceid_ros.control.supervisor.grasp import GraspCheck
-from spaceid_ros.control.target.mass import TargetMass, target_mass
+from spaceid_ros.control.target.mass import target_mass
 from spaceid_ros.control.target.motion import TargetMotion
 from spaceid_ros.control.tuning import SelfTuning
+from spaceid_ros.estimation.estimate import TargetPrior
 from spaceid_ros.model.spatial import Array, cross, norm
 from spaceid_ros.settings.controller import ControllerSettings
 
@@ -42,7 +43,7 @@ class Load:
             self._transform_hand_to_link = np.linalg.solve(to_body, geometry.transform_hand_to_body)
         self._impulse = np.zeros(3)
         self._arrival: tuple[TargetMotion, Array] | None = None  # the target at the grasp, and the hand's moments then
-        self._prior: TargetMass | None = None
+        self._prior: TargetPrior | None = None
         self._was_released = False
         self._thrust_velocity = np.zeros(3)  # that thrust would have given the robot alone
         self._thrust_shift = np.zeros(3)
@@ -126,7 +127,7 @@ class Load:
             self._impulse + gained[0] * target.velocity + cross(target.angular_velocity, target.rotation @ gained[1:])
         )
 
-    def prior(self) -> TargetMass | None:
+    def prior(self) -> TargetPrior | None:
         """Return what the track shows of the target's mass, or showed at the grasp."""
         track = self._tracker.track
         if track is None or self._transform_hand_to_link is None or not self._tracker.is_trusted(track.stamp):

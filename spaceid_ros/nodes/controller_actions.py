@@ -49,7 +49,7 @@ class Actions:
 
     def before_step(self) -> None:
         if self._running and self._running[1].is_cancel_requested:
-            self._controller.stop(Outcome(task.CANCELLED, "The goal was cancelled, and the arm has stopped."))
+            self._controller.cancel()
 
     def after_step(self) -> None:
         if self._running and self._controller.outcome and not self._running[2].done():

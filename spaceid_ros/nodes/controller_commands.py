@@ -18,6 +18,7 @@ _LOOKAHEAD = 0.1  # s to the first point, so that the next trajectory replaces t
 class CommandPublisher:
     def __init__(self, node: SpaceidNode, controller: Controller) -> None:
         self._settings, self._joints = node.settings.controller, list(controller.limits.names)
+        self._clock = node.get_clock()
         self._as_velocity = self._settings.command_type == "velocity"
         kind, topic = (Float64MultiArray, VELOCITY_TOPIC) if self._as_velocity else (JointTrajectory, TRAJECTORY_TOPIC)
         self._publisher = node.create_publisher(kind, topic, 10)
@@ -34,6 +35,18 @@ class CommandPublisher:
             self._publisher.publish(Float64MultiArray(data=command.velocity.tolist()))
         elif command.position is not None:
             self._publisher.publish(self._trajectory(command.position, command.velocity))
+
+    def heard(self) -> list[bool]:
+        """Return whether anyone listens, for each topic on which a command stands until it is replaced."""
+        publishers = [self._publisher] * self._as_velocity + list(self._firings.publishers.values())
+        return [publisher.get_subscription_count() > 0 for publisher in publishers]
+
+    def stop(self) -> None:
+        """Tell the drivers to stop, whatever they were last told and by whom."""
+        self._thrust = [0.0] * len(self._thrusters)
+        self._firings.publish([ThrustSample(self._clock.now().nanoseconds, self._thrusters, self._thrust)])
+        if self._as_velocity:
+            self._publisher.publish(Float64MultiArray(data=[0.0] * len(self._joints)))
 
     def _trajectory(self, position: Array, velocity: Array) -> JointTrajectory:
         """It starts on receipt and ends at rest, so the arm also stops if this node dies."""

@@ -36,7 +36,7 @@ _TRUTH_PERIOD = SECOND // 10
 class SimulatorNode(SpaceidNode):
     def __init__(self) -> None:
         super().__init__("spaceid_simulator", SimulatorOptions)
-        scene = servicer_scene(self.options.seed)
+        scene = servicer_scene(self.options.seed, tolerance=self.options.tolerance)
         self._world = World(scene, self.options.seed)
         self._world.target_present = False
         self._joints = self._world.plant.joint_names

@@ -1,24 +1,14 @@
 """What a free target's motion has shown of its mass."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from spaceid_ros.control.target.filter import CENTRE, SHAPE, TargetFilter
+from spaceid_ros.estimation.estimate import TargetPrior
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array, skew
 
 
-class TargetMass(NamedTuple):
-    """The centre of mass in m, and the six terms of the inertia about it over their trace, with their covariances."""
-
-    centre: Array
-    centre_covariance: Array
-    shape: Array
-    shape_covariance: Array
-
-
-def target_mass(track: TargetFilter, transform_to_link: Array, misalignment: tuple[float, float]) -> TargetMass:
+def target_mass(track: TargetFilter, transform_to_link: Array, misalignment: tuple[float, float]) -> TargetPrior:
     """Return what a track knows, in the frame of the link that holds the target.
 
     `misalignment` is the sigma with which the hand meets the grasp point, in m and rad.
@@ -33,7 +23,7 @@ def target_mass(track: TargetFilter, transform_to_link: Array, misalignment: tup
     turned = inertial.six_terms(generators @ motion.inertia - motion.inertia @ generators)
     shape_covariance = covariance[SHAPE, SHAPE] + radians**2 * turned.T @ turned
     to_link = inertial.six_terms(rotation @ inertial.tensor(np.eye(6)) @ rotation.T).T
-    return TargetMass(
+    return TargetPrior(
         rotation @ motion.centre + transform_to_link[:3, 3],
         rotation @ centre_covariance @ rotation.T,
         to_link @ inertial.six_terms(motion.inertia),

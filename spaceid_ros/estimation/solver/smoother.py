@@ -37,7 +37,9 @@ class _Stage(NamedTuple):
 
     mean: Array
     factor: Array
-    reflections: tuple[Array, Array]  # of the rotation that takes u to the whitened error of the interval before, and to the whitened process noise
+    reflections: tuple[
+        Array, Array
+    ]  # of the rotation that takes u to the whitened error of the interval before, and to the whitened process noise
     spread: Array  # u = `spread` e − `pull` t, where e has unit variance given the data up to here
     pull: Array
 

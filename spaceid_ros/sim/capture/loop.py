@@ -78,4 +78,4 @@ class ClosedLoop:
         held = self.world.grasp()
         self.controller.gripper_answered(held, MISSED)
         if held and self.estimator:
-            self.estimator.announce("capture")
+            self.estimator.announce("capture", self.controller.target_prior())

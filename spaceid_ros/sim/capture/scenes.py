@@ -19,16 +19,31 @@ LI_READY = (0.0, 1.7, -0.7, 0.0, 1.1, 0.0)  # folded, with the wrist well bent
 SERVICER_READY = (0.0, -1.1, 2.3, 0.0, -1.7, 0.0)
 TRIAL_TIME = 60.0  # s
 _LI_WRIST, _LI_SHOULDER, _LI_REACH = 0.358, (0, 0, 0.12), (0.6, 1.5)  # m; stretched out, the arm spans 1.73
-_MEETING_TIME = 15.0  # s after the start at which the tumbling target faces the servicer
+_HANDLE = 0.1  # m from the servicer's target's face to its grasp point
+_CAMERA_FIELD = 1.6  # rad
 _COAST_STEP = 0.25  # s
 
 
 def settings_tree(scene: Scene) -> dict[str, Any]:
     """The settings that a user would write for this scene."""
-    tree = {"identify": list(scene.identify), **scene.sensors.settings(), "controller": {"hand_link": HAND}}
+    controller: dict[str, Any] = {"hand_link": HAND}
+    if "<collision" in scene.urdf:
+        controller.update(target_link=LOAD, approach_axis=[1.0, 0.0, 0.0])
+    if scene.camera_field:
+        controller["camera_field"] = scene.camera_field
+    if scene.min_thrust:
+        controller["min_thrust"] = scene.min_thrust
+    tree = {"identify": list(scene.identify), **scene.sensors.settings(), "controller": controller}
     if scene.thrusters:
         tree["thrusters"] = {"topic": "thruster_commands", "names": list(scene.thrusters)}
     return tree
+
+
+def with_target_box(urdf: str, middle: Sequence[float] | Array, sides: Sequence[float] | Array) -> str:
+    """Return the URDF with a box as the shape of its empty link `target`."""
+    xyz, size = (" ".join(f"{number:.4f}" for number in numbers) for numbers in (middle, sides))
+    shape = f'<collision><origin xyz="{xyz}"/><geometry><box size="{size}"/></geometry></collision>'
+    return urdf.replace(f'<link name="{LOAD}"/>', f'<link name="{LOAD}">{shape}</link>')
 
 
 def coasted(values: Array, start: LinkState, seconds: float) -> LinkState:
@@ -67,15 +82,30 @@ def li_scene(seed: int) -> Scene:
     raise AssertionError(f"No reachable target for seed {seed}.")
 
 
-def servicer_scene(seed: int) -> Scene:
-    """A 500 kg target tumbles at 3°/s about a random axis, and drifts at 5 mm/s."""
-    rng, urdf = np.random.default_rng([seed, 0]), robots.servicer()
-    hand, sides = _hand_at(urdf, SERVICER_READY), rng.uniform(0.8, 1.4, 3)
-    values = box(500.0, (sides[0] / 2 + 0.1, *rng.uniform(-0.2, 0.2, 2)), sides)  # its handle stands off one face
+def servicer_scene(seed: int, tumble: float = 3.0, meeting_time: float = 15.0, tolerance: float = 0.0) -> Scene:
+    """A 500 kg box tumbles at so many °/s about a random axis, and drifts at 5 mm/s.
+
+    Its handle stands off one face, and faces the hand after `meeting_time` seconds. Its contents lie a little askew.
+    """
+    rng = np.random.default_rng([seed, 0])
+    urdf = robots.servicer()
+    hand = _hand_at(urdf, SERVICER_READY)
+    sides = rng.uniform(0.8, 1.4, 3)
+    values = box(500.0, (sides[0] / 2 + _HANDLE, *rng.uniform(-0.2, 0.2, 2)), sides)
     position = hand.position + rng.uniform((0.6, -0.1, -0.1), (0.8, 0.1, 0.1))
-    meeting = _moving(values, position, hand.rotation, 0.005 * _direction(rng), np.radians(3) * _direction(rng))
-    scene = Scene(urdf, SERVICER_READY, values, meeting, SensorSuite(camera_rate=4), [LOAD], thrusters=robots.THRUSTERS)
-    return started_earlier(scene, _MEETING_TIME)
+    meeting = _moving(values, position, hand.rotation, 0.005 * _direction(rng), np.radians(tumble) * _direction(rng))
+    scene = Scene(
+        with_target_box(urdf, values[1:4] + rng.uniform(-0.06, 0.06, 3) * (0, 1, 1), sides),
+        SERVICER_READY,
+        values,
+        meeting,
+        SensorSuite(camera_rate=4, calibration_error=tolerance),
+        [LOAD],
+        thrusters=robots.THRUSTERS,
+        tolerance=tolerance,
+        camera_field=_CAMERA_FIELD,
+    )
+    return started_earlier(scene, meeting_time)
 
 
 def _hand_at(urdf: str, joint_positions: Sequence[float]) -> LinkState:

@@ -30,6 +30,8 @@ class Moment(NamedTuple):
     mass: float
     mass_sigma: float  # infinite while nothing is known
     thrust: float  # of all thrusters together
+    target_gap: float  # from the robot
+    least_gap: float  # between any two bodies
     base: LinkState
     target: LinkState
     arm: list[Array]  # the position of each joint, and of the hand
@@ -81,6 +83,9 @@ class Story:
             "base_rate": last.base_rate,
             "target_rate": last.target_rate,
             "broke_limit": self.loop.broke_limit,
+            "least_clearance": min(moment.least_gap for moment in self.moments),
+            "contacts": sorted(world.contacts),
+            "impulse": world.impulse,
         }
 
     def _watch(self, loop: ClosedLoop) -> None:
@@ -97,8 +102,10 @@ class Story:
             mass,
             sigma,
             float(loop.thrust.sum()),
+            world.gap(LOAD),
+            world.gap(),
             plant.link(plant.base_link),
-            plant.link(LOAD) if world.holds_target else world.target.link("body"),
+            world.grasp_point(),
             [plant.link(name).position for name in self._arm],
         )
         self.moments.append(moment)
