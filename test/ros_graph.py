@@ -64,6 +64,7 @@ class Graph:
         domain = self._claim_domain()
         os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_STATIC_PEERS="")
         self.environment = {**os.environ, "ROS_DOMAIN_ID": str(domain), "ROS_LOG_DIR": str(folder / "log")}
+        self.environment["ROS_HOME"] = str(folder / "home")  # a killed controller leaves its marker there
         context = rclpy.Context()
         context.init(args=[], domain_id=domain, initialize_logging=False)
         self._exit.callback(context.try_shutdown)

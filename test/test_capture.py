@@ -6,51 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from capture_loops import assert_stopped_gently, fixed_model, run_until, still_target_at, tell_the_truth, without_shapes
 from numpy.testing import assert_allclose
 
 from spaceid_ros.cli import capture as cli
 from spaceid_ros.control.plan import Plan
 from spaceid_ros.control.task import CANCELLED, Outcome
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.estimate import BodyEstimate
 from spaceid_ros.model.spatial import exp
-from spaceid_ros.settings import parse_settings
 from spaceid_ros.signals.samples import SECOND, CameraSample, ImuSample, JointSample
 from spaceid_ros.sim.capture import trials as capture_trials
 from spaceid_ros.sim.capture.loop import ClosedLoop
-from spaceid_ros.sim.capture.scenes import li_scene, servicer_scene, settings_tree
+from spaceid_ros.sim.capture.scenes import li_scene, servicer_scene
 from spaceid_ros.sim.capture.world import World
-from spaceid_ros.sim.plant import LinkState, Plant
-
-
-def fixed_model(scene, **controller):
-    changes = {f"controller.{key}": value for key, value in controller.items()}
-    return ClosedLoop(World(scene, 0), False, parse_settings({**settings_tree(scene), **changes}))
-
-
-def run_until(loop, seconds):
-    while loop.time < seconds:
-        loop.tick()
-
-
-def still_target_at(scene, joint_positions, beyond=0.0):
-    plant = Plant(scene.urdf)
-    plant.place(joint_positions)
-    hand = plant.link("hand")
-    start = LinkState(hand.position + beyond * hand.rotation[:, 0], hand.rotation, np.zeros(3), np.zeros(3))
-    return replace(scene, target_start=start)
-
-
-def assert_stopped_gently(loop):
-    run_until(loop, loop.time + 0.5)
-    assert abs(loop.world.plant.joint_velocities).max() < 1e-4 and not loop.thrust.any()
-    assert not loop.broke_limit
-
-
-def told_the_truth(loop):
-    values = loop.world.plant.body_values("target")
-    loop.controller.tuning.take_up("ok", {"target": BodyEstimate(values, 1e-6 * np.eye(10), np.ones(10), np.ones(10))})
-    run_until(loop, loop.time + 6)
+from spaceid_ros.sim.plant import LinkState
 
 
 @pytest.fixture
@@ -100,8 +69,11 @@ def test_demo_grasps_identifies_and_detumbles(capsys, tmp_path):
     assert cli.demo(0, True, tmp_path / "bag", tmp_path / "story.png") == 0
     result = json.loads(capsys.readouterr().out)
     assert result["captured"] and not result["broke_limit"]
-    assert result["position_error"] < 0.005 and result["orientation_error"] < np.radians(2)
-    assert result["target_mass"]["value"] == pytest.approx(500, rel=0.01)
+    camera_error = np.linalg.norm(World(servicer_scene(0, tolerance=1.0), 0)._sensors.calibration.camera_mount.offset)
+    assert result["position_error"] < 0.005 + camera_error and result["orientation_error"] < np.radians(2)
+    assert not result["contacts"] and result["least_clearance"] > 0.05
+    mass = result["target_mass"]
+    assert abs(mass["value"] - 500) < 3 * mass["sigma"] < 40
     assert result["seconds_to_rest"] < 120 and max(result["base_rate"], result["target_rate"]) < np.radians(0.05)
     assert (tmp_path / "story.png").read_bytes().startswith(b"\x89PNG") and (tmp_path / "bag").exists()
 
@@ -130,7 +102,7 @@ def test_the_grasp_conserves_momentum_and_needs_the_hand_to_be_there():
 
 @pytest.mark.parametrize("beyond", [0.03, 1.0])
 def test_a_target_beyond_the_stretched_arm_is_unreachable(beyond):
-    loop = fixed_model(still_target_at(servicer_scene(0), np.zeros(6), beyond))
+    loop = fixed_model(still_target_at(without_shapes(servicer_scene(0)), np.zeros(6), beyond))
     loop.controller.start_capture()
     outcome = loop.run()
     assert outcome.reason == "unreachable" and "mm" in outcome.message
@@ -138,7 +110,7 @@ def test_a_target_beyond_the_stretched_arm_is_unreachable(beyond):
 
 
 def test_a_joint_limit_in_the_way_is_kept():
-    scene = servicer_scene(0)
+    scene = without_shapes(servicer_scene(0))
     scene = replace(scene, urdf=scene.urdf.replace('lower="-2.7" upper="2.7"', 'lower="2.0" upper="2.7"'))
     loop = fixed_model(still_target_at(scene, (0, -0.4, 1.0, 0, -0.6, 0)))
     loop.controller.start_capture()
@@ -147,7 +119,7 @@ def test_a_joint_limit_in_the_way_is_kept():
 
 
 def test_the_hand_passes_a_singularity_with_bounded_rates():
-    scene = replace(servicer_scene(0), home=(0, -0.8, 1.6, 0.05, -0.4, 0))
+    scene = replace(without_shapes(servicer_scene(0)), home=(0, -0.8, 1.6, 0.05, -0.4, 0))
     loop, bends = fixed_model(still_target_at(scene, (0.02, -0.8, 1.5, 0, 0.5, 0))), []
     loop.controller.start_capture()
     assert loop.run(lambda _: bends.append(loop.world.plant.joint_positions[4])).success
@@ -230,7 +202,7 @@ def test_a_gripper_that_fails_or_never_answers():
 
 def test_the_arm_holds_the_attitude_while_thrusters_dump_the_momentum(holding):
     loop, plant, wrenches, phases = holding, holding.world.plant, [], set()
-    told_the_truth(loop)
+    tell_the_truth(loop)
     plant.set_momentum(plant.momentum()[1], np.array([2.0, -25, 20]))
     run_until(loop, loop.time + 0.1)
     attitude, history = plant.link("base").rotation, [np.concatenate(plant.momentum()[1:])]

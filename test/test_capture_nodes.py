@@ -76,11 +76,18 @@ def test_the_shipped_settings_are_those_of_the_demo():
 
 
 def test_three_nodes_capture_identify_and_detumble(rig):
+    from spaceid_ros.msg import TargetEstimate
+
     nodes = [rig.start(name) for name in ("simulator", "estimator", "controller")]
     rig.ready(2)
     assert not rig.commands
+    targets = rig.ros.listen(TargetEstimate, "target_estimate")
     capture = rig.goal("capture")
     rig.assert_grasped(capture)
+    centre = targets[-1].centre
+    assert targets[-1].at_grasp and not targets[0].at_grasp and targets[-1].header.frame_id == "target"
+    errors = np.array([centre.x, centre.y, centre.z]) - servicer_scene(0).target_values[1:4]
+    assert (abs(errors) < 4 * np.sqrt(targets[-1].centre_covariance[::4])).all()
     assert capture.phases[:3] == ["acquiring", "approaching", "aligning"]
     assert max(feedback.position_error for feedback in capture.feedback) > 0.5
     stabilise = rig.goal("stabilise", survey=30.0)
@@ -132,6 +139,34 @@ def test_plans_refusals_cancel_and_shutdown(rig, tmp_path):
             assert controller.stop() == 0
         assert (goal.result().reason, goal.status) == (ending, CANCELED if ending == "cancelled" else ABORTED)
         rig.assert_slowed_down()
+
+
+def test_a_closed_terminal_draws_the_hand_back_and_stops_it(rig):
+    _, controller = rig.start("simulator"), rig.start("controller")
+    rig.ready(1)
+    capture = rig.goal("capture")
+    capture.until(lambda feedback: feedback.phase == "approaching" and feedback.position_error < 0.25)
+    assert controller.stop(signal.SIGHUP) == 0
+    assert capture.result().reason == "shutdown" and "clear of the target" in capture.result().message
+    rig.assert_slowed_down()
+    assert rig.truth[-1].position_error > 0.3 and not list(rig.ros.folder.rglob("*.goal"))
+
+
+def test_a_controller_stops_the_robot_only_if_its_forerunner_left_a_goal_unfinished(rig):
+    from sensor_msgs.msg import JointState
+
+    thrusts = rig.ros.listen(JointState, "thruster_commands")
+    _, first = rig.start("simulator"), rig.start("controller")
+    rig.ready(1)
+    assert not rig.commands and not thrusts
+    rig.goal("stabilise", survey=30.0)
+    rig.ros.until(lambda: rig.commands and max(map(abs, rig.commands[-1].data)) > 0.02, "the arm to move")
+    assert first.stop(signal.SIGKILL) == -signal.SIGKILL
+    assert list(rig.ros.folder.rglob("*.goal"))
+    rig.start("controller")
+    rig.ros.until(lambda: not any(rig.commands[-1].data) and thrusts, "a stop")
+    assert not any(thrusts[-1].effort)
+    rig.ros.until(lambda: not list(rig.ros.folder.rglob("*.goal")), "the marker to go")
 
 
 def test_a_gripper_that_is_not_there_is_named(rig):

@@ -14,7 +14,7 @@ from scipy.spatial import ConvexHull
 from spaceid_ros.errors import InputError
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array, from_quaternion, from_rpy, transform
-from spaceid_ros.model.urdf import parse_xml
+from spaceid_ros.model.xml import parse_xml
 
 _LARGEST = 1e6  # m: no real shape comes near this
 

@@ -1,0 +1,157 @@
+"""Each fault ends its goal soon, by name, and leaves the robot safe. MuJoCo's solid bodies are the judge."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from capture_loops import already_holding, assert_stopped_gently, fixed_model, run_until, tell_the_truth
+
+from spaceid_ros.signals.samples import CameraSample, ImuSample, JointSample
+from spaceid_ros.sim.capture.scenes import servicer_scene
+from spaceid_ros.sim.capture.world import TICK
+
+QUICK = servicer_scene(1, tumble=5.0, meeting_time=6.0)
+HELD = servicer_scene(3)
+
+
+def closing_in(**controller):
+    """The hand is within the volume that the target sweeps."""
+    loop = fixed_model(QUICK, approach_speed=0.25, **controller)
+    loop.controller.start_capture()
+    while loop.world.errors()[0] > 0.25:
+        loop.tick()
+        assert loop.controller.is_busy
+    return loop
+
+
+def ending(loop, within=3.0):
+    """The outcome of a goal that must begin to end within so many seconds."""
+    deadline = loop.time + within
+    while loop.controller.phase not in ("stopping", "retreating", "idle"):
+        loop.tick()
+        assert loop.time < deadline
+    assert not loop.thrust.any()
+    return loop.run()
+
+
+def coast(loop, seconds):
+    for _ in range(round(seconds / TICK)):
+        loop.world.advance(np.zeros(6), np.zeros(12))
+
+
+@pytest.mark.parametrize(
+    ("fault", "sensor", "reason"),
+    [
+        ("frozen", CameraSample, "camera_frozen"),
+        ("frozen", JointSample, "joints_frozen"),
+        ("frozen", ImuSample, "gyro_frozen"),
+        ("silent", JointSample, "bad_input"),
+    ],
+)
+def test_the_hand_draws_back_when_a_sensor_fails(fault, sensor, reason):
+    loop = closing_in()
+    getattr(loop.world.faults, fault).add(sensor)
+    outcome = ending(loop)
+    assert outcome.reason == reason and "clear of the target" in outcome.message
+    assert_stopped_gently(loop)
+    coast(loop, 12)
+    assert not loop.world.contacts and loop.world.gap("target") > 0.1
+
+
+def test_a_hand_that_only_brakes_is_hit_and_one_that_draws_back_is_not():
+    for seconds in (0.0, 7.0):
+        loop = closing_in(retreat_time=seconds)
+        while loop.world.errors()[0] > 0.02:
+            loop.tick()
+        loop.controller.cancel()
+        assert loop.run().reason == "cancelled"
+        coast(loop, 12)
+        assert bool(loop.world.contacts) == (not seconds)
+
+
+def test_a_blocked_joint_is_named():
+    loop = closing_in()
+    loop.world.faults.blocked_joints.add(2)
+    outcome = ending(loop)
+    assert outcome.reason == "joint_fault" and "joint3" in outcome.message
+
+
+def test_a_blow_is_taken_for_a_contact():
+    loop = closing_in()
+    loop.world.plant.push("link3", (0, 40, 0), (0, 0, 0))
+    run_until(loop, loop.time + 0.15)
+    loop.world.plant.push("link3", (0, 0, 0), (0, 0, 0))
+    assert ending(loop, within=1.0).reason == "contact"
+
+
+def altered(loop, kind, change):
+    read = loop.world.read
+    loop.world.read = lambda: [change(sample) if isinstance(sample, kind) else sample for sample in read()]
+
+
+def test_a_coarse_gyro_is_only_frozen_once_the_thrust_should_have_shown():
+    for is_frozen in (False, True):
+        loop = already_holding(HELD, momentum=(2, -25, 20))
+        altered(loop, ImuSample, lambda s: s._replace(angular_velocity=np.round(s.angular_velocity, 3).tolist()))
+        loop.controller.start_stabilising()
+        run_until(loop, 1)
+        if is_frozen:
+            loop.world.faults.frozen.add(ImuSample)
+            assert ending(loop).reason == "gyro_frozen"
+        else:
+            run_until(loop, 6)
+            assert loop.controller.phase == "detumbling_locked"
+
+
+def test_a_gyro_that_odometry_contradicts_ends_the_goal():
+    loop = already_holding(HELD, momentum=(0, 0, 0))
+    run_until(loop, 3)
+    loop.controller.start_survey(10)
+    altered(loop, ImuSample, lambda s: s._replace(angular_velocity=np.multiply(s.angular_velocity, -1).tolist()))
+    assert ending(loop, within=8).reason == "sensors_disagree"
+
+
+@pytest.mark.parametrize("is_known", [False, True])
+def test_crossed_thrusters_do_not_spin_the_robot_up(is_known):
+    loop = already_holding(HELD)
+    if is_known:
+        tell_the_truth(loop, 3)
+    before = loop.world.rates()[0]
+    loop.world.faults.swapped_thrusters += [(0, 1), (2, 3)]
+    loop.controller.start_stabilising()
+    assert ending(loop, within=10).reason == "thruster_fault"
+    assert loop.world.rates()[0] < before + np.radians(1)
+
+
+def test_a_target_that_only_rolls_slowly_out_of_the_grasp_is_not_called_at_rest():
+    scene = replace(HELD, camera_sees_load=True)
+    loop = already_holding(scene, momentum=(1.5, 0, 0.3))
+    loop.controller.start_stabilising()
+    run_until(loop, 1.5)
+    loop.world.slip()
+    assert loop.world.rates()[1] > np.radians(0.05)
+    assert loop.run().reason == "target_slipped" and loop.time < 20
+    assert not loop.world.contacts and loop.world.gap("target") > 0.15
+
+
+def test_flipped_poses_are_no_slip():
+    loop = already_holding(replace(HELD, camera_sees_load=True))
+    loop.controller.start_stabilising()
+    run_until(loop, 3)
+    loop.world.faults.flipped_frames = 6
+    assert loop.run().reason == "at_rest"
+
+
+def test_a_goal_keeps_its_propellant_budget():
+    loop = already_holding(HELD, max_impulse=5.0)
+    loop.controller.start_stabilising()
+    assert loop.run().reason == "propellant_limit"
+    assert loop.world.impulse == pytest.approx(5.0, abs=0.6)
+
+
+def test_a_goal_keeps_its_limit_on_the_bases_rate():
+    loop = fixed_model(QUICK, max_base_rate=0.02, retreat_time=0.0)
+    loop.controller.start_capture()
+    rates = []
+    assert loop.run(lambda _: rates.append(loop.world.rates()[0])).reason == "base_rate_limit"
+    assert max(rates) < 0.025
