@@ -194,8 +194,7 @@ class Controller:
         self._correct_gyro()
         if not self._tasks:
             return None
-        state = self._state(now, period) if self._has_data(now, period) else None
-        demand = self._demand(state) if state else Demand()
+        state, demand = self._work_out(now, period)
         if state is None or demand.rates is None:
             velocity = self.limits.braked(self._velocity, period)
         else:
@@ -256,6 +255,21 @@ class Controller:
         if track := self.perception.tracker.track:
             self.perception.disturb_frame(change * float(norm(track.motion.position)))
 
+    def _work_out(self, now: int, period: float) -> tuple[State | None, Demand]:
+        """Return the state and what the goal demands. Where the numbers fail, the goal ends and the arm brakes."""
+        try:
+            with np.errstate(all="ignore"):
+                state = self._state(now, period) if self._has_data(now, period) else None
+                demand = self._demand(state) if state else Demand()
+            if all(part is None or np.isfinite(part).all() for part in (demand.rates, demand.thrust)):
+                return state, demand
+            message = "The inputs lead to a command that is not finite."
+        except (ValueError, RuntimeError) as error:  # a singular matrix, or a solver that did not converge
+            message = f"No command can be worked out ({error}). Check the URDF's inertials."
+        self.stop(Outcome(task.BAD_INPUT, message))
+        self.forgo_retreat()
+        return None, Demand()
+
     def _has_data(self, now: int, period: float) -> bool:
         """On bad input the arm brakes at once, and the goal fails unless the input soon recovers.
 
@@ -315,7 +329,7 @@ class Controller:
         if self._ending:
             return self._draw_back(state, self._ending)
         fault = self._supervisor.check(state, self._firing, self.phase, self._load.grasp)
-        result = fault or _attempt(self._tasks[0], state)
+        result = fault or self._tasks[0].step(state)
         if isinstance(result, Demand):
             return result
         if result.reason == task.AT_REST:
@@ -335,7 +349,7 @@ class Controller:
         if self._retreat is None:
             return Demand()
         self._supervisor.check_sensors(state.stamp)
-        result = _attempt(self._retreat, state)
+        result = self._retreat.step(state)
         if isinstance(result, Demand):
             return result
         self._ending = ending._replace(message=f"{ending.message} {result.message}".strip())
@@ -359,14 +373,3 @@ class Controller:
         force, torque = (self.thrusters.wrench_map(state.posture.centre) @ thrust).reshape(2, 3) @ state.attitude.T
         self._firing = Firing(thrust, force, torque)
         self.perception.disturb_frame(state.period * float(norm(force)) / state.posture.mass)
-
-
-def _attempt(current: Task, state: State) -> Demand | Outcome:
-    """Return a task's step, or `bad_input` where its numbers fail."""
-    try:
-        result = current.step(state)
-    except (np.linalg.LinAlgError, RuntimeError) as error:  # the second is a solver's that did not converge
-        return Outcome(task.BAD_INPUT, f"No command can be worked out ({error}). Check the URDF's inertials.")
-    if isinstance(result, Demand) and not all(p is None or np.isfinite(p).all() for p in (result.rates, result.thrust)):
-        return Outcome(task.BAD_INPUT, "The inputs lead to a command that is not finite.")
-    return result

@@ -34,6 +34,7 @@ _LONGEST_SMOOTHING = 8.0  # s, in which a rest rate covers the play of usual gea
 _DAMPING = 0.02  # against the largest coupling, so that no joint races to turn the base about a weak axis
 _ASTRAY = 0.002  # rad/s between the base's rate and the wanted one, beyond which the arm locks
 _REVIEW_PERIOD = 10.0  # s in which the rates must fall, or it locks too
+_SETTLING_TIME = 2.0  # s with a still base, after which the arm stops making up the last of the attitude
 _REST_SPEED = 1e-4  # m/s
 _DEADBAND = 0.5  # of the rate and the speed that count as rest, within which no thruster fires
 
@@ -51,6 +52,7 @@ class Stabilise:
         self._load = load
         self._unknown_load = UnknownLoad(load.centre())
         self._elapsed = 0.0
+        self._settled = 0.0
         self._next_firing = 0.0
         self._saved_time = 0.0  # for which thrust has been wanted that was too weak for the valves
         self._held_attitude: Array | None = None
@@ -90,6 +92,11 @@ class Stabilise:
         if self._elapsed >= self._next_firing:
             self._next_firing = self._elapsed + FIRING_PERIOD - 1e-6
             self._fire(state, np.array([self._drift(state), momentum]) * (strains > _DEADBAND)[:, None])
+        if self._settled < _SETTLING_TIME:
+            is_still = strains[1] < 1 and self.rates[0] < self._rest.allowed_rate
+            self._settled = self._settled + state.period if is_still else 0.0
+        if self._settled >= _SETTLING_TIME:
+            return Demand(None, self._thrust)
         if self.phase == "detumbling" and self._is_holding(state):
             return Demand(self._hold_attitude(state, self._held_attitude, momentum), self._thrust)
         self.phase = "detumbling_locked"

@@ -118,7 +118,7 @@ def test_a_plan_that_would_hit_the_base_with_the_load_is_refused():
         already_holding(SCENE).controller.start_plan(plan)
 
 
-def test_the_way_to_a_plans_start_is_not_taken_through_the_base():
+def test_the_dampers_hold_the_loads_flat_face_off_the_bases():
     start = np.array([0.0, -0.5, 2.3, 0.0, -0.6, 0.0])
     loop = already_holding(replace(SCENE, home=start), momentum=(0, 0, 0), clearance=0.06)
     goal = np.array([0.0, -0.5, 2.3, 0.0, 0.6, 0.0])
@@ -132,17 +132,17 @@ def test_the_way_to_a_plans_start_is_not_taken_through_the_base():
     assert 0.055 < min(gaps) < 0.09
 
 
-def test_a_wide_survey_keeps_the_load_clear_of_the_base():
-    scene = replace(SCENE, home=(0.0, -0.5, 2.3, 0.0, -0.6, 0.0))
-    gaps = {}
-    for name, urdf_scene in (("told", scene), ("untold", scene)):
-        loop = already_holding(urdf_scene, (0, 0, 0), {"plan.max_base_rate": 0.5}, survey_swing=1.0)
-        if name == "untold":
-            loop.controller.geometry.when_held[:] = False
-        found = gaps[name] = []
+def test_a_survey_keeps_the_load_clear_of_the_base():
+    scene = replace(SCENE, home=(0.0, -0.5, 2.3, 0.0, 0.1, 0.0))
+
+    def least_gap(is_told):
+        loop, gaps = already_holding(scene, (0, 0, 0), {"plan.max_base_rate": 0.5}), []
+        loop.controller.geometry.when_held &= is_told
         loop.controller.start_survey(20.0)
-        run_until(loop, 9, lambda loop, found=found: loop.world.stamp % 100_000_000 or found.append(loop.world.gap()))
-    assert min(gaps["told"]) > 0.045 > min(gaps["untold"])
+        run_until(loop, 8, lambda _: loop.world.stamp % 100_000_000 or gaps.append(loop.world.gap()))
+        return min(gaps)
+
+    assert least_gap(True) > 0.045 > least_gap(False)
 
 
 def test_the_planner_keeps_the_clearance_and_refuses_a_start_that_does_not():

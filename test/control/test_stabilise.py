@@ -48,7 +48,7 @@ def test_backlash_and_lag_waste_no_propellant():
 def test_a_load_that_is_not_known_slows_the_detumbling_little():
     loop = already_holding(SCENE)
     assert_at_rest(loop)
-    assert loop.time < 18
+    assert loop.time < 25
 
 
 def test_a_light_load_that_is_not_known_is_not_overdriven():

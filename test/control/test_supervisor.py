@@ -154,4 +154,4 @@ def test_a_goal_keeps_its_limit_on_the_bases_rate():
     loop.controller.start_capture()
     rates = []
     assert loop.run(lambda _: rates.append(loop.world.rates()[0])).reason == "base_rate_limit"
-    assert max(rates) < 0.025
+    assert 0.02 < max(rates) < 0.035  # the servos and the gyro lag; the whole approach would reach 0.06

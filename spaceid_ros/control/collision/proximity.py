@@ -4,10 +4,14 @@ from typing import Any, NamedTuple
 
 import coal
 import numpy as np
+import pinocchio as pin
 
 from spaceid_ros.control.collision.geometry import Geometry, coal_pose, distance
 from spaceid_ros.control.floating import FloatingModel
-from spaceid_ros.model.spatial import Array, norm
+from spaceid_ros.model.spatial import Array, norm, transform
+
+_TIGHT = 0.03  # m of room, within which a moving pair is measured at several places
+_TILTS = 0.03 * np.array([[1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0]])  # rad, about axes across the normal
 
 
 class Gaps(NamedTuple):
@@ -71,7 +75,30 @@ class Proximity:
             queries.append((self._solids[first], poses[first], self._solids[second], poses[second]))
         distances, points, normals = self._query(queries)
         self._lower_bounds[near] = distances
-        return Gaps(near, distances, required[near], points, normals)
+        gaps = Gaps(near, distances, required[near], points, normals)
+        tight = np.flatnonzero(gaps.room < _TIGHT).tolist() if steps else []
+        patches = [self._patch(gaps, row, queries[row], placements) for row in tight]
+        return Gaps(*map(np.concatenate, zip(gaps, *patches, strict=True))) if patches else gaps
+
+    def _patch(self, gaps: Gaps, row: int, query: tuple[Any, Any, Any, Any], placements: Array) -> Gaps:
+        """Return the places where a pair would be nearest if it were tilted a little each way.
+
+        Between two flat faces one nearest point is not enough: the arm would rock about it, and close in elsewhere.
+        """
+        normal = gaps.normals[row]
+        pivot = gaps.points[row] + gaps.distances[row] * normal
+        across = pin.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), normal + 1e-12).matrix()
+        placement = placements[self._pairs[gaps.pairs[row]][1]]
+        points = []
+        distances = []
+        for axis in _TILTS @ across.T:
+            turn = pin.exp3(axis)
+            distance(*query[:3], coal_pose(transform(turn, pivot - turn @ pivot) @ placement), self._result)
+            points.append(np.array(self._result.getNearestPoint1()))
+            untilted = pivot + (self._result.getNearestPoint2() - pivot) @ turn
+            distances.append(max((untilted - points[-1]) @ normal, gaps.distances[row]))
+        same = Gaps(*(column[[row] * len(_TILTS)] for column in gaps))
+        return same._replace(distances=np.array(distances), points=np.array(points))
 
     def measure_from(self, model: FloatingModel, shapes: Array, solid: Any, pose: Any) -> tuple[Array, Array, Array]:
         """Return the distance, nearest point and normal from each of these shapes to another solid of Coal's."""

@@ -17,6 +17,7 @@ _RATE, _RECOIL, _TURN, _IMPULSE, _PUSH, _KICK = range(6)
 _CONTACT_BLOCKS = 3  # before and after a contact
 _LEAST_CONTACT = 0.004  # rad/s by which the locked rate must jump: backlash rattles the base by less
 _MODEL_ERROR = 1.0  # of the changes that the arm's recoil and the thrust should make, with an empty hand
+_LEAST_RECOIL_ERROR = 0.25  # however well the model has done, since other joints may move next
 _LOAD_FACTOR = 8.0  # on both of those, where the hand may hold an unknown load
 _THRUST_BLOCKS = (10, 30, 80)  # windows: a strong wrong thrust shows soon, and a weak one later
 _MEAN_BLOCKS = 5  # at each end of a window
@@ -64,8 +65,8 @@ class MomentumCheck:
         if jump < _LEAST_CONTACT:
             return 0.0
         ranges = norm(np.ptp(recent, axis=0))
-        commanded = ranges[_RECOIL] + 2 * ranges[_KICK] + change[_TURN, 0]
-        explained = _LEAST_CONTACT + _MODEL_ERROR * commanded + _SIGMAS * self._noise()
+        commanded = self._recoil_error() * ranges[_RECOIL] + _MODEL_ERROR * (2 * ranges[_KICK] + change[_TURN, 0])
+        explained = _LEAST_CONTACT + commanded + _SIGMAS * self._noise()
         return jump if jump > explained * (1.0 if hand_is_empty else _LOAD_FACTOR) else 0.0
 
     def wrong_way(self) -> float:
@@ -87,6 +88,13 @@ class MomentumCheck:
                 if against > explained and against > explained + _SIGMAS * max(self._noise(), _swing(along)):
                     return against
         return 0.0
+
+    def _recoil_error(self) -> float:
+        """Return the part of a recoil that may show in the locked rate: twice what earlier motion has shown."""
+        earlier = self._blocks[: -2 * _CONTACT_BLOCKS]
+        squares = np.square(earlier[_CONTACT_BLOCKS:] - earlier[:-_CONTACT_BLOCKS]).sum(axis=(0, 2))
+        shown = (4 * squares[_RATE] + (_MODEL_ERROR * _LEAST_CONTACT) ** 2) / (squares[_RECOIL] + _LEAST_CONTACT**2)
+        return max(float(shown) ** 0.5, _LEAST_RECOIL_ERROR)
 
     def _noise(self) -> float:
         """Return the sigma of a difference of two such means, from the scatter of the blocks, in rad/s."""
