@@ -10,10 +10,10 @@ import numpy as np
 from benchmarks import Row
 from spaceid_ros.control.controller import Controller
 from spaceid_ros.model.urdf import parse_urdf
-from spaceid_ros.sim.capture_loop import ClosedLoop
-from spaceid_ros.sim.capture_scenes import servicer_scene
-from spaceid_ros.sim.capture_story import Story
-from spaceid_ros.sim.capture_world import World
+from spaceid_ros.sim.capture.loop import ClosedLoop
+from spaceid_ros.sim.capture.scenes import servicer_scene
+from spaceid_ros.sim.capture.story import Story
+from spaceid_ros.sim.capture.world import World
 
 GOAL = 2e-3  # s
 
@@ -29,9 +29,8 @@ def _calls_of_the_demo(loop: ClosedLoop) -> list[tuple[str, tuple[Any, ...]]]:
         return wrapper
 
     controller: Any = loop.controller
-    for name in ("add", "step", "start_capture", "gripper_answered", "start_stabilising"):
+    for name in ("add", "take_up", "step", "start_capture", "gripper_answered", "start_stabilising"):
         setattr(controller, name, noted(name, getattr(controller, name)))
-    controller.tuning.take_up = noted("tuning.take_up", controller.tuning.take_up)
     story = Story(loop)
     story.approach()
     story.stabilise()

@@ -11,8 +11,8 @@ from spaceid_ros.estimation.estimator import Estimator
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import Settings, parse_settings
 from spaceid_ros.signals.samples import SECOND, Sample, ThrustSample
-from spaceid_ros.sim.capture_scenes import settings_tree
-from spaceid_ros.sim.capture_world import MISSED, TICK, World
+from spaceid_ros.sim.capture.scenes import settings_tree
+from spaceid_ros.sim.capture.world import MISSED, TICK, World
 
 _ESTIMATE_PERIOD = SECOND // 2
 
@@ -52,7 +52,7 @@ class ClosedLoop:
             self._publish(sample)
         if self.estimator and world.stamp % _ESTIMATE_PERIOD == 0:
             self.estimate = self.estimator.estimate()
-            controller.tuning.take_up(self.estimate.status, self.estimate.bodies, self.estimate.extras)
+            controller.take_up(self.estimate)
         command = controller.step(world.stamp)
         if command and (command.thrust != self.thrust).any():
             self.thrust = command.thrust
@@ -78,4 +78,4 @@ class ClosedLoop:
         held = self.world.grasp()
         self.controller.gripper_answered(held, MISSED)
         if held and self.estimator:
-            self.estimator.announce("capture")
+            self.estimator.announce("capture", self.controller.target_prior())
