@@ -1,51 +1,71 @@
 """The controller's commands, in the forms that ros2_control takes."""
 
+from builtin_interfaces.msg import Time
 from rclpy.duration import Duration
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from spaceid_ros.control.controller import Command, Controller
+from spaceid_ros.control.streaming import held_position, stopping_trajectory
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.nodes.base import SpaceidNode
-from spaceid_ros.nodes.outputs import SamplePublisher
-from spaceid_ros.signals.samples import ThrustSample
+from spaceid_ros.nodes.outputs import resolved_topic
+from spaceid_ros.nodes.stop_repeater import StopRepeater
+from spaceid_ros.nodes.thrust_publisher import ThrustPublisher
+from spaceid_ros.signals.samples import SECOND
 
-VELOCITY_TOPIC, TRAJECTORY_TOPIC, THRUST_TOPIC = "joint_velocity_commands", "joint_trajectory", "thruster_commands"
-_LOOKAHEAD = 0.1  # s to the first point, so that the next trajectory replaces this one before it starts to brake
+VELOCITY_TOPIC = "joint_velocity_commands"
+POSITION_TOPIC = "joint_position_commands"
+TRAJECTORY_TOPIC = "joint_trajectory"
+THRUST_TOPIC = "thruster_commands"
+_FORMS = {
+    "velocity": (Float64MultiArray, VELOCITY_TOPIC),
+    "position": (Float64MultiArray, POSITION_TOPIC),
+    "trajectory": (JointTrajectory, TRAJECTORY_TOPIC),
+}
 
 
 class CommandPublisher:
+    """Sends each command to the arm's driver, in the form of `controller.command_type`, and to the thrusters'."""
+
     def __init__(self, node: SpaceidNode, controller: Controller) -> None:
-        self._settings, self._joints = node.settings.controller, list(controller.limits.names)
-        self._as_velocity = self._settings.command_type == "velocity"
-        kind, topic = (Float64MultiArray, VELOCITY_TOPIC) if self._as_velocity else (JointTrajectory, TRAJECTORY_TOPIC)
-        self._publisher = node.create_publisher(kind, topic, 10)
-        self._thrusters, self._thrust = controller.thrusters.names, [0.0] * len(controller.thrusters.names)
-        topics = {"thrusters": node.settings.thrusters.topic or THRUST_TOPIC} if self._thrusters else {}
-        self._firings = SamplePublisher(node, topics, QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL))
+        self._settings = node.settings.controller
+        self._joints = list(controller.limits.names)
+        kind, topic = _FORMS[self._settings.command_type]
+        self._publisher = node.create_publisher(kind, resolved_topic(node, self._settings.command_topic or topic), 10)
+        self._stop = StopRepeater(node, lambda: self._send_array([0.0] * len(self._joints)))
+        self._thrusters: ThrustPublisher | None = None
+        if controller.thrusters.names:
+            self._thrusters = ThrustPublisher(node, controller, node.settings.thrusters.topic or THRUST_TOPIC)
 
     def publish(self, command: Command, stamp: int) -> None:
-        """Thrust goes out only when it changes."""
-        if command.thrust.tolist() != self._thrust:
-            self._thrust = command.thrust.tolist()
-            self._firings.publish([ThrustSample(stamp, self._thrusters, self._thrust)])
-        if self._as_velocity:
-            self._publisher.publish(Float64MultiArray(data=command.velocity.tolist()))
-        elif command.position is not None:
-            self._publisher.publish(self._trajectory(command.position, command.velocity))
+        """Send the command that was worked out at `stamp`, in nanoseconds."""
+        if self._thrusters:
+            self._thrusters.publish(command.thrust, stamp)
+        form = self._settings.command_type
+        if form == "velocity":
+            self._send_array(command.velocity.tolist())
+            self._stop.note(is_stop=not command.velocity.any())
+        elif command.position is None:
+            return
+        elif form == "position":
+            self._send_array(held_position(command.position, command.velocity, 1 / self._settings.rate).tolist())
+        else:
+            self._publisher.publish(self._trajectory(stamp, command.position, command.velocity))
 
-    def _trajectory(self, position: Array, velocity: Array) -> JointTrajectory:
-        """It starts on receipt and ends at rest, so the arm also stops if this node dies."""
-        ahead = _LOOKAHEAD
-        braking = max(float(abs(velocity).max()) / self._settings.max_acceleration, ahead)
-        knots = (ahead, ahead, velocity), (ahead + braking, ahead + braking / 2, 0 * velocity)
-        points = [
+    def _send_array(self, values: list[float]) -> None:
+        self._publisher.publish(Float64MultiArray(data=values))
+
+    def _trajectory(self, stamp: int, position: Array, velocity: Array) -> JointTrajectory:
+        trajectory = stopping_trajectory(stamp, position, velocity, self._settings.max_acceleration)
+        message = JointTrajectory(joint_names=self._joints)
+        message.header.stamp = Time(sec=trajectory.start // SECOND, nanosec=trajectory.start % SECOND)
+        message.points = [
             JointTrajectoryPoint(
-                positions=(position + travel * velocity).tolist(),
-                velocities=rates.tolist(),
-                time_from_start=Duration(seconds=time).to_msg(),
+                positions=point.position.tolist(),
+                velocities=point.velocity.tolist(),
+                time_from_start=Duration(seconds=point.time).to_msg(),
             )
-            for time, travel, rates in knots
+            for point in trajectory.points
         ]
-        return JointTrajectory(joint_names=self._joints, points=points)
+        return message

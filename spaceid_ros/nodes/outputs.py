@@ -7,6 +7,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
+from spaceid_ros.errors import InputError
 from spaceid_ros.signals.messages import CONVERTERS
 from spaceid_ros.signals.outgoing import to_messages
 from spaceid_ros.signals.samples import Sample
@@ -16,6 +17,14 @@ def message_class(type_name: str) -> Any:
     """The class of a name such as `sensor_msgs/msg/Imu`. Raises ImportError or AttributeError if there is none."""
     module, _, name = type_name.replace("/", ".").rpartition(".")
     return getattr(import_module(module), name)
+
+
+def resolved_topic(node: Node, topic: str) -> str:
+    """The topic's full name, after namespace and remapping. Raises `InputError` where it is not a valid name."""
+    try:
+        return node.resolve_topic_name(topic)
+    except Exception:  # rclpy's class for this is private
+        raise InputError(f"'{topic}' is not a valid topic name. Use letters, digits, '_' and '/'.") from None
 
 
 def filled(message: Any, fields: Mapping[str, Any]) -> Any:
