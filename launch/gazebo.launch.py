@@ -1,45 +1,73 @@
-"""The demo's robot holds a 300 kg target in Gazebo Harmonic. The controller moves it, and the estimator weighs it."""
+"""The whole story in Gazebo Harmonic: the demo's robot approaches a tumbling target, grasps, weighs and stops it."""
 
+import atexit
+import shutil
+import tempfile
 from pathlib import Path
 
 from ament_index_python import get_package_share_directory
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, Shutdown
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from launch import LaunchDescription
-from spaceid_ros.sim.gazebo import with_extensions
+from launch import Action, LaunchContext, LaunchDescription
+from spaceid_ros.errors import InputError
+from spaceid_ros.files.urdf_file import read_urdf
+from spaceid_ros.sim.gazebo import with_extensions, write_world
 from spaceid_ros.sim.robots import servicer
+
+SHARE = Path(get_package_share_directory("spaceid_ros"))
+
+
+def server(context: LaunchContext) -> list[Action]:
+    """Gazebo's server, on the chosen world with the robot in it."""
+    if not shutil.which("gz"):
+        raise InputError("Gazebo's command 'gz' is not installed. On Jazzy: sudo apt install ros-jazzy-ros-gz")
+    speed = LaunchConfiguration("speed").perform(context)
+    if not (speed.replace(".", "", 1).isdecimal() and float(speed) > 0):
+        raise InputError(f"The argument 'speed' must be a number above zero, not '{speed}'.")
+    world = Path(LaunchConfiguration("world").perform(context)).expanduser().read_text(encoding="utf-8")
+    model = with_extensions(servicer(), read_urdf(SHARE / "gazebo" / "servicer_extensions.xml"))
+    folder = tempfile.mkdtemp(prefix="spaceid-gazebo-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    world_file = write_world(Path(folder), world, model, float(speed))
+    return [ExecuteProcess(cmd=["gz", "sim", "-s", "-r", str(world_file)], output="screen", on_exit=Shutdown())]
+
+
+def node(executable: str, use_sim_time: bool = False, **options: object) -> Node:
+    parameters = {
+        "settings_file": ParameterValue(LaunchConfiguration("config"), value_type=str),
+        "robot_description": ParameterValue(servicer(), value_type=str),
+        "use_sim_time": use_sim_time,
+    }
+    return Node(package="spaceid_ros", executable=executable, parameters=[parameters], output="screen", **options)
 
 
 def generate_launch_description() -> LaunchDescription:
-    share = Path(get_package_share_directory("spaceid_ros"))
-    folder = share / "gazebo"
-    model = with_extensions(servicer(), (folder / "servicer_extensions.xml").read_text())
-    ours = {
-        "settings_file": str(share / "config" / "capture_gazebo.yaml"),
-        "robot_description": ParameterValue(servicer(), value_type=str),
-        "use_sim_time": True,
-    }
-    spawn = {"world": "orbit", "name": "servicer", "string": ParameterValue(model, value_type=str)}
+    config = str(SHARE / "config" / "capture_gazebo.yaml")
+    world = str(SHARE / "gazebo" / "orbit.sdf")
     return LaunchDescription(
         [
             DeclareLaunchArgument("gui", default_value="true", description="Whether to open Gazebo's window."),
-            # Above -v 1, the trajectory plugin warns of every trajectory that replaces another.
-            ExecuteProcess(
-                cmd=["gz", "sim", "-s", "-r", "-v", "1", str(folder / "orbit.sdf")], output="screen", on_exit=Shutdown()
-            ),
+            DeclareLaunchArgument("mission", default_value="true", description="Whether the goals are sent for you."),
+            DeclareLaunchArgument("speed", default_value="1.0", description="Simulated seconds per real second."),
+            DeclareLaunchArgument("config", default_value=config, description="Settings of all nodes."),
+            DeclareLaunchArgument("world", default_value=world, description="SDF file of the world and the target."),
+            OpaqueFunction(function=server),
             ExecuteProcess(cmd=["gz", "sim", "-g"], condition=IfCondition(LaunchConfiguration("gui"))),
-            Node(package="ros_gz_sim", executable="create", parameters=[spawn], output="screen"),
             Node(
                 package="ros_gz_bridge",
                 executable="parameter_bridge",
-                parameters=[{"config_file": str(folder / "bridge.yaml")}],
+                parameters=[{"config_file": str(SHARE / "gazebo" / "bridge.yaml")}],
                 output="screen",
+                on_exit=Shutdown(),
             ),
-            Node(package="spaceid_ros", executable="estimator", parameters=[ours], output="screen"),
-            Node(package="spaceid_ros", executable="controller", parameters=[ours], output="screen"),
+            node("gazebo_drivers", on_exit=Shutdown()),
+            node("gazebo_hand", on_exit=Shutdown()),
+            node("estimator", use_sim_time=True),
+            node("controller", use_sim_time=True, on_exit=Shutdown()),
+            node("gazebo_mission", condition=IfCondition(LaunchConfiguration("mission"))),
         ]
     )

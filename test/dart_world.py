@@ -35,6 +35,10 @@ class DartPlant:
     def joint_velocities(self):
         return self.skeleton.getVelocities()[6:]
 
+    @property
+    def joint_accelerations(self):
+        return self.skeleton.getAccelerations()[6:]
+
     def link(self, name):
         body = self.skeleton.getBodyNode(name)
         pose = body.getWorldTransform().matrix().copy()

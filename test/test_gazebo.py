@@ -1,5 +1,6 @@
 """Gazebo's files. Its parser and its physics engine are tried alone; the launch test needs Gazebo itself."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -8,29 +9,24 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import yaml
+from scipy.spatial.transform import Rotation
 
-from spaceid_ros.control import follow
-from spaceid_ros.control.controller import Controller
-from spaceid_ros.estimation.estimator import Estimator
-from spaceid_ros.files.plan_file import write_plan
 from spaceid_ros.files.settings_file import read_settings
+from spaceid_ros.files.urdf_file import read_urdf
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.signals.messages import CONVERTERS
 from spaceid_ros.sim.capture.loop import ClosedLoop
 from spaceid_ros.sim.capture.scenes import servicer_scene
 from spaceid_ros.sim.capture.story import Story
-from spaceid_ros.sim.gazebo import with_extensions
+from spaceid_ros.sim.gazebo import with_extensions, write_world
 from spaceid_ros.sim.robots import servicer
-from spaceid_ros.sim.sensors import Sensors, SensorSuite
 
 ROOT = Path(__file__).parents[1]
-MODEL = with_extensions(servicer(), (ROOT / "gazebo/servicer_extensions.xml").read_text())
+MODEL = with_extensions(servicer(), read_urdf(ROOT / "gazebo/servicer_extensions.xml"))
+WORLD = (ROOT / "gazebo/orbit.sdf").read_text()
 SETTINGS = read_settings(ROOT / "config/capture_gazebo.yaml")
-ROBOT, LOAD_MASS = parse_urdf(servicer()), 300
-
-
-def swing():
-    return follow.survey(16.0, 0.4, Controller(ROBOT, SETTINGS).limits, np.zeros(6))
+ROBOT, TARGET_MASS = parse_urdf(servicer()), 500
+MISSION_PATIENCE = 1200.0  # real seconds, on a loaded machine
 
 
 @pytest.fixture(scope="module")
@@ -49,26 +45,37 @@ def sdformat(tmp_path_factory):
 
 
 def test_sdformat_reads_a_weightless_world_and_the_whole_robot(sdformat, tmp_path):
-    world = sdformat(ROOT / "gazebo/orbit.sdf").find("world")
+    world = sdformat(write_world(tmp_path, WORLD, MODEL, speed=0.25)).find("world")
     assert [float(word) for word in world.findtext("gravity").split()] == [0, 0, 0]
-    assert "gz::sim::systems::Imu" in [plugin.get("name") for plugin in world.findall("plugin")]
-    (tmp_path / "model.urdf").write_text(MODEL)
-    model = sdformat(tmp_path / "model.urdf").find("model")
-    assert sum(float(mass.text) for mass in model.iter("mass")) == pytest.approx(ROBOT.mass + LOAD_MASS)
-    assert [joint.get("name") for joint in model.findall("joint")] == list(ROBOT.joint_index)
-    assert float(model.findtext("joint[@name='joint4']/axis/dynamics/damping")) == 300
+    assert float(world.findtext("physics/real_time_factor")) == 0.25
+    assert float(world.findtext("model[@name='satellite']/link/inertial/mass")) == TARGET_MASS
+    model = world.find("model[@name='servicer']")
+    assert sum(float(mass.text) for mass in model.iter("mass")) == pytest.approx(ROBOT.mass, abs=0.02)
+    # Fortress's SDFormat drops the nozzles, which hang on links without mass. The launch test needs them.
+    joints = [joint.get("name") for joint in model.findall("joint") if not joint.get("name").endswith("_axis")]
+    assert joints == list(ROBOT.joint_index)
+    assert model.find(f"link[@name='{model.findtext('plugin/parent_link')}']") is not None
     assert float(model.findtext("link[@name='base']/sensor[@type='imu']/imu/angular_velocity/z/noise/stddev")) == 2e-4
     assert model.findtext("plugin[@name='gz::sim::systems::OdometryPublisher']/dimensions") == "3"
 
 
 def test_the_bridge_joins_the_models_topics_to_the_settings():
     bridged = {row["ros_topic_name"]: row for row in yaml.safe_load((ROOT / "gazebo/bridge.yaml").read_text())}
-    topics = {each.text for each in ElementTree.fromstring(MODEL).iter() if each.tag.endswith("topic")}
-    assert {row["gz_topic_name"] for row in bridged.values()} == {*topics, "/clock"}
-    for source, topic in SETTINGS.topics.items():
-        assert bridged[topic]["ros_type_name"] in CONVERTERS[source]
-        assert bridged[topic]["direction"] == "GZ_TO_ROS"
-    assert bridged["joint_trajectory"]["direction"] == "ROS_TO_GZ"
+    model = ElementTree.fromstring(MODEL)
+    topics = {each.text for each in model.iter() if each.tag.endswith("topic")}
+    for source in ("imu", "joints", "odometry"):
+        row = bridged[SETTINGS.topics[source]]
+        assert row["ros_type_name"] in CONVERTERS[source] and row["gz_topic_name"] in topics
+        assert row["direction"] == "GZ_TO_ROS"
+    driven = {
+        plugin.findtext("joint_name"): "/".join(filter(None, [plugin.findtext("namespace"), plugin.findtext("topic")]))
+        for plugin in model.iter("plugin")
+        if plugin.get("name").endswith(("JointController", "Thruster"))
+    }
+    for joint in SETTINGS.controller.joints:
+        assert bridged[f"gazebo/{joint}/velocity"]["gz_topic_name"] == driven[joint]
+    for link in SETTINGS.thrusters.names:
+        assert bridged[f"gazebo/{link}/thrust"]["gz_topic_name"] == driven[f"{link}_axis"]
 
 
 def test_the_whole_story_also_runs_on_dart():
@@ -83,47 +90,36 @@ def test_the_whole_story_also_runs_on_dart():
     assert not result["broke_limit"]
 
 
-def test_the_models_servo_gains_carry_out_a_plan_on_dart():
-    """The trajectory plugin's law, torque = k_p (q* − q) + k_v (q̇* − q̇), at the world's step."""
-    from dart_world import DartPlant
-
-    step = float(ElementTree.parse(ROOT / "gazebo/orbit.sdf").findtext(".//max_step_size"))
-    model, plant = ElementTree.fromstring(MODEL), DartPlant(MODEL, timestep=step)
-    stiffness, damping = ([float(k.text) for k in model.iter(f"{kind}_p_gain")] for kind in ("position", "velocity"))
-    controller, estimator = Controller(ROBOT, SETTINGS), Estimator(ROBOT, SETTINGS)
-    imu_rate, joint_rate = (float(rate.text) for rate in model.iter("update_rate"))
-    sensors, stamp = Sensors(SensorSuite(imu_rate, joint_rate), np.random.default_rng(0)), 0
-    controller.start_plan(swing())
-    while controller.outcome is None:
-        for sample in sensors.read(plant, stamp):
-            controller.add(sample, stamp)
-            estimator.add(sample)
-        if stamp % round(1e9 / SETTINGS.controller.rate) == 0:
-            command = controller.step(stamp)
-        first_point = command.position + 0.1 * command.velocity
-        torque = stiffness * (first_point - plant.joint_positions) + damping * (
-            command.velocity - plant.joint_velocities
-        )
-        plant.skeleton.setForces(np.r_[np.zeros(6), np.clip(torque, -500, 500)])
-        plant.step(step)
-        stamp += round(1e9 * step)
-    assert controller.outcome.reason == "finished"
-    assert estimator.estimate().status == "ok"
-    assert estimator.estimate().bodies["target"].value[0] == pytest.approx(LOAD_MASS, rel=0.02)
+def turning_rates(poses):
+    """A model's true rate of turn between its poses, in °/s."""
+    transforms = [message.transforms[0] for message in poses]
+    times = [each.header.stamp.sec + 1e-9 * each.header.stamp.nanosec for each in transforms]
+    turns = Rotation.from_quat([[getattr(each.transform.rotation, axis) for axis in "xyzw"] for each in transforms])
+    return np.degrees((turns[:-1].inv() * turns[1:]).magnitude()) / np.diff(times)
 
 
-@pytest.mark.skipif(not shutil.which("gz"), reason="needs Gazebo Harmonic and ros_gz")
-def test_gazebo_launch_carries_out_a_plan_and_weighs_the_load(ros, tmp_path):
-    from action_goal import Goal
+@pytest.mark.skipif(not shutil.which("gz"), reason="needs Gazebo Harmonic")
+def test_the_launch_file_approaches_grasps_identifies_and_detumbles(ros, tmp_path):
+    from ament_index_python import get_packages_with_prefixes
+    from tf2_msgs.msg import TFMessage
 
-    from spaceid_ros import action, msg
+    from spaceid_ros import msg
 
+    if "ros_gz_bridge" not in get_packages_with_prefixes():
+        pytest.skip("needs ros_gz_bridge")
     ros.environment.update(GZ_IP="127.0.0.1", GZ_PARTITION=tmp_path.name)
-    write_plan(tmp_path / "plan.yaml", swing())
     estimates = ros.listen(msg.InertialEstimates, "inertial_estimates", latched=True)
-    ros.launch("gazebo.launch.py", gui="false")
-    ros.until(lambda: estimates and estimates[-1].header.stamp.sec >= 2, "data from Gazebo")
-    goal = Goal(ros, action.ExecutePlan, "execute_plan", file=str(tmp_path / "plan.yaml"))
-    assert goal.result().reason == "finished"
+    poses = ros.listen(TFMessage, "gazebo/target_poses")
+    launch = ros.launch("gazebo.launch.py", gui="false", speed=0.5)
+    ros.until(lambda: "The mission" in launch.output or not launch.running, "the mission's end", MISSION_PATIENCE)
+    assert "The mission is complete" in launch.output
+    millimetres, degrees = re.search(r"grasp point (\S+) mm and (\S+)°", launch.output).groups()
+    assert float(millimetres) < 5 and float(degrees) < 2
+    seen = len(poses)
+    ros.until(lambda: len(poses) > seen + 5, "a second at rest")
+    rates = turning_rates(poses)
+    assert rates[rates > 0.1][1] == pytest.approx(3, rel=0.05) and rates[-1] < 0.05
+    target = estimates[-1].bodies[0]
     assert estimates[-1].status == msg.InertialEstimates.OK
-    assert estimates[-1].bodies[0].inertia.m == pytest.approx(LOAD_MASS, rel=0.02)
+    assert abs(target.inertia.m - TARGET_MASS) < min(3 * target.covariance[0] ** 0.5, 0.03 * TARGET_MASS)
+    assert launch.stop() == 0 and "Traceback" not in launch.output

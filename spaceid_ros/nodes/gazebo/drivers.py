@@ -1,0 +1,64 @@
+"""The node `gazebo_drivers`: the controller's commands, split up for Gazebo's servos and thrusters."""
+
+import math
+import time
+from collections.abc import Mapping
+
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64, Float64MultiArray
+
+from spaceid_ros.errors import InputError
+from spaceid_ros.nodes.base import SpaceidNode, run
+from spaceid_ros.nodes.controller_commands import THRUST_TOPIC, VELOCITY_TOPIC
+
+_WATCHDOG = 2.0  # real seconds without a command after which all stops; long, for a simulation that runs slowly
+
+
+class _Actuators:
+    """Actuators of one kind, each of which holds the last value on its topic `gazebo/NAME/QUANTITY`."""
+
+    def __init__(self, node: SpaceidNode, names: tuple[str, ...], quantity: str) -> None:
+        self._logger = node.get_logger()
+        self._quantity = quantity
+        self._publishers = {name: node.create_publisher(Float64, f"gazebo/{name}/{quantity}", 10) for name in names}
+        self._values = dict.fromkeys(names, 0.0)
+        self._heard = time.monotonic()
+        node.every(_WATCHDOG / 10, self._watch)
+
+    def command(self, values: Mapping[str, float]) -> None:
+        if not (values and values.keys() <= self._values.keys() and all(map(math.isfinite, values.values()))):
+            cause = f"A {self._quantity} command must hold finite values for: {', '.join(self._values)}."
+            self._logger.warning(f"{cause} One was ignored.", throttle_duration_sec=10)
+            return
+        self._heard = time.monotonic()
+        for name, value in values.items():
+            self._values[name] = value
+            self._publishers[name].publish(Float64(data=value))
+
+    def _watch(self) -> None:
+        if any(self._values.values()) and time.monotonic() - self._heard > _WATCHDOG:
+            self._logger.warning(f"No {self._quantity} command for {_WATCHDOG:g} s: it is set to zero.")
+            self.command(dict.fromkeys(self._values, 0.0))
+
+
+class DriversNode(SpaceidNode):
+    def __init__(self) -> None:
+        super().__init__("gazebo_drivers")
+        controller = self.settings.controller
+        if controller.command_type != "velocity" or not controller.joints:
+            raise InputError("Gazebo's servos need 'controller.joints', and 'controller.command_type: velocity'.")
+        self._servos = _Actuators(self, controller.joints, "velocity")
+        self._thrusters = _Actuators(self, self.settings.thrusters.names, "thrust")
+        self.create_subscription(Float64MultiArray, controller.command_topic or VELOCITY_TOPIC, self._on_velocity, 10)
+        self.create_subscription(JointState, self.settings.thrusters.topic or THRUST_TOPIC, self._on_thrust, 10)
+
+    def _on_velocity(self, message: Float64MultiArray) -> None:
+        joints = self.settings.controller.joints
+        self._servos.command(dict(zip(joints, message.data, strict=True)) if len(message.data) == len(joints) else {})
+
+    def _on_thrust(self, message: JointState) -> None:
+        self._thrusters.command(dict(zip(message.name, message.effort, strict=False)))
+
+
+def main() -> int:
+    return run(DriversNode)
