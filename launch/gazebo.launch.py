@@ -8,17 +8,30 @@ from pathlib import Path
 from ament_index_python import get_package_share_directory
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
+from launch.events.process import ProcessExited
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import Action, LaunchContext, LaunchDescription
 from spaceid_ros.errors import InputError
+from spaceid_ros.files.text import read_text
 from spaceid_ros.files.urdf_file import read_urdf
+from spaceid_ros.nodes.launching import fail_with_process
 from spaceid_ros.sim.gazebo import with_extensions, write_world
 from spaceid_ros.sim.robots import servicer
 
 SHARE = Path(get_package_share_directory("spaceid_ros"))
+
+
+def end_if_failed(event: ProcessExited, context: LaunchContext) -> None:
+    if not context.is_shutdown:
+        fail_with_process(event.process_name, event.returncode)
+
+
+def end_all(event: ProcessExited, context: LaunchContext) -> Shutdown:
+    end_if_failed(event, context)
+    return Shutdown()
 
 
 def server(context: LaunchContext) -> list[Action]:
@@ -28,12 +41,12 @@ def server(context: LaunchContext) -> list[Action]:
     speed = LaunchConfiguration("speed").perform(context)
     if not (speed.replace(".", "", 1).isdecimal() and float(speed) > 0):
         raise InputError(f"The argument 'speed' must be a number above zero, not '{speed}'.")
-    world = Path(LaunchConfiguration("world").perform(context)).expanduser().read_text(encoding="utf-8")
+    world = read_text(Path(LaunchConfiguration("world").perform(context)).expanduser(), "world")
     model = with_extensions(servicer(), read_urdf(SHARE / "gazebo" / "servicer_extensions.xml"))
     folder = tempfile.mkdtemp(prefix="spaceid-gazebo-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     world_file = write_world(Path(folder), world, model, float(speed))
-    return [ExecuteProcess(cmd=["gz", "sim", "-s", "-r", str(world_file)], output="screen", on_exit=Shutdown())]
+    return [ExecuteProcess(cmd=["gz", "sim", "-s", "-r", str(world_file)], output="screen", on_exit=end_all)]
 
 
 def node(executable: str, use_sim_time: bool = False, **options: object) -> Node:
@@ -62,12 +75,12 @@ def generate_launch_description() -> LaunchDescription:
                 executable="parameter_bridge",
                 parameters=[{"config_file": str(SHARE / "gazebo" / "bridge.yaml")}],
                 output="screen",
-                on_exit=Shutdown(),
+                on_exit=end_all,
             ),
-            node("gazebo_drivers", on_exit=Shutdown()),
-            node("gazebo_hand", on_exit=Shutdown()),
-            node("estimator", use_sim_time=True),
-            node("controller", use_sim_time=True, on_exit=Shutdown()),
-            node("gazebo_mission", condition=IfCondition(LaunchConfiguration("mission"))),
+            node("gazebo_drivers", on_exit=end_all),
+            node("gazebo_hand", on_exit=end_all),
+            node("estimator", use_sim_time=True, on_exit=end_all),
+            node("controller", use_sim_time=True, on_exit=end_all),
+            node("gazebo_mission", condition=IfCondition(LaunchConfiguration("mission")), on_exit=end_if_failed),
         ]
     )

@@ -64,6 +64,13 @@ def test_the_example_captures_through_a_trajectory_controller_and_a_gripper_acti
 def test_a_position_controller_moves_the_arm_and_thrusters_get_duty_cycles(ros, tmp_path):
     form = {"controller.command_type": "position", "controller.command_topic": "arm_position_controller/commands"}
     manager, _ = start(ros, "arm_position_controller", **form)
+    ros.start("estimator", EXAMPLE)
+
+    def listeners():
+        found = ros.node.get_subscriptions_info_by_topic("thruster_controller/commands")
+        return {each.node_name for each in found if each.topic_type == "std_msgs/msg/Float64MultiArray"}
+
+    ros.until(lambda: "spaceid_estimator" in listeners(), "the estimator to take the driver's type")
     fire_and_move(ros, manager, tmp_path)
     ros.until(lambda: manager.duty_cycles[-4:] == [[0.0] * 12] * 4, "the order to stop, and its repeats")
     assert manager.duty_cycles.count([0.4] + [0.0] * 11) > 2

@@ -3,6 +3,8 @@
 from pathlib import Path
 from xml.etree import ElementTree
 
+from spaceid_ros.errors import InputError
+
 
 def with_extensions(urdf: str, extensions: str) -> str:
     """The URDF with the elements of a second <robot> added."""
@@ -18,7 +20,10 @@ def write_world(folder: Path, world: str, urdf: str, speed: float = 1.0) -> Path
     """
     robot_file = folder / "robot.urdf"
     robot_file.write_text(urdf, encoding="utf-8")
-    root = ElementTree.fromstring(world)
+    try:
+        root = ElementTree.fromstring(world)
+    except ElementTree.ParseError as error:
+        raise InputError(f"The world is not valid XML: {error}.") from None
     for element in root.findall("world"):
         include = ElementTree.SubElement(element, "include")
         ElementTree.SubElement(include, "uri").text = str(robot_file)
