@@ -90,10 +90,13 @@ def test_a_stop_is_repeated_and_a_wrench_goes_to_a_driver_that_starts_late(ros, 
         [wrenches[-1].wrench.force.x if wrenches else 0.0] + [0.0] * 11
     )
     fire_and_move(ros, manager, tmp_path)
-    force, torque = wrenches[0].wrench.force, wrenches[0].wrench.torque
+    assert wrenches[0].wrench == WrenchStamped().wrench
+    force, torque = next((each.wrench.force, each.wrench.torque) for each in wrenches if each.wrench.force.x)
     assert [force.x, force.y, force.z] == pytest.approx([4, 0, 0])
     assert [torque.x, torque.y, torque.z] == pytest.approx([0, 4 * 0.45, 0])
     ros.until(lambda: not any(any(message.data) for message in velocities[-4:]), "the order to stop, and its repeats")
+    latecomer = ros.listen(WrenchStamped, "late")
+    assert ros.until(lambda: latecomer, "the order to stop")[0].wrench == WrenchStamped().wrench
 
 
 class GripperRig:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from stock_controllers import UPDATE_PERIOD, ForwardController, Point, TrajectoryController
+from stock_controllers import SERVO_LAG, UPDATE_PERIOD, ForwardController, Point, TrajectoryController
 
 from spaceid_ros.control.streaming import COASTING_TIME, held_position, stopping_trajectory
 from spaceid_ros.signals.samples import SECOND, JointSample
@@ -79,7 +79,8 @@ def test_a_stock_controller_captures_and_ends_where_it_stands(form, seed, skew):
     assert outcome.reason == "captured", outcome
     distance, angle = loop.world.errors()
     assert distance < 0.005 and angle < np.radians(2)
-    assert loop.travel_in(1.0) < 0.005
+    # A joint that lags its braking command by T is left with a T² to go.
+    assert loop.travel_in(1.0) < loop.settings.controller.max_acceleration * (SERVO_LAG + TICK) ** 2
     assert abs(loop.world.plant.joint_velocities).max() < 1e-4
 
 

@@ -30,12 +30,12 @@ class CommandPublisher:
 
     def __init__(self, node: SpaceidNode, controller: Controller) -> None:
         self._settings = node.settings.controller
-        self._joints = list(controller.limits.names)
+        self._joints = list(controller.joint_names)
         kind, topic = _FORMS[self._settings.command_type]
         self._publisher = node.create_publisher(kind, resolved_topic(node, self._settings.command_topic or topic), 10)
         self._stop = StopRepeater(node, lambda: self._send_array([0.0] * len(self._joints)))
         self._thrusters: ThrustPublisher | None = None
-        if controller.thrusters.names:
+        if controller.thruster_names:
             self._thrusters = ThrustPublisher(node, controller, node.settings.thrusters.topic or THRUST_TOPIC)
 
     def publish(self, command: Command, stamp: int) -> None:

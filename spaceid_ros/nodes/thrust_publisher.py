@@ -35,10 +35,12 @@ class ThrustPublisher:
         self._node = node
         self._controller = controller
         self._settings = node.settings.thrusters
-        self._names = controller.thrusters.names
+        self._names = controller.thruster_names
         self._topic = resolved_topic(node, topic)
         self._publisher: Any = None
         self._thrust = np.zeros(len(self._names))
+        self._has_sent = False  # before that, the thrusters may be firing on another's command
+        self._listeners = 0
         self._stamp = 0  # of the last message
         self._stop = StopRepeater(node, self._send_again)
         self._started = time.monotonic()
@@ -47,10 +49,11 @@ class ThrustPublisher:
             node.every(_SEARCH_PERIOD, self._follow_driver)
         else:
             self._advertise(node.settings.controller.thruster_type)
+        node.every(_SEARCH_PERIOD, self._greet_newcomers)
 
     def publish(self, thrust: Array, stamp: int) -> None:
         """`thrust` is in newtons, in the order of `thrusters.names`."""
-        has_changed = (thrust != self._thrust).any()
+        has_changed = not self._has_sent or (thrust != self._thrust).any()
         is_due = thrust.any() and abs(stamp - self._stamp) >= _REFRESH_PERIOD
         if not (has_changed or is_due):
             return
@@ -58,6 +61,7 @@ class ThrustPublisher:
             self._advertise(self._wanted_type() or _DEFAULT_TYPE)
         self._thrust = thrust.copy()
         self._stamp = stamp
+        self._has_sent = True
         self._send()
         self._stop.note(is_stop=not thrust.any())
 
@@ -91,12 +95,20 @@ class ThrustPublisher:
         elif wanted not in (None, _DEFAULT_TYPE) and self._publisher.msg_type is not _TYPES[wanted]:
             self._advertise(wanted)
 
+    def _greet_newcomers(self) -> None:
+        """A driver that is found only after the order to stop must still get it."""
+        listeners = self._publisher.get_subscription_count() if self._publisher else 0
+        if listeners > self._listeners and self._has_sent and not self._thrust.any():
+            self._stop.note(is_stop=True)
+        self._listeners = listeners
+
     def _advertise(self, type_name: str) -> None:
         if self._publisher is not None:
             self._node.destroy_publisher(self._publisher)
         # Through an event handler, the executor would keep the old publisher alive, and DDS would refuse the new type.
         no_events = PublisherEventCallbacks(use_default_callbacks=False)
         self._publisher = self._node.create_publisher(_TYPES[type_name], self._topic, _QOS, event_callbacks=no_events)
+        self._listeners = 0
         self._node.get_logger().info(f"Thruster commands go to '{self._topic}' as {type_name}.")
 
     def _send_again(self) -> None:
