@@ -7,12 +7,14 @@ cycle's control points and the burns' thrusts, to minimise a high norm of the si
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from math import ceil
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
+from spaceid_ros.control.excitation_clearance import PlanClearance
 from spaceid_ros.control.excitation_flight import Flight
 from spaceid_ros.control.excitation_forecast import SEGMENT_STEPS, Forecast
 from spaceid_ros.control.excitation_limits import Envelope
@@ -20,7 +22,7 @@ from spaceid_ros.control.excitation_manoeuvre import Manoeuvre, within_limits, x
 from spaceid_ros.control.plan import Plan, rest_to_rest_spline
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.estimate import Estimate
-from spaceid_ros.estimation.information import triangular
+from spaceid_ros.estimation.solver.triangular import triangular
 from spaceid_ros.estimation.summary import covariance_factor
 from spaceid_ros.model import inertial
 from spaceid_ros.model.robot import Robot
@@ -65,6 +67,13 @@ class Planner:
         self._joint_variables = _CYCLE * len(self._reach)
         self._find_the_unseen()
 
+    @cached_property
+    def clearance(self) -> PlanClearance:
+        """What keeps the arm clear. Raises `InputError` for a start that is not."""
+        clearance = PlanClearance(self.problem, self.envelope)
+        clearance.check_start()
+        return clearance
+
     def _limit_thrusters(self) -> None:
         """A thruster whose impulse the others cannot undo would leave the robot moving, and stays off."""
         envelope, count = self.envelope, len(self.envelope.thrusters)
@@ -108,7 +117,7 @@ class Planner:
 
     def _find_the_unseen(self) -> None:
         """The combinations of π that several random manoeuvres, under next to no noise, leave as vague as they were."""
-        problem, vague = self.problem, self.problem.spread[self.problem.bodies]
+        problem, vague = self.problem, self.problem.prior_sigma[self.problem.bodies]
         self._starts = [self._variables(self.random()) for _ in range(_STARTS)]
         roots = [self.forecast.root(self._flight(each), noise_factor=1e-2) for each in self._starts[:4]]
         factor = covariance_factor(triangular(np.vstack(roots)), problem.guess, problem.stated)
@@ -161,7 +170,9 @@ class Planner:
     def optimised(self, effort: float = 1.0, progress: Callable[[float], None] = lambda part: None) -> Design:
         """The search has a fixed budget, which `effort` multiplies, so one seed always gives the same plan."""
         start = min(self._starts, key=lambda variables: self._measures(variables)[0])
-        rounds = int(np.clip(effort * min(_WORK / self.problem.size / len(start), 30), 3, None))
+        rounds = int(
+            np.clip(effort * min(_WORK / self.problem.without_tolerances().dynamic_count / len(start), 30), 3, None)
+        )
         search, linear = _Differences(self._measures), self._joint_limits(len(start))
         tried = [start]
 
@@ -190,10 +201,11 @@ class Planner:
         scaled = [
             within_limits(self._manoeuvre(x, self._passes), self.problem, self.envelope) for x in [start, *tried[-10:]]
         ]
-        return self.design(min(scaled, key=lambda each: self._measures(self._variables(each))[0]))
+        clear = map(self.clearance.kept, scaled)
+        return self.design(min(clear, key=lambda each: self._measures(self._variables(each))[0]))
 
     def xu(self) -> Design:
-        return self.design(xu_schedule(self.problem, self.envelope, self._duration))
+        return self.design(self.clearance.kept(xu_schedule(self.problem, self.envelope, self._duration)))
 
     def design(self, manoeuvre: Manoeuvre) -> Design:
         flight = manoeuvre.flight(self.problem, self.envelope)

@@ -33,7 +33,7 @@ class CommandPublisher:
         self._joints = list(controller.joint_names)
         kind, topic = _FORMS[self._settings.command_type]
         self._publisher = node.create_publisher(kind, resolved_topic(node, self._settings.command_topic or topic), 10)
-        self._stop = StopRepeater(node, lambda: self._send_array([0.0] * len(self._joints)))
+        self._stop = StopRepeater(node, self._send_rest)
         self._thrusters: ThrustPublisher | None = None
         if controller.thruster_names:
             self._thrusters = ThrustPublisher(node, controller, node.settings.thrusters.topic or THRUST_TOPIC)
@@ -52,6 +52,24 @@ class CommandPublisher:
             self._send_array(held_position(command.position, command.velocity, 1 / self._settings.rate).tolist())
         else:
             self._publisher.publish(self._trajectory(stamp, command.position, command.velocity))
+
+    def heard(self) -> list[bool]:
+        """Return whether anyone listens, for each topic on which a command stands until it is replaced."""
+        heard = [self._thrusters.listeners > 0] if self._thrusters else []
+        if self._settings.command_type == "velocity":
+            heard.append(self._publisher.get_subscription_count() > 0)
+        return heard
+
+    def stop(self) -> None:
+        """Tell the drivers to stop, whatever they were last told and by whom."""
+        if self._thrusters:
+            self._thrusters.stop()
+        if self._settings.command_type == "velocity":
+            self._send_rest()
+            self._stop.note(is_stop=True)
+
+    def _send_rest(self) -> None:
+        self._send_array([0.0] * len(self._joints))
 
     def _send_array(self, values: list[float]) -> None:
         self._publisher.publish(Float64MultiArray(data=values))

@@ -40,7 +40,7 @@ class ThrustPublisher:
         self._publisher: Any = None
         self._thrust = np.zeros(len(self._names))
         self._has_sent = False  # before that, the thrusters may be firing on another's command
-        self._listeners = 0
+        self._greeted = 0
         self._stamp = 0  # of the last message
         self._stop = StopRepeater(node, self._send_again)
         self._started = time.monotonic()
@@ -50,6 +50,16 @@ class ThrustPublisher:
         else:
             self._advertise(node.settings.controller.thruster_type)
         node.every(_SEARCH_PERIOD, self._greet_newcomers)
+
+    @property
+    def listeners(self) -> int:
+        """How many subscribers get the commands."""
+        return self._publisher.get_subscription_count() if self._publisher else 0
+
+    def stop(self) -> None:
+        """Turn all thrusters off, whatever they were last told and by whom."""
+        self._has_sent = False
+        self.publish(np.zeros(len(self._names)), self._node.get_clock().now().nanoseconds)
 
     def publish(self, thrust: Array, stamp: int) -> None:
         """`thrust` is in newtons, in the order of `thrusters.names`."""
@@ -97,10 +107,10 @@ class ThrustPublisher:
 
     def _greet_newcomers(self) -> None:
         """A driver that is found only after the order to stop must still get it."""
-        listeners = self._publisher.get_subscription_count() if self._publisher else 0
-        if listeners > self._listeners and self._has_sent and not self._thrust.any():
+        listeners = self.listeners
+        if listeners > self._greeted and self._has_sent and not self._thrust.any():
             self._stop.note(is_stop=True)
-        self._listeners = listeners
+        self._greeted = listeners
 
     def _advertise(self, type_name: str) -> None:
         if self._publisher is not None:
@@ -108,7 +118,7 @@ class ThrustPublisher:
         # Through an event handler, the executor would keep the old publisher alive, and DDS would refuse the new type.
         no_events = PublisherEventCallbacks(use_default_callbacks=False)
         self._publisher = self._node.create_publisher(_TYPES[type_name], self._topic, _QOS, event_callbacks=no_events)
-        self._listeners = 0
+        self._greeted = 0
         self._node.get_logger().info(f"Thruster commands go to '{self._topic}' as {type_name}.")
 
     def _send_again(self) -> None:
