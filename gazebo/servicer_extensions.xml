@@ -73,6 +73,8 @@
   <gazebo>
     <plugin filename="gz-sim-joint-state-publisher-system" name="gz::sim::systems::JointStatePublisher">
       <topic>/servicer/joint_states</topic>
+      <!-- Before gz-sim 8.14 this is ignored, and they go out at every step. -->
+      <update_rate>250</update_rate>
       <joint_name>joint1</joint_name>
       <joint_name>joint2</joint_name>
       <joint_name>joint3</joint_name>

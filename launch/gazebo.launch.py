@@ -9,7 +9,6 @@ from ament_index_python import get_package_share_directory
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
 from launch.events.process import ProcessExited
-from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
@@ -18,7 +17,7 @@ from spaceid_ros.errors import InputError
 from spaceid_ros.files.text import read_text
 from spaceid_ros.files.urdf_file import read_urdf
 from spaceid_ros.nodes.launching import fail_with_process
-from spaceid_ros.sim.gazebo import with_extensions, write_world
+from spaceid_ros.sim.gazebo import with_extensions, with_target_boxes, write_world
 from spaceid_ros.sim.robots import servicer
 
 SHARE = Path(get_package_share_directory("spaceid_ros"))
@@ -34,28 +33,47 @@ def end_all(event: ProcessExited, context: LaunchContext) -> Shutdown:
     return Shutdown()
 
 
-def server(context: LaunchContext) -> list[Action]:
-    """Gazebo's server, on the chosen world with the robot in it."""
+def server(world: str, speed: str) -> Action:
+    """Gazebo's server, on this world with the robot in it."""
     if not shutil.which("gz"):
         raise InputError("Gazebo's command 'gz' is not installed. On Jazzy: sudo apt install ros-jazzy-ros-gz")
-    speed = LaunchConfiguration("speed").perform(context)
     if not (speed.replace(".", "", 1).isdecimal() and float(speed) > 0):
         raise InputError(f"The argument 'speed' must be a number above zero, not '{speed}'.")
-    world = read_text(Path(LaunchConfiguration("world").perform(context)).expanduser(), "world")
     model = with_extensions(servicer(), read_urdf(SHARE / "gazebo" / "servicer_extensions.xml"))
     folder = tempfile.mkdtemp(prefix="spaceid-gazebo-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     world_file = write_world(Path(folder), world, model, float(speed))
-    return [ExecuteProcess(cmd=["gz", "sim", "-s", "-r", str(world_file)], output="screen", on_exit=end_all)]
+    return ExecuteProcess(cmd=["gz", "sim", "-s", "-r", str(world_file)], output="screen", on_exit=end_all)
 
 
-def node(executable: str, use_sim_time: bool = False, **options: object) -> Node:
-    parameters = {
-        "settings_file": ParameterValue(LaunchConfiguration("config"), value_type=str),
-        "robot_description": ParameterValue(servicer(), value_type=str),
-        "use_sim_time": use_sim_time,
+def processes(context: LaunchContext) -> list[Action]:
+    given = context.launch_configurations
+    world = read_text(Path(given["world"]).expanduser(), "world")
+    shared = {
+        "settings_file": ParameterValue(given["config"], value_type=str),
+        "robot_description": ParameterValue(with_target_boxes(servicer(), world), value_type=str),
     }
-    return Node(package="spaceid_ros", executable=executable, parameters=[parameters], output="screen", **options)
+
+    def node(executable: str, use_sim_time: bool = False, **options: object) -> Node:
+        parameters = {**shared, "use_sim_time": use_sim_time}
+        return Node(package="spaceid_ros", executable=executable, parameters=[parameters], output="screen", **options)
+
+    return [
+        server(world, given["speed"]),
+        ExecuteProcess(cmd=["gz", "sim", "-g"], condition=IfCondition(given["gui"])),
+        Node(
+            package="ros_gz_bridge",
+            executable="parameter_bridge",
+            parameters=[{"config_file": str(SHARE / "gazebo" / "bridge.yaml")}],
+            output="screen",
+            on_exit=end_all,
+        ),
+        node("gazebo_drivers", on_exit=end_all),
+        node("gazebo_hand", on_exit=end_all),
+        node("estimator", use_sim_time=True, on_exit=end_if_failed),
+        node("controller", use_sim_time=True, on_exit=end_all),
+        node("gazebo_mission", condition=IfCondition(given["mission"]), on_exit=end_if_failed),
+    ]
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -68,19 +86,6 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("speed", default_value="1.0", description="Simulated seconds per real second."),
             DeclareLaunchArgument("config", default_value=config, description="Settings of all nodes."),
             DeclareLaunchArgument("world", default_value=world, description="SDF file of the world and the target."),
-            OpaqueFunction(function=server),
-            ExecuteProcess(cmd=["gz", "sim", "-g"], condition=IfCondition(LaunchConfiguration("gui"))),
-            Node(
-                package="ros_gz_bridge",
-                executable="parameter_bridge",
-                parameters=[{"config_file": str(SHARE / "gazebo" / "bridge.yaml")}],
-                output="screen",
-                on_exit=end_all,
-            ),
-            node("gazebo_drivers", on_exit=end_all),
-            node("gazebo_hand", on_exit=end_all),
-            node("estimator", use_sim_time=True, on_exit=end_all),
-            node("controller", use_sim_time=True, on_exit=end_all),
-            node("gazebo_mission", condition=IfCondition(LaunchConfiguration("mission")), on_exit=end_if_failed),
+            OpaqueFunction(function=processes),
         ]
     )

@@ -11,6 +11,7 @@ import pytest
 import yaml
 from scipy.spatial.transform import Rotation
 
+from spaceid_ros.errors import InputError
 from spaceid_ros.files.settings_file import read_settings
 from spaceid_ros.files.urdf_file import read_urdf
 from spaceid_ros.model.urdf import parse_urdf
@@ -18,7 +19,7 @@ from spaceid_ros.signals.messages import CONVERTERS
 from spaceid_ros.sim.capture.loop import ClosedLoop
 from spaceid_ros.sim.capture.scenes import servicer_scene
 from spaceid_ros.sim.capture.story import Story
-from spaceid_ros.sim.gazebo import with_extensions, write_world
+from spaceid_ros.sim.gazebo import with_extensions, with_target_boxes, write_world
 from spaceid_ros.sim.robots import servicer
 
 ROOT = Path(__file__).parents[1]
@@ -57,6 +58,16 @@ def test_sdformat_reads_a_weightless_world_and_the_whole_robot(sdformat, tmp_pat
     assert model.find(f"link[@name='{model.findtext('plugin/parent_link')}']") is not None
     assert float(model.findtext("link[@name='base']/sensor[@type='imu']/imu/angular_velocity/z/noise/stddev")) == 2e-4
     assert model.findtext("plugin[@name='gz::sim::systems::OdometryPublisher']/dimensions") == "3"
+
+
+def test_the_controller_is_told_the_satellites_shape_but_not_its_mass():
+    urdf = with_target_boxes(servicer(), WORLD)
+    target, hull = ElementTree.fromstring(urdf).find("link[@name='target']"), ElementTree.fromstring(WORLD)
+    assert target.find("collision/geometry/box").get("size") == hull.findtext(".//collision/geometry/box/size")
+    assert target.find("collision/origin").get("xyz").split() == hull.findtext(".//collision/pose").split()[:3]
+    assert parse_urdf(urdf).mass == ROBOT.mass
+    with pytest.raises(InputError, match="needs a model 'satellite'"):
+        with_target_boxes(servicer(), WORLD.replace('"satellite"', '"rock"'))
 
 
 def test_the_bridge_joins_the_models_topics_to_the_settings():

@@ -13,6 +13,24 @@ def with_extensions(urdf: str, extensions: str) -> str:
     return ElementTree.tostring(robot, encoding="unicode")
 
 
+def with_target_boxes(urdf: str, world: str) -> str:
+    """The URDF with the collision boxes of the SDF `world`'s satellite on its link `target`."""
+    robot = ElementTree.fromstring(urdf)
+    (target,) = robot.findall("link[@name='target']")
+    body = _parsed(world).find("world/model[@name='satellite']/link[@name='body']")
+    if body is None:
+        raise InputError("The world needs a model 'satellite' with a link 'body', as gazebo/orbit.sdf has.")
+    for shape in body.findall("collision"):
+        size = shape.findtext("geometry/box/size")
+        if size is None:
+            raise InputError(f"The satellite's collision '{shape.get('name')}' must be a box.")
+        pose = shape.findtext("pose", "0 0 0 0 0 0").split()
+        collision = ElementTree.SubElement(target, "collision")
+        ElementTree.SubElement(collision, "origin", xyz=" ".join(pose[:3]), rpy=" ".join(pose[3:]))
+        ElementTree.SubElement(ElementTree.SubElement(collision, "geometry"), "box", size=size)
+    return ElementTree.tostring(robot, encoding="unicode")
+
+
 def write_world(folder: Path, world: str, urdf: str, speed: float = 1.0) -> Path:
     """Write the SDF `world` with the robot in it, so that both start at the same step. Returns the world's file.
 
@@ -20,10 +38,7 @@ def write_world(folder: Path, world: str, urdf: str, speed: float = 1.0) -> Path
     """
     robot_file = folder / "robot.urdf"
     robot_file.write_text(urdf, encoding="utf-8")
-    try:
-        root = ElementTree.fromstring(world)
-    except ElementTree.ParseError as error:
-        raise InputError(f"The world is not valid XML: {error}.") from None
+    root = _parsed(world)
     for element in root.findall("world"):
         include = ElementTree.SubElement(element, "include")
         ElementTree.SubElement(include, "uri").text = str(robot_file)
@@ -32,3 +47,10 @@ def write_world(folder: Path, world: str, urdf: str, speed: float = 1.0) -> Path
     world_file = folder / "world.sdf"
     ElementTree.ElementTree(root).write(world_file, encoding="utf-8")
     return world_file
+
+
+def _parsed(world: str) -> ElementTree.Element:
+    try:
+        return ElementTree.fromstring(world)
+    except ElementTree.ParseError as error:
+        raise InputError(f"The world is not valid XML: {error}.") from None
