@@ -30,7 +30,8 @@ MOST_NODES = 25_000
 _IDEAL_SETTLED = 0.01  # once the robot's inertia has this relative sigma, old intervals need no new linearisation
 _BUILT_SETTLED = 0.03  # the same where the known links' tolerance is a floor under that sigma
 _MOVED = 0.02  # a relative change of the robot's inertia that calls for a new linearisation,
-_GROWTH = 3  # as does a window that has grown by a part in this many
+_LEAST_GROWTH = 0.1  # once the window has grown by this part,
+_GROWTH = 0.4  # and a growth that does so by itself
 _REST = 0.4  # s of data between two fits, at least
 _MISFIT_REST = 3.0
 _ONLINE_STEPS = 6
@@ -40,6 +41,7 @@ _UNPREDICTABLE = 3.0  # s of motion in which new data may still disagree with a 
 _WARM_UP = 20.0  # s of motion in which the covariance is inflated while the inertia is vague,
 _VAGUE = 0.05  # so that a relative sigma of this size doubles every sigma,
 _MOST_INFLATION = 6.0  # but by no more than this
+_CONFLICT = 15.0  # χ², beside two for each entry of π, that keeping the bodies possible may cost
 _LEAST_SHIFT = 0.002  # s of delay that are taken off a sensor's stamps,
 _MOST_SHIFT = 0.3  # and the most
 _SHORT_START = 10.0  # s
@@ -92,7 +94,7 @@ class WindowStage:
             self.window = self._watch.admit(self.window, span, predictable)
         self._untuned += len(span)
         if self.window.fit is self._judged and self._refit_is_due():
-            tune = _GROWTH * self._untuned >= len(self.window.batch) - self._untuned
+            tune = self._untuned >= _GROWTH * (len(self.window.batch) - self._untuned)
             self._untuned *= not tune
             self.window.refit(_ONLINE_STEPS, tunings=_ONLINE_TUNINGS * tune)
         if self.window.fit is not self._judged:
@@ -119,7 +121,8 @@ class WindowStage:
         fitted, *later = window.pieces
         if sum(piece.span.durations.sum() for piece in later) < (_MISFIT_REST if self.verdict.causes else _REST):
             return False
-        return _GROWTH * sum(map(len, later)) >= len(fitted) or self._moved(window) > _MOVED
+        grown = sum(map(len, later)) / len(fitted)
+        return grown >= _GROWTH or (grown >= _LEAST_GROWTH and self._moved(window) > _MOVED)
 
     def _moved(self, window: Window) -> float:
         """Return the relative change of the robot's inertia from where the data were linearised."""
@@ -176,7 +179,10 @@ class WindowStage:
         return True
 
     def _slide(self) -> None:
-        """The window is short once the estimate has settled, and until then keeps all the motion that it may."""
+        """The window is short once the estimate has settled, and until then keeps all the motion that it may.
+
+        On a table it stays long, since the disturbances there can be tuned only over many firings.
+        """
         window = self.window
         span = window.batch.span
         spare = len(span) - SHORTEST
@@ -186,7 +192,7 @@ class WindowStage:
         if self.verdict.causes:
             if (count := forced) > 0:
                 window.discard(count, with_prior=True)
-        elif spare > 0 and self._is_settled():
+        elif spare > 0 and not window.problem.settings.table.enabled and self._is_settled():
             window.marginalise(count := max(spare, forced))
         elif (count := idle) > 0:
             window.discard(count)  # a tumble alone, linearised about a poor estimate, would mislead later
@@ -200,8 +206,10 @@ class WindowStage:
         posterior = self.window.posterior
         settings = posterior.problem.settings
         linear, jacobian = outputs.whole_robot(posterior, self._last[0])
-        sigma = outputs.relative_sigma(System(linear, jacobian @ posterior.factor), settings.table.enabled)
-        return sigma < (_BUILT_SETTLED if settings.tolerance.level else _IDEAL_SETTLED)
+        system = System(linear, jacobian @ posterior.factor)
+        enough = _BUILT_SETTLED if settings.tolerance.level else _IDEAL_SETTLED
+        mass_is_open = enough < np.linalg.norm(system.spread[0]) / linear[0] < 1  # beyond 1, the data do not see it
+        return outputs.relative_sigma(system, settings.table.enabled) < enough and not mass_is_open
 
     @property
     def oldest(self) -> int | None:
@@ -259,9 +267,9 @@ class WindowStage:
         return Snapshot(window, positions, stamp, self._unmodelled(window))
 
     def _unmodelled(self, window: Window) -> Array:
-        """Return the bias to expect from the joints' noise, and the last step of a fit that has not converged.
+        """Return the bias to expect from the joints' noise, and how far the fit is from its least cost.
 
-        Motion that the last fit did not see is taken to be like the rest.
+        A fit falls short of that if it has not converged, or if the data ask for an impossible body. Motion that the last fit did not see is taken to be like the rest.
         """
         problem = window.problem
         errors = np.zeros((problem.constant_count, 2))
@@ -277,6 +285,8 @@ class WindowStage:
         if not window.converged:
             step = fit.damped(0.0).step.constants - fit.estimate
             errors[entries, 1] = _MOST_INFLATION * step
+        elif fit.shortfall > _CONFLICT + 2 * len(window.linear):
+            errors[entries, 1] = fit.posterior.mode - fit.step.constants
         return errors
 
     def estimate(self, tail: Span | None) -> Estimate:
