@@ -15,6 +15,13 @@ if TYPE_CHECKING:
     from spaceid_ros.estimation.solver.shooting import Trajectory
 
 
+class Mode(NamedTuple):
+    """What is known at first of a soft mode."""
+
+    frequency: float  # Hz
+    ringing: float = 0.003  # rad/s: the prior sigma of how much it rings when the data begin
+
+
 class Setup(NamedTuple):
     """All that a component is built from."""
 
@@ -23,7 +30,7 @@ class Setup(NamedTuple):
     guess: Array  # π of the unknown links
     sizes: Array  # the order of magnitude of each entry of the whole robot's π
     actuators: tuple[Actuator, ...]  # those that the settings list or that have fired
-    modes: tuple[float, ...]  # Hz: the soft modes that the settings list or that have been found
+    modes: tuple[Mode, ...]  # the soft modes that the settings list or that have been found
 
 
 class Linear(NamedTuple):

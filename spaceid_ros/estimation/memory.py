@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from spaceid_ros.estimation.component import Mode
 from spaceid_ros.estimation.estimate import TargetPrior
 from spaceid_ros.estimation.priors import BodyPrior, SeenShape
 from spaceid_ros.estimation.problem import Problem
@@ -38,12 +39,12 @@ def remembered(snapshot: Snapshot) -> dict[str, Any]:
         "unmodelled": snapshot.unmodelled[entries].tolist(),
         "growth": window.tuning.growth,
         "states": {
-            each.name: belief.state[problem.place[each.name]].tolist()
+            each.name: window.state[problem.place[each.name]].tolist()
             for each in problem.states
             if each.restart is Restart.NEVER
         },
         "actuators": [list(each) for each in problem.actuators],
-        "modes": list(problem.modes),
+        "modes": [list(each) for each in problem.modes],
         "positions": snapshot.positions.tolist(),
         "motion": window.motion,
         "anchored": window.anchored,
@@ -60,7 +61,7 @@ def recalled(problem: Problem, memory: Mapping[str, Any]) -> Snapshot:
     """Return the snapshot that a memory stands for. Constants that these settings lack are marginalised."""
     fired = [Actuator(*each) for each in memory["actuators"] if problem.settings.thrusters.topic]
     actuators = tuple(dict.fromkeys([*problem.actuators, *fired]))
-    problem = Problem(problem.robot, problem.settings, actuators, _numbers(memory["modes"]).tolist())
+    problem = Problem(problem.robot, problem.settings, actuators, [Mode(*_numbers(each)) for each in memory["modes"]])
     places = _places(problem, memory["constants"])
     kept = np.flatnonzero(places >= 0)
     belief = _belief(problem, memory).marginalised(

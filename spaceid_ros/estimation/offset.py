@@ -1,6 +1,7 @@
 """A small unknown shift and turn of a frame: the error of a joint's origin, or of a sensor's mount."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,6 +9,12 @@ from spaceid_ros.estimation.partials import Partials
 from spaceid_ros.estimation.variables import Constant, Values
 from spaceid_ros.model.kinematics import displacement
 from spaceid_ros.model.spatial import Array, exp, left_jacobian, times, transform
+
+
+@lru_cache(maxsize=256)
+def _rotations(*turn: float) -> tuple[Array, Array]:
+    """Return a rotation vector's matrix and its right Jacobian. Each filter step asks for the same again."""
+    return exp(np.array(turn)), left_jacobian(-np.array(turn))
 
 
 class Offset:
@@ -32,14 +39,15 @@ class Offset:
     def transform(self, values: Values) -> Array:
         """Return the transform from the real frame to the URDF's."""
         shift, turn = (values[name] for name in self.names)
-        return transform(exp(turn), shift)
+        return transform(_rotations(*turn)[0], shift)
 
     def displacements(self, placement: Array, values: Values) -> Partials:
         """Return the twist that a change of each constant gives the real frame, whose placement is given."""
         shift, turn = self.names
+        rotation, right_jacobian = _rotations(*values[turn])
         twists = displacement(placement)
-        by_shift = times(twists[:, :, 3:], exp(-values[turn]))
-        by_turn = times(twists[:, :, :3], left_jacobian(-values[turn]))
+        by_shift = times(twists[:, :, 3:], rotation.T)
+        by_turn = times(twists[:, :, :3], right_jacobian)
         return Partials({shift: by_shift, turn: by_turn})
 
     def _shifted(self, values: Values) -> str:

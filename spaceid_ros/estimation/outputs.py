@@ -3,9 +3,9 @@
 import numpy as np
 
 from spaceid_ros.estimation.solver.posterior import Posterior
-from spaceid_ros.estimation.solver.shooting import Trajectory
+from spaceid_ros.estimation.solver.shooting import Configuration
 from spaceid_ros.estimation.summary import System
-from spaceid_ros.estimation.variables import Restart, Values
+from spaceid_ros.estimation.variables import Values
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.span import Span
@@ -44,17 +44,16 @@ def whole_robot(posterior: Posterior, positions: Array) -> tuple[Array, Array]:
     """
     problem = posterior.problem
     span = Span.at_rest(positions)
-    lasting = np.concatenate([[each.restart is Restart.NEVER] * len(each) for each in problem.states])
-    knots = posterior.belief.state[None] * lasting  # the robot at rest
-    linearised = Trajectory(problem, span, posterior.belief.constants, knots)
+    states = posterior.belief.expected_state(problem, posterior.estimate)
+    linearised = Configuration(problem, span, posterior.belief.constants, states)
     jacobian = np.zeros((10, problem.constant_count))
     constants = {each.name for each in problem.constants}
     for model in problem.mass_models:
         for name, block in model.term_partials(linearised, constants):
             if name in constants:
                 jacobian[:, problem.place[name]] = block[0, :10]
-    linear = Trajectory(problem, span, posterior.estimate, knots).terms[0, :10]
-    return linear, inertial.values_jacobian(linearised.terms[0, :10]) @ jacobian
+    linear = Configuration(problem, span, posterior.estimate, states).terms_at_rest[0, :10]
+    return linear, inertial.values_jacobian(linearised.terms_at_rest[0, :10]) @ jacobian
 
 
 def relative_sigma(system: System, planar: bool) -> float:

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from spaceid_ros.errors import InputError, unknown
-from spaceid_ros.estimation.component import Component, Setup
+from spaceid_ros.estimation.component import Component, Mode, Setup
 from spaceid_ros.estimation.effectors import EFFECTORS
 from spaceid_ros.estimation.floating_base import FloatingBase
 from spaceid_ros.estimation.mass import MASS_MODELS
@@ -48,7 +48,7 @@ class Problem:
     """
 
     def __init__(
-        self, robot: Robot, settings: Settings, actuators: Sequence[Actuator] | None = None, modes: Sequence[float] = ()
+        self, robot: Robot, settings: Settings, actuators: Sequence[Actuator] | None = None, modes: Sequence[Mode] = ()
     ) -> None:
         _check(robot, settings)
         self.robot = robot
@@ -63,7 +63,7 @@ class Problem:
         self.sizes = inertial.linear_sizes(system)
         listed = (Actuator(name, is_wrench=False) for name in settings.thrusters.names if settings.thrusters.topic)
         self.actuators = tuple(listed if actuators is None else actuators)
-        self.modes = tuple(modes or settings.modes.frequencies)
+        self.modes = tuple(modes or map(Mode, settings.modes.frequencies))
         setup = Setup(robot, settings, self.guess, self.sizes, self.actuators, self.modes)
         self.sensors = [each for kind in SENSORS if (each := kind(setup)).is_used()]
         self.effectors = [effector for kind in EFFECTORS if (effector := kind(setup)).is_used()]
@@ -94,7 +94,7 @@ class Problem:
         return [each for each in self._of(components, Constant) if each.name not in self._held]
 
     def _lay_out(self) -> None:
-        self._built: tuple[Array, Values, Robot] | None = None
+        self._built: list[tuple[Array, Values, Robot]] = []
         self.states = self._of(self.components, State)
         self.constants = self._free(reversed(self.components))
         self.state_count = sum(map(len, self.states))
@@ -120,14 +120,16 @@ class Problem:
         return self._held | {each.name: constants[self.place[each.name]] for each in self.constants}
 
     def built(self, constants: Array) -> tuple[Values, Robot]:
-        """Return the values of these constants, and the robot that they describe. The last answer is remembered."""
-        if self._built is None or self._built[0] is not constants:
+        """Return the values of these constants, and the robot that they describe. The last two are remembered."""
+        found = next((each for each in self._built if each[0] is constants), None)
+        if found is None:
             values = self.values(constants)
             links = dict(self.robot.links)
             for model in self.mass_models:
                 model.build(links, values)
-            self._built = constants, values, replace(self.robot, links=links)
-        return self._built[1:]
+            found = constants, values, replace(self.robot, links=links)
+        self._built = [found, *(each for each in self._built if each is not found)][:2]
+        return found[1:]
 
     def body(self, link: str) -> slice:
         """Return where an unknown link's π lies in θ."""
@@ -150,9 +152,9 @@ class Problem:
         new = [actuator for actuator in span.firings if actuator not in self.actuators]
         return Problem(self.robot, self.settings, (*self.actuators, *new), self.modes) if new else self
 
-    def with_mode(self, frequency: float) -> "Problem":
+    def with_mode(self, mode: Mode) -> "Problem":
         """Return a problem that has one more soft mode."""
-        return Problem(self.robot, self.settings, self.actuators, (*self.modes, frequency))
+        return Problem(self.robot, self.settings, self.actuators, (*self.modes, mode))
 
     def states_in(self, larger: "Problem") -> Array:
         """Return the matrix that puts this problem's x into a larger one's."""

@@ -61,7 +61,7 @@ def identify(
         assert isinstance(estimator.stage, WindowStage)
         if estimator.stage.worst.causes and whole.estimate.status != MISFIT:
             whole = replace(whole, estimate=doubted(whole.estimate, estimator.stage.worst.causes))
-        if whole.estimate.status != MISFIT and not estimator.stage.abrupt:
+        if estimator.stage.diagnosed or (whole.estimate.status != MISFIT and not estimator.stage.abrupt):
             if watcher is not None:
                 run_online(Estimator(robot, settings), arrivals(), watcher)
             return whole

@@ -39,8 +39,9 @@ _REST = 0.4  # s of data between two fits, at least
 _MISFIT_REST = 3.0
 _ONLINE_STEPS = 6
 _ONLINE_TUNINGS = 2
+_CONFIRMING_STEPS = 3
 _SECOND_TRY_STEPS = 10
-_OFFLINE_STEPS = 25
+_OFFLINE_STEPS = 20
 _UNPREDICTABLE = 3.0  # s of motion in which new data may still disagree with a vague estimate
 _WARM_UP = 20.0  # s of motion in which the covariance is inflated while the inertia is vague,
 _VAGUE = 0.05  # so that a relative sigma of this size doubles every sigma,
@@ -76,11 +77,13 @@ class WindowStage:
         self.verdict = Verdict()
         self.worst = Verdict()  # the last that found a misfit
         self.abrupt = False  # a fit of a whole block met a sudden event, which the online pass might explain
+        self.diagnosed = False  # the last fit was a misfit, and the readings themselves show its cause
         self._feed = feed
         self._log = log
         self._online = online
         self._watch = ChangeWatch(log)
         self._judged: Fit | None = None
+        self._is_clear = False  # the last fit has left the robot's inertia far from vague
         self._doubts = 0  # fits in a row that ended badly
         self._untuned = 0  # intervals since the noise and the tolerances were last tuned
         self._outliers = 0
@@ -103,12 +106,13 @@ class WindowStage:
             self._untuned *= not tune
             if tune and not self.window.anchored:
                 self._read_again()
-            self.window.refit(_ONLINE_STEPS, tunings=_ONLINE_TUNINGS * tune)
+            self.window.refit(_CONFIRMING_STEPS if self.diagnosed else _ONLINE_STEPS, _ONLINE_TUNINGS * tune)
         if self.window.fit is not self._judged:
             self._after_fit()
 
     def _add_at_once(self, span: Span) -> None:
         """Where a sensor needs a short start, the first data go in by parts."""
+        self.diagnosed = False
         start = 0
         stop = len(span)
         seen = [each for each in self.window.problem.sensors if not span.readings.keys().isdisjoint(each.channels)]
@@ -117,7 +121,10 @@ class WindowStage:
         while start < len(span):
             stop = len(span) if 2 * stop > len(span) else stop
             self.window.append(span.part(start, stop) if stop - start < len(span) else span)
-            fit = self.window.refit(_OFFLINE_STEPS if stop == len(span) else _ONLINE_STEPS)
+            if diagnose(self.window.problem, span):  # a short fit is enough to confirm a gross fault
+                self.diagnosed = bool(judge(fit := self.window.refit(_CONFIRMING_STEPS, tunings=1)).causes)
+            if not self.diagnosed:
+                fit = self.window.refit(_OFFLINE_STEPS if stop == len(span) else _ONLINE_STEPS)
             start, stop = stop, 6 * stop
         self.abrupt |= is_alarming(self.window, fit.innovations)
 
@@ -136,26 +143,30 @@ class WindowStage:
         return relative_change(window.problem.basis(self._last[0][None]), window.linearised_at, window.linear)
 
     def _after_fit(self) -> None:
-        if not self._untuned:
+        if not (self._untuned or self.diagnosed):
             while (softer := with_another_mode(self.window)) is not None:
                 self.window = softer
                 softer.refit(_ONLINE_STEPS if self._online else _OFFLINE_STEPS, _ONLINE_TUNINGS)
         fit = self._realigned()
         verdict = judge(fit)
         self._doubts = self._doubts + 1 if verdict.causes or not self.window.converged else 0
-        if self._online and self._doubts.bit_count() == 1 and not self.window.anchored:  # ever more rarely
+        is_due = self._doubts.bit_count() == 1  # the first time, and then ever more rarely
+        if self._online and is_due and not (self.window.anchored or self.diagnosed):
             fit, verdict = self._begun_again() or (fit, verdict)
         for finding in self.verdict.findings:  # they are of the latest fit alone
             if finding in self._log.warnings and finding not in verdict.findings:
                 self._log.warnings.remove(finding)
+        diagnosis = diagnose(self.window.problem, fit.linearisation.span) if verdict.causes else []
+        self.diagnosed = bool(diagnosis)
         if verdict.causes:
-            causes = diagnose(self.window.problem, fit.linearisation.span) + verdict.causes + verdict.findings[:1]
+            causes = diagnosis + verdict.causes + verdict.findings[:1]
             verdict = self.worst = replace(verdict, causes=causes, findings=[])
             self._watch.retract()
         for finding in verdict.findings:
             self._log.warn(finding)
         self.verdict = verdict
         self._judged = fit
+        self._is_clear = not verdict.causes and self._relative_sigmas()[0] < _VAGUE
         if _joints_dominate(fit):
             self._log.warn(_JOINTS_TOO_COARSE)
         if len(self.window.pieces) == 1:
@@ -178,7 +189,7 @@ class WindowStage:
         fit = self.window.fit
         assert fit is not None
         for _ in range(3):
-            if not (self.window.converged and self._realign()):
+            if self.diagnosed or not (self.window.converged and self._realign()):
                 break
             fit = self.window.refit(tunings=1)
         return fit
@@ -232,14 +243,19 @@ class WindowStage:
         self._log.count("outliers", outliers.sum() - self._outliers)
         self._outliers = int(outliers[max(count, 0) :].sum())
 
-    def _is_settled(self) -> bool:
+    def _relative_sigmas(self) -> tuple[float, float]:
+        """Return the sigmas of the whole robot's inertia and of its mass, each over its size."""
         posterior = self.window.posterior
-        settings = posterior.problem.settings
         linear, jacobian = outputs.whole_robot(posterior, self._last[0])
         system = System(linear, jacobian @ posterior.factor)
-        enough = _BUILT_SETTLED if settings.tolerance.level else _IDEAL_SETTLED
-        mass_is_open = enough < np.linalg.norm(system.spread[0]) / linear[0] < 1  # beyond 1, the data do not see it
-        return outputs.relative_sigma(system, settings.table.enabled) < enough and not mass_is_open
+        inertia = outputs.relative_sigma(system, posterior.problem.settings.table.enabled)
+        return inertia, float(np.linalg.norm(system.spread[0]) / linear[0])
+
+    def _is_settled(self) -> bool:
+        """A mass whose sigma exceeds it is one that the data do not see, and is not waited for."""
+        inertia, mass = self._relative_sigmas()
+        enough = _BUILT_SETTLED if self.window.problem.settings.tolerance.level else _IDEAL_SETTLED
+        return inertia < enough and not enough < mass < 1
 
     @property
     def oldest(self) -> int | None:
@@ -287,7 +303,8 @@ class WindowStage:
         """Return what is known, with the `tail` of data that are not complete yet if that only refines it."""
         window = self.window
         positions, stamp = self._last
-        if tail is not None and window.fit is not None and self._watch.suspect is None and not tail.fresh.any():
+        is_steady = window.fit is not None and self._is_clear and self._watch.suspect is None
+        if tail is not None and is_steady and not tail.fresh.any():
             trial = window.copy()
             piece = trial.append(tail)
             calm = not piece.restarted.any() and not is_alarming(trial, trial.advance(piece))

@@ -64,7 +64,7 @@ def test_the_budget_says_what_to_measure_and_measuring_it_helps():
 def test_a_rough_robot_widens_the_sigma_of_the_mass_that_no_residual_shows():
     rough = built(level=4.0)
     result = rough.identify()
-    holds(rough, result)
+    assert result.estimate.status == "ok" and rough.errors(result.estimate)[0].max() < 4
     assert result.estimate.bodies["target"].sigma[0] > 1.5 * usual().estimate.bodies["target"].sigma[0]
 
 

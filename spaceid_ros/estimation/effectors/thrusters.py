@@ -1,7 +1,7 @@
 """Thrusters whose gain, direction and lag are known only to a tolerance."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -92,6 +92,10 @@ class Thrusters(Effector):
                 limit=_DIRECTION_LIMIT,
             )
 
+    @cached_property
+    def _constants(self) -> list[str]:
+        return [each.name for each in self.variables()]
+
     def extras(self) -> Iterator[Extra]:
         yield Extra(_LAG, (_LAG,))
         for actuator in self.setup.actuators:
@@ -142,7 +146,7 @@ class Thrusters(Effector):
         for actuator, firing in at.span.firings.items():
             turn = np.zeros(3)
             turn[: len(values[_direction(actuator)])] = values[_direction(actuator)]
-            axes = firing.axes[:-1] @ exp(turn)
+            axes = firing.axes[:-1] @ exp(turn) if turn.any() else firing.axes[:-1]
             to_base = np.zeros((len(axes), 6, 6))
             to_base[:, :3, :3] = axes
             to_base[:, 3:, 3:] = axes
@@ -173,7 +177,9 @@ class Thrusters(Effector):
     def load_partials(self, at: "Midpoints") -> LoadPartials:
         if (load := self.load(at)) is None:
             return LoadPartials(Partials(), Partials())
-        by_variables = sum((partials for _, partials in self._wrenches(at, with_partials=True)), Partials())
+        by_variables = Partials()
+        if any(name in at.wanted for name in self._constants):
+            by_variables = sum((partials for _, partials in self._wrenches(at, with_partials=True)), Partials())
         d_force = (np.eye(3, 6) * at.body.free_axes[:, None]) @ by_variables
         d_torque = np.eye(3, 6, 3) @ by_variables - skew(at.centre) @ d_force
         force = at.memo[self][:, :3] * at.body.free_axes

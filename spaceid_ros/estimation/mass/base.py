@@ -16,13 +16,17 @@ if TYPE_CHECKING:
 class MassModel(Component):
     """A way in which the robot differs from its URDF."""
 
-    follows_motion = False  # its `added_terms` depend on how the rigid robot moves
+    follows_motion = False  # it has `swaying_terms`
 
     def build(self, links: dict[str, Link], values: Values) -> None:
         """Replace the links that these values of the constants change."""
 
-    def added_terms(self, trajectory: "Trajectory") -> Array | float:
+    def added_terms(self, configuration: "Configuration") -> Array | float:
         """Return what it adds to the rigid robot's momentum terms: (nodes, 16)."""
+        return 0.0
+
+    def swaying_terms(self, trajectory: "Trajectory") -> Array | float:
+        """Return what it adds to the terms as it follows this motion of the rigid robot."""
         return 0.0
 
     def term_partials(self, configuration: "Configuration", wanted: Container[str]) -> Iterator[tuple[str, Array]]:

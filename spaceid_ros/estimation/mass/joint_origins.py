@@ -52,6 +52,8 @@ class JointOrigins(MassModel):
     def displacements(self, trajectory: "Trajectory", link: str, nodes: Array) -> Partials:
         found = Partials()
         for each in self.setup.robot.ancestry(link):
-            if offset := self._offsets.get(each.name):
+            if (offset := self._offsets.get(each.name)) and any(
+                name in trajectory.problem.column for name in offset.names
+            ):
                 found += offset.displacements(trajectory.kinematics.origin(each.name)[nodes], trajectory.values)
         return found

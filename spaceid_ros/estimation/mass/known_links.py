@@ -43,6 +43,11 @@ class KnownLinks(MassModel):
             and link.linear[0] > 0
             and (link.joint or link.linear[0] > lightest or name in stated)
         }
+        self._nominal = {
+            name: values
+            for name, values in self._nominal.items()
+            if any(self.settings.tolerance.sigma(f"link_{part}", name=name) for part in _PARTS)
+        }
         self._sizes = {name: _sizes(values) for name, values in self._nominal.items()}
 
     def variables(self) -> Iterator[Variable]:

@@ -1,6 +1,7 @@
 """The propellant that leaves the base as the thrusters fire."""
 
 from collections.abc import Container, Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -44,7 +45,7 @@ class Propellant(MassModel):
         may_change = self._base in self.settings.identify or self.settings.tolerance.level > 0
         return bool(self.settings.thrusters.topic and may_change and self._values[0] > 0)
 
-    @property
+    @cached_property
     def _by_use(self) -> Array:
         return inertial.linear_jacobian(self._values) * inertial.sizes(self._values) / self._values[0]
 
@@ -62,9 +63,9 @@ class Propellant(MassModel):
         )
         yield State(_SPENT, "N s", 0.0, ("",), Restart.NEVER)
 
-    def added_terms(self, trajectory: "Trajectory") -> Array:
-        change = np.r_[self._by_use @ trajectory.values[_USE], np.zeros(6)]
-        return trajectory.state(_SPENT) * change
+    def added_terms(self, configuration: "Configuration") -> Array:
+        change = np.r_[self._by_use @ configuration.values[_USE], np.zeros(6)]
+        return configuration.state(_SPENT) * change
 
     def term_partials(self, configuration: "Configuration", wanted: Container[str]) -> Iterator[tuple[str, Array]]:
         by_use = np.vstack([self._by_use, np.zeros((6, 10))])

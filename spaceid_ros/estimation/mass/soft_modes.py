@@ -19,8 +19,9 @@ from spaceid_ros.model.spatial import Array, apply, cross, transposed
 if TYPE_CHECKING:
     from spaceid_ros.estimation.solver.shooting import Configuration, Trajectory
 
-RINGING = 0.01  # rad/s: the prior sigma of how much a mode rings when the data begin
-EFFECTIVE_MASS = 0.05  # the prior sigma of each entry of K
+MOST_RINGING = 0.03  # rad/s; a part that sways more is no soft mode, but an outside force
+MOST_MASS = 0.3  # the same for each entry of K
+_LEAST_MASS = 0.002  # its prior sigma, which grows where the data ask for it
 _FREQUENCY_SIGMA = 0.1  # of the frequency
 _DAMPING = 0.03
 _DAMPING_SIGMA = 0.05
@@ -68,20 +69,31 @@ class SoftModes(MassModel):
 
     def variables(self) -> Iterator[Variable]:
         source = "the soft modes"
-        for names, frequency in zip(self._modes, self.setup.modes, strict=True):
+        for names, (frequency, ringing) in zip(self._modes, self.setup.modes, strict=True):
             yield Constant(names.frequency, "Hz", _FREQUENCY_SIGMA * frequency, ("",), frequency, source)
             yield Constant(names.damping, "", _DAMPING_SIGMA, ("",), _DAMPING, source)
-            yield Constant(names.mass, "", EFFECTIVE_MASS, [str(each) for each in range(len(_ROWS))], source=source)
-            yield State(names.state, "rad/s", RINGING, [str(each) for each in range(12)])
+            yield Constant(
+                names.mass,
+                "",
+                _LEAST_MASS,
+                [str(each) for each in range(len(_ROWS))],
+                source=source,
+                group=names.mass,
+                limit=MOST_MASS,
+                always_grows=True,
+            )
+            yield State(names.state, "rad/s", ringing, [str(each) for each in range(12)])
 
     def extras(self) -> Iterator[Extra]:
         yield from (Extra(name, (name,)) for names in self._modes for name in (names.frequency, names.damping))
 
     def process_noises(self) -> Iterator[ProcessNoise]:
         for names in self._modes:
-            yield ProcessNoise(names.state, random_walk(**{names.state: 1.0}), "the soft modes", highest=RINGING / 10)
+            yield ProcessNoise(
+                names.state, random_walk(**{names.state: 1.0}), "the soft modes", highest=MOST_RINGING / 30
+            )
 
-    def added_terms(self, trajectory: "Trajectory") -> Array:
+    def swaying_terms(self, trajectory: "Trajectory") -> Array:
         arm = -trajectory.centre
         swing = cross(trajectory.rate, arm) - trajectory.centre_velocity
         velocity = trajectory.velocity + apply(trajectory.rotation, swing)

@@ -9,6 +9,7 @@ from spaceid_ros.signals.robust import median
 from spaceid_ros.signals.span import Span
 
 _DEGREES = 180 / np.pi
+_CALIBRATED = 0.4  # an error of the gyro's scale that the fit finds by itself, on a built robot
 _MOST_SWING = 5.0  # times the radius of gyration
 
 
@@ -101,7 +102,7 @@ def _gyro_scale(drawn: Configuration) -> str:
     ratio = float(median(ratios))
     if (
         median(seen) < 5 * median(norm(np.diff(rates, axis=0))) / 4
-        or abs(ratio - 1) < 0.03
+        or abs(ratio - 1) < (_CALIBRATED if drawn.problem.settings.tolerance.level else 0.03)
         or median(abs(ratios - ratio)) > 0.3 * abs(ratio - 1)
         or drawn.mount("gyro").angular_velocity.any()
     ):

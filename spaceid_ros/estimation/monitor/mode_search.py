@@ -4,19 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from spaceid_ros.estimation.component import Mode
 from spaceid_ros.estimation.mass import soft_modes
-from spaceid_ros.estimation.solver.fit import Fit
+from spaceid_ros.estimation.solver.fit import Fit, Tuning
 from spaceid_ros.estimation.solver.linearisation import Linearisation
 from spaceid_ros.estimation.solver.window import Window
+from spaceid_ros.model.spatial import rms
 
 _SUSPECT = 12.0  # the log likelihood that a disturbance must have gained before a mode is looked for
 _EVIDENCE = 12.0  # and that the mode must gain over it
 _FEWEST_CYCLES = 3.0
 _SHORTEST = 8.0  # s of data
 _READINGS_PER_CYCLE = 4.0
-_PEAK = 50.0  # χ² of three axes at one frequency; noise comes this far once in 10⁸
+_PEAK = 9.0  # times the median power; white noise on three axes comes this far once in 10⁸
 _BAND = 2.0  # a peak is measured against the frequencies within this factor
-_LARGEST = 5.0  # prior sigmas: a part that sways more than this is no soft mode, but an outside force
+_RINGING = 3.0  # a new mode may ring at first by this many times the early residuals
 _APART = 0.08  # of its frequency, that a new mode lies from every other
 
 
@@ -33,42 +35,59 @@ def with_another_mode(window: Window) -> Window | None:
         return None
     ringing = {soft_modes.names_of(index).state for index in range(len(problem.modes))}
     calm = replace(fit.tuning, levels={name: each for name, each in fit.tuning.levels.items() if name in ringing})
-    if (frequency := _peak(fit.retuned(calm))) is None:
-        return None
+    trials = [_tried(window, fit, calm, mode) for mode in _candidates(fit, calm)]
+    gain, best = max(trials, key=lambda each: each[0], default=(0.0, window))
+    return best if gain > _EVIDENCE else None
+
+
+def _tried(window: Window, fit: Fit, calm: Tuning, mode: Mode) -> tuple[float, Window]:
+    """Return the log likelihood that a mode gains, with the fit's disturbances or without, and the window with it."""
     trial = window.copy()
-    trial.cover(problem.with_mode(frequency))
+    trial.cover(window.problem.with_mode(mode))
     prior = trial.prior.about(trial.constants)
     linearisation = Linearisation(trial.batch, trial.batch.trajectory(trial.problem, prior.constants), prior)
     noisy = Fit(linearisation, fit.weighted, fit.tuning, fit.knowledge, trial.constants)
-    best = max(noisy, noisy.retuned(calm), key=lambda each: each.log_likelihood)
-    names = soft_modes.names_of(len(problem.modes))
+    grown = (each.with_grown_tolerances(()) for each in (noisy, noisy.retuned(calm)))
+    best = max(grown, key=lambda each: each.log_likelihood)
+    names = soft_modes.names_of(len(window.problem.modes))
     place = trial.problem.place
-    if (
-        not best.log_likelihood > fit.log_likelihood + _EVIDENCE
-        or abs(best.step.changes[:, place[names.state]]).max() > _LARGEST * soft_modes.RINGING
-        or abs(best.step.constants[place[names.mass]]).max() > _LARGEST * soft_modes.EFFECTIVE_MASS
-    ):
-        return None
-    trial.tuning = replace(best.tuning, growth={})
-    return trial
+    is_soft = (
+        abs(best.step.changes[:, place[names.state]]).max() < soft_modes.MOST_RINGING
+        and abs(best.step.constants[place[names.mass]]).max() < soft_modes.MOST_MASS
+    )
+    trial.tuning = best.tuning
+    return (best.log_likelihood - fit.log_likelihood if is_soft else 0.0), trial
 
 
-def _peak(fit: Fit) -> float | None:
-    """Return the frequency, in Hz, at which the first channel's residuals stand out most from those around."""
-    name, weighted = next(iter(fit.weighted.items()))
+def _candidates(fit: Fit, calm: Tuning) -> list[Mode]:
+    """Return a few frequencies to try. The fit's disturbances hide slow modes, and without them the quick ones drown."""
+    strongest, clearest = _peaks(fit.retuned(calm))
+    chosen: list[float] = []
+    for frequency in (*clearest[:1], *_peaks(fit)[1][:2], *strongest[:1]):
+        if all(abs(frequency / each - 1) > 2 * _APART for each in chosen):
+            chosen.append(frequency)
+    errors = next(iter(fit.retuned(calm).least_errors.values()))
+    return [Mode(frequency, _RINGING * rms(errors[: len(errors) // 10])) for frequency in chosen]
+
+
+def _peaks(fit: Fit) -> tuple[list[float], list[float]]:
+    """Return the peaks of the first channel's residuals, in Hz: by their power, and by that over the power around."""
+    name, errors = next(iter(fit.least_errors.items()))
     span = fit.linearisation.span
     times = (np.cumsum(span.steps) - span.steps)[span.readings[name].node]
     if len(times) < 10 * _READINGS_PER_CYCLE or not (period := float(np.median(np.diff(times)))) > 0:
-        return None
+        return [], []
     slots = np.round(times / max(period, times[-1] / (4 * len(times)))).astype(int)
     regular = np.zeros((4 * (slots[-1] + 1), 3))  # padded, for a finer grid of frequencies
-    np.add.at(regular, slots, fit.least_errors[name] * weighted.weights)
-    power = 2 * np.square(abs(np.fft.rfft(regular, axis=0))).sum(axis=1) / len(times)
+    np.add.at(regular, slots, np.where(fit.weighted[name].kept[:, None], errors, 0.0))
+    power = np.square(abs(np.fft.rfft(regular, axis=0))).sum(axis=1)
     frequencies = np.fft.rfftfreq(len(regular), times[-1] / slots[-1])
     possible = (frequencies > _FEWEST_CYCLES / times[-1]) & (frequencies < 1 / (_READINGS_PER_CYCLE * period))
     for known in fit.linearisation.problem.modes:
-        possible &= abs(frequencies / known - 1) > _APART
+        possible &= abs(frequencies / known.frequency - 1) > _APART
     is_peak = np.r_[False, (power[1:-1] > power[:-2]) & (power[1:-1] > power[2:]), False]
-    peaks = np.flatnonzero(possible & is_peak & (power > _PEAK))
-    background = [np.median(power[round(peak / _BAND) : round(peak * _BAND) + 1]) for peak in peaks]
-    return float(frequencies[peaks[(power[peaks] / background).argmax()]]) if len(peaks) else None
+    peaks = np.flatnonzero(possible & is_peak & (power > _PEAK * np.median(power)))
+    around = [np.median(power[round(peak / _BAND) : round(peak * _BAND) + 1]) for peak in peaks]
+    by_power = peaks[np.argsort(-power[peaks])]
+    by_clearness = peaks[np.argsort(-power[peaks] / around)]
+    return frequencies[by_power].tolist(), frequencies[by_clearness].tolist()

@@ -26,7 +26,8 @@ class Frame:
         if mount is not None:
             transform_to_link = transform_to_link @ mount.transform(trajectory.values)
         placement = times(trajectory.kinematics.placement(link)[nodes], transform_to_link)
-        twists = Partials() if mount is None else mount.displacements(placement, trajectory.values)
+        is_free = mount is not None and any(name in trajectory.problem.column for name in mount.names)
+        twists = mount.displacements(placement, trajectory.values) if mount and is_free else Partials()
         for model in trajectory.problem.mass_models:
             twists += model.displacements(trajectory, link, nodes)
         self._twists = Partials({key: each for key, each in twists.items() if key in trajectory.problem.column})

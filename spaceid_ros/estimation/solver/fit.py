@@ -18,7 +18,6 @@ from spaceid_ros.model.spatial import Array
 
 _POSES = 5  # in which a change of the robot's inertia is measured
 _SETTLED_WEIGHTS = 1.15  # weights that change by a smaller factor have converged
-_SHORTFALL = 50.0  # χ² that shows in no noise level
 _MOST_REWEIGHTINGS = 3
 
 
@@ -150,8 +149,8 @@ class Fit:
     @cached_property
     def least_errors(self) -> Errors:
         """The residuals that no θ removes. Noise that was learned from a step that falls short would hold it back."""
-        if self.shortfall < _SHORTFALL:
-            return self.step.errors
+        if not np.isfinite(self.forward.root).all():
+            raise np.linalg.LinAlgError("the linearisation is not finite")
         mode = self.posterior.mode
         return self.linearisation.errors(mode, self.forward.smoothed(self.belief.offsets(mode)).changes)
 

@@ -4,14 +4,12 @@ Within an interval the base turns little, so its attitude is found by fixed-poin
 φ = ∫ J⁻¹(φ) ω dt, with ω = I⁻¹ (Rᵀ L − L_joints).
 """
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spaceid_ros.estimation.floating_base import ATTITUDE, MOMENTUM, POSITION, VELOCITY
-from spaceid_ros.estimation.mass.base import MassModel
 from spaceid_ros.model.kinematics import FrameMotion, Kinematics
 from spaceid_ros.model.momentum import Centroidal, carried_moments, terms_of_moments
 from spaceid_ros.model.spatial import Array, apply, cross, exp, transposed
@@ -29,8 +27,9 @@ _LARGEST_TURN = 2.0  # rad in one interval: only data that fit no robot come thi
 class Configuration:
     """The robot of some constants θ, moving its joints as a span says. The base's motion has no part in it."""
 
-    def __init__(self, problem: "Problem", span: Span, constants: Array) -> None:
+    def __init__(self, problem: "Problem", span: Span, constants: Array, states: Array | None = None) -> None:
         self.problem = problem
+        self._states = np.zeros(problem.state_count) if states is None else states
         self.span = span
         self.constants = constants
         self.values, robot = problem.built(constants)
@@ -55,9 +54,13 @@ class Configuration:
         return self.body.centre_velocity * self.body.free_axes
 
     def state(self, name: str, nodes: Array | slice = slice(None)) -> Array:
-        """Return a state at each node. Without a motion, all are zero."""
-        place = self.problem.place[name]
-        return np.zeros((len(self.kinematics), place.stop - place.start))[nodes]
+        """Return a state at each node. Without a motion, it is the same at all."""
+        return np.tile(self._states[self.problem.place[name]], (len(self.kinematics), 1))[nodes]
+
+    @property
+    def terms_at_rest(self) -> Array:
+        """The momentum terms without those that only a motion gives."""
+        return self.rigid_terms + sum(model.added_terms(self) for model in self.problem.mass_models)
 
     def mount(self, channel: str) -> FrameMotion:
         """Return the motion against the base of a channel's frame, at its readings."""
@@ -73,10 +76,9 @@ class Trajectory(Configuration):
         super().__init__(problem, span, constants)
         self.knots = knots
         self._restarted = np.zeros(knots.shape, bool) if restarted is None else restarted
-        self.terms = self.rigid_terms
-        self._integrate([model for model in problem.mass_models if not model.follows_motion])
+        self._integrate(self.terms_at_rest)
         if following := [model for model in problem.mass_models if model.follows_motion]:
-            self._integrate(following)
+            self._integrate(self.terms + sum(model.swaying_terms(self) for model in following))
 
     def knot(self, name: str) -> Array:
         """Return a state at the start of each interval."""
@@ -90,10 +92,9 @@ class Trajectory(Configuration):
         """Return, for each interval, whether a state starts afresh there."""
         return self._restarted[:, self.problem.place[name].start]
 
-    def _integrate(self, models: Sequence[MassModel]) -> None:
-        """Add these models' terms, and find the motion."""
+    def _integrate(self, terms: Array) -> None:
         span = self.span
-        self.terms = self.terms + sum(model.added_terms(self) for model in models)
+        self.terms = terms
         self.body = Centroidal(self.terms, self.problem.settings.table.enabled)
         self.centre = self.body.centre * self.body.free_axes
         self.centre_velocity = self.body.centre_velocity * self.body.free_axes
@@ -137,6 +138,7 @@ class Midpoints:
     def __init__(self, trajectory: Trajectory) -> None:
         self.span = trajectory.span
         self.values = trajectory.values
+        self.wanted = trajectory.problem.column  # the variables whose derivatives count
         self.body = Centroidal(between(trajectory.terms), trajectory.body.planar)
         self.centre = between(trajectory.centre)
         self.centre_velocity = between(trajectory.centre_velocity)

@@ -1,6 +1,6 @@
 """Tolerances that grow where the data ask for it, by marginal likelihood.
 
-A whole group may grow, as a roughly known robot's do. One member may also grow alone, as a dead valve's does. None ever
+All may grow together, as a roughly built robot's do, and so may one group. One member may also grow alone, as a dead valve's does. None ever
 falls below what was stated: the data cannot see the scale of all masses, so its tolerance is the floor of every sigma.
 """
 
@@ -11,13 +11,16 @@ import numpy as np
 
 from spaceid_ros.estimation.problem import Problem
 from spaceid_ros.estimation.solver.posterior import Posterior
+from spaceid_ros.estimation.variables import Constant
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings.tolerance import Stated
 
 Growth = dict[str, float]  # the factor of each group, and of each member that has one of its own; 1 where it is missing
 _FACTORS = np.r_[1.0, 2.0 ** np.arange(0.5, 11, 0.5)]
 _MOST_GROUP_FACTOR = 12.0  # a robot that is rougher as a whole has some other error of the model
-_GROUP_EVIDENCE = 0.5  # the log likelihood that it takes for a group to grow
+_WHOLE = "whole robot"
+_WHOLE_EVIDENCE = 0.3  # the log likelihood that it takes for all tolerances to grow,
+_GROUP_EVIDENCE = 1.5  # for one group,
 _MEMBER_EVIDENCE = 5.0  # and for one member, of which there are many,
 _MEMBER_TAIL = 2.0  # plus this times the factor's logarithm: a large fault is rarer than a small one
 _STATED_EVIDENCE = 30.0  # and this much more to overrule the user: real data feign a lot
@@ -47,9 +50,14 @@ def grown_sigma(problem: Problem, growth: Growth) -> Array:
     """Return the prior sigma of each entry of θ."""
     sigma = problem.prior_sigma.copy()
     for each in problem.constants if growth else ():
-        shared = 1.0 if isinstance(each.sigma, Stated) else growth.get(_group_key(each.group), 1.0)
+        shared = 1.0 if not _is_shared(each) else max(growth.get(_group_key(each.group), 1.0), growth.get(_WHOLE, 1.0))
         sigma[problem.place[each.name]] *= max(shared, growth.get(each.name, 1.0))
     return sigma
+
+
+def _is_shared(constant: Constant) -> bool:
+    """Say whether a tolerance grows with its group."""
+    return bool(constant.group) and not (constant.always_grows or isinstance(constant.sigma, Stated))
 
 
 def _group_key(group: str) -> str:
@@ -64,16 +72,20 @@ def _candidates(problem: Problem, fixed: Collection[str], stated_evidence: float
             continue
         entries = every[problem.place[each.name]]
         most = max(each.limit / _LIMIT_SIGMAS / each.sigmas.max(), 1.0)
-        if not isinstance(each.sigma, Stated) and not each.always_grows:
+        if _is_shared(each):
             groups.setdefault(each.group, []).append((entries, most))
         factors = _FACTORS[most >= _FACTORS]
-        evidence = _GROUP_EVIDENCE if each.always_grows else _MEMBER_EVIDENCE + _MEMBER_TAIL * np.log(factors)
+        evidence = _WHOLE_EVIDENCE if each.always_grows else _MEMBER_EVIDENCE + _MEMBER_TAIL * np.log(factors)
         evidence += stated_evidence * isinstance(each.sigma, Stated)
         yield _Candidate(each.name, entries, factors, evidence * (factors > 1), True)
     for group, members in groups.items():
         factors = _FACTORS[min(_MOST_GROUP_FACTOR, *(most for _, most in members)) >= _FACTORS]
         entries = np.concatenate([each for each, _ in members])
         yield _Candidate(_group_key(group), entries, factors, _GROUP_EVIDENCE * (factors > 1), False)
+    if groups and not fixed:
+        factors = _FACTORS[_FACTORS <= _MOST_GROUP_FACTOR / 2]
+        entries = np.concatenate([each for members in groups.values() for each, _ in members])
+        yield _Candidate(_WHOLE, entries, factors, _WHOLE_EVIDENCE * (factors > 1), False)
 
 
 def _gains(posterior: Posterior, errors: Array, entries: Array, ratios: Array) -> Array:
@@ -130,25 +142,23 @@ def _climb(posterior: Posterior, growth: Growth, candidates: list[_Candidate]) -
         errors = (posterior.mode - problem.nominal) / posterior.sigma
         if not (np.isfinite(errors).all() and np.isfinite(posterior.factor).all()):
             break
-        moves = []
-        for candidate in candidates:
-            name, entries, factors, evidence, is_member = candidate
-            grown = posterior.sigma[entries] / problem.prior_sigma[entries]
-            if is_member:
-                shared = (
-                    grown_sigma(problem, {**growth, name: 1.0})[entries[0]] / problem.prior_sigma[entries[0]]
-                    if name in growth
-                    else grown[0]
-                )
-                ratios = np.maximum(factors, shared) / grown[0]
-            else:
-                entries = entries[grown < growth.get(name, 1.0) * 1.01]  # those that have no factor of their own
-                ratios = factors / growth.get(name, 1.0)
-            gains = _gains(posterior, errors, entries, ratios) - evidence
-            moves.append(_Move(gains.max() + _needed(candidate, growth), name, float(factors[gains.argmax()])))
-        best = max(moves)
+        present = posterior.sigma / problem.prior_sigma
+        best = max(_best_move(posterior, errors, present, each, growth) for each in candidates)
         if best.gain < _LEAST_GAIN:
             break
         growth = {name: factor for name, factor in {**growth, best.name: best.factor}.items() if factor > 1}
         posterior = posterior.with_sigma(grown_sigma(problem, growth))
     return posterior, growth
+
+
+def _best_move(posterior: Posterior, errors: Array, present: Array, candidate: _Candidate, growth: Growth) -> _Move:
+    """An entry has the largest of the factors that cover it. So only the least grown follow this candidate's."""
+    problem = posterior.problem
+    name, entries, factors, evidence, _ = candidate
+    least = present[entries].min()
+    entries = entries[present[entries] < 1.01 * least]
+    floor = least
+    if name in growth:
+        floor = (grown_sigma(problem, {**growth, name: 1.0}) / problem.prior_sigma)[entries].min()
+    gains = _gains(posterior, errors, entries, np.maximum(factors, floor) / least) - evidence
+    return _Move(gains.max() + _needed(candidate, growth), name, float(factors[gains.argmax()]))
