@@ -192,6 +192,9 @@ def _check(robot: Robot, settings: Settings) -> None:
     for name in settings.thrusters.names:
         robot.link(name, "link in 'thrusters.names':")
     moving = [link.joint.name for link in robot.links.values() if link.joint]
+    for name, *_ in settings.joints.own_noise:
+        if name not in moving:
+            raise unknown("moving joint in 'joints.noise':", name, moving)
     for each in settings.tolerance.own:
         if each.kind.startswith("link"):
             robot.link(each.name, "link in 'tolerance.links':")

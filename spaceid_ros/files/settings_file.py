@@ -111,7 +111,7 @@ def _robot(section: str) -> str:
 def _has_settings(keys: Iterable[str]) -> bool:
     """Whether a section is for this package, and not for a driver that shares the file."""
     ours = {spec.key for spec in specs(Settings)}
-    return any(key in ours or key.startswith("prior.") for key in keys)
+    return any(key in ours or key.startswith(("prior.", "tolerance.", "joints.noise.")) for key in keys)
 
 
 def _several_robots(path: Path, robots: list[str]) -> InputError:

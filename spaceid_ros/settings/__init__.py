@@ -20,7 +20,14 @@ from spaceid_ros.settings.estimation import (
 from spaceid_ros.settings.node import NodeSettings
 from spaceid_ros.settings.plan import PlanSettings
 from spaceid_ros.settings.schema import Spec, build, checked, flatten, setting
-from spaceid_ros.settings.sensors import ImuSettings, JointSettings, OdometrySettings, ThrusterSettings
+from spaceid_ros.settings.sensors import (
+    JOINT_NOISE_PREFIX,
+    ImuSettings,
+    JointSettings,
+    OdometrySettings,
+    ThrusterSettings,
+    own_joint_noise,
+)
 from spaceid_ros.settings.tolerance import OWN_PREFIXES, ToleranceSettings, own_tolerances
 
 FORMAT_VERSION = 1
@@ -90,7 +97,9 @@ def parse_settings(tree: Mapping[str, Any]) -> Settings:
     flat = {key: value for key, value in flatten(tree).items() if key.partition(".")[0] not in _OWNED_BY_ROS}
     stated = {key: flat.pop(key) for key in list(flat) if key.startswith("prior.")}
     own = own_tolerances({key: flat.pop(key) for key in list(flat) if key.startswith(OWN_PREFIXES)})
+    noise = own_joint_noise({key: flat.pop(key) for key in list(flat) if key.startswith(JOINT_NOISE_PREFIX)})
     settings = build(Settings, flat)
+    settings = replace(settings, joints=replace(settings.joints, own_noise=noise))
     return replace(settings, priors=_priors(stated), tolerance=replace(settings.tolerance, own=own))
 
 

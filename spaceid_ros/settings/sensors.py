@@ -1,10 +1,14 @@
 """Settings of the inputs. A sensor without a topic is not used."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from spaceid_ros.settings.schema import setting
+from spaceid_ros.errors import unknown
+from spaceid_ros.settings.schema import Spec, checked, setting
 from spaceid_ros.settings.tolerance import tolerance_setting
+
+JOINT_NOISE_PREFIX = "joints.noise."
 
 
 def _noise(what: str, unit: str) -> Any:
@@ -34,12 +38,39 @@ class ImuSettings:
 @dataclass(frozen=True)
 class JointSettings:
     topic: str = setting("", "`sensor_msgs/JointState` topic. Several publishers may share it.")
-    position_noise: float | None = setting(None, "Noise of joint positions. Default: estimated.", "rad or m", 0.0, 1e6)
+    position_noise: float | None = setting(
+        None,
+        "Noise of joint positions. For one joint: `joints.noise.NAME.position`. Default: estimated.",
+        "rad or m",
+        0.0,
+        1e6,
+    )
     velocity_noise: float | None = setting(
-        None, "Noise of joint velocities. Default: estimated.", "rad/s or m/s", 0.0, 1e6
+        None,
+        "Noise of joint velocities. For one: `joints.noise.NAME.velocity`. Default: estimated.",
+        "rad/s or m/s",
+        0.0,
+        1e6,
     )
     held: tuple[str, ...] = setting((), "Joints that are never published and stay at zero.")
     delay: float = _delay(0.0)
+    own_noise: tuple[tuple[str, str, float], ...] = ()  # of single joints: the name, `position` or `velocity`, a sigma
+
+    def noise(self, joint: str, what: str) -> float | None:
+        """Return the noise that is stated for a joint's `position` or `velocity`."""
+        own = (sigma for name, kind, sigma in self.own_noise if (name, kind) == (joint, what))
+        return next(own, getattr(self, f"{what}_noise"))
+
+
+def own_joint_noise(flat: Mapping[str, Any]) -> tuple[tuple[str, str, float], ...]:
+    """Read the keys `joints.noise.NAME.position` and `joints.noise.NAME.velocity`."""
+    found = []
+    for key, raw in sorted(flat.items()):
+        name, _, what = key.removeprefix(JOINT_NOISE_PREFIX).rpartition(".")
+        if what not in ("position", "velocity"):
+            raise unknown(f"noise in '{key}':", what, ("position", "velocity"))
+        found.append((name, what, checked(Spec(key, float, False, None, "", "", 0.0, 1e6, ()), raw)))
+    return tuple(found)
 
 
 @dataclass(frozen=True)

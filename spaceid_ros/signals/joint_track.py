@@ -59,8 +59,8 @@ class JointTrack:
                 self._periods[group] = median(np.diff(times[rows]))
         self._unwrap()
         self._spikes = np.zeros(len(times), int)
-        self._position_noise = self._cleaned(self._positions, settings.position_noise, 1e-4, floors[:, 0])
-        self._velocity_noise = self._cleaned(self._velocities, settings.velocity_noise, 1e-3, floors[:, 1])
+        self._position_noise = self._cleaned(self._positions, self._stated(settings, "position"), 1e-4, floors[:, 0])
+        self._velocity_noise = self._cleaned(self._velocities, self._stated(settings, "velocity"), 1e-3, floors[:, 1])
         self._distrust_velocities()
 
     def spikes(self, start: int, end: int) -> int:
@@ -150,18 +150,20 @@ class JointTrack:
             if turns.any():
                 self._positions[np.ix_(rows[1:], group)] -= 2 * np.pi * np.cumsum(turns, axis=0)
 
-    def _cleaned(self, values: Array, declared: float | None, fallback: float, floor: Array) -> Array:
+    def _stated(self, settings: JointSettings, what: str) -> Array:
+        """Each column's declared noise; NaN where there is none."""
+        return np.array([settings.noise(self._joints[column].name, what) for column in self._columns], float)
+
+    def _cleaned(self, values: Array, declared: Array, fallback: float, floor: Array) -> Array:
         """Each column's noise: as declared, unless the data show much more. Spikes in `values` become NaN."""
-        noise = np.full(values.shape[1], fallback if declared is None else declared)
+        noise = np.where(np.isnan(declared), fallback, declared)
         for rows, group in _groups(np.isfinite(values)):
             if len(rows) < 3 * NOISE_ORDER:
                 continue
             block, dense = values[np.ix_(rows, group)], self._periods[group[0]] < _DENSE
             shown = white_noise(self._times[rows] - self._times[rows[0]], block)
-            if declared is None:
-                noise[group] = shown
-            elif dense:
-                noise[group] = np.where(shown > 2 * declared, shown, declared)
+            is_larger = dense & (shown > 2 * declared[group])
+            noise[group] = np.where(np.isnan(declared[group]) | is_larger, shown, declared[group])
             noise = np.maximum(noise, floor)
             steps = running_median(abs(np.diff(block, axis=0, prepend=block[1:2])), 7)
             spikes = abs(block - running_median(block, 5)) > 10 * noise[group] + 5 * steps + FINEST_NOISE

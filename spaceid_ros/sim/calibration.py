@@ -7,7 +7,6 @@ from spaceid_ros.sim.plant import LinkState
 
 # One sigma each, at level 1.
 _MATRIX = 0.002  # each entry of a gyro's or an accelerometer's scale and misalignment
-_BIAS_WALK = 1e-5  # rad/s/√s
 _MOUNT_POSITION = 0.002  # m
 _MOUNT_ROTATION = 0.003  # rad
 _TRACKER_ROTATION = 0.001  # rad
@@ -48,9 +47,9 @@ class Calibration:
         self._walked = np.zeros(3)
         self._lasting = rng.standard_normal((4, 3))
 
-    def walked_bias(self, seconds: float) -> Array:
-        """Advance the gyro's bias by `seconds`, and return how far it has walked, in rad/s."""
-        self._walked = self._walked + self._rng.normal(0, self._level * _BIAS_WALK * np.sqrt(seconds), 3)
+    def walked_bias(self, walk: float, seconds: float) -> Array:
+        """Let the gyro's bias walk by `walk` per √s for `seconds`, and return how far it has come, in rad/s."""
+        self._walked = self._walked + self._rng.normal(0, self._level * walk * np.sqrt(seconds), 3)
         return self._walked
 
     def odometry_errors(self, white: Array, seconds: float) -> Array:

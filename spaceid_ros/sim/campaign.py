@@ -103,6 +103,7 @@ def summary(scenario: str, trials: Sequence[Trial]) -> dict[str, Any]:
     """Plain data. Bias, spread, sigma and worst are over each value's size, and count the trials that determined it.
 
     The pooled coverage is over the unknown links' parameters; the system's are left out, as they follow from those.
+    Where no link's are determined, as on wheels alone, it is over the system's.
     """
     error, sigma, size, determined = (
         np.array([getattr(t, k) for t in trials]) for k in ("error", "sigma", "size", "determined")
@@ -120,9 +121,12 @@ def summary(scenario: str, trials: Sequence[Trial]) -> dict[str, Any]:
                     zip(figures, map(float, (*measured, abs(relative).max(), held[chosen].mean())), strict=True)
                 )
             parameters[f"{link}.{name}"] = {"unit": UNITS[column], "determined": len(relative), **figures}
-    pooled = held[:, :-1][counted[:, :-1]]
+    of_links = bool(counted[:, :-1].any())
+    pooled = held[:, :-1][counted[:, :-1]] if of_links else held[counted]
     coverages = [
-        each["coverage"] for name, each in parameters.items() if each["determined"] and not name.startswith("system.")
+        each["coverage"]
+        for name, each in parameters.items()
+        if each["determined"] and of_links != name.startswith("system.")
     ]
     return {
         "format_version": JSON_VERSION,

@@ -11,7 +11,7 @@ from spaceid_ros.model.spatial import Array
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import Settings, parse_settings
 from spaceid_ros.signals.samples import SECOND, Sample, ThrustSample
-from spaceid_ros.sim.plant import Plant, free_body
+from spaceid_ros.sim.plant import Plant, Spring, free_body
 from spaceid_ros.sim.sensors import Sensors, SensorSuite
 from spaceid_ros.sim.tolerances import Valves, as_built
 
@@ -48,6 +48,7 @@ class Experiment:
     watched: Watched | None = None
     event: Event | None = None
     planar: bool = False
+    springs: Mapping[str, Spring] = field(default_factory=dict)  # by the fixed joints that really give way
     tick: float = 0.02
     timestep: float = 0.01
     built: float = 0.0  # 1 for the usual errors of a built robot and its sensors, 0 for an ideal one
@@ -82,7 +83,12 @@ class Simulation:
         workshop = np.random.default_rng([seed, 2])
         self.valves = Valves(len(e.thrusters), workshop, e.built)
         self.plant = Plant(
-            as_built(e.urdf, workshop, e.built, e.identify, e.thrusters), e.truth, e.thrusters, e.timestep, e.planar
+            as_built(e.urdf, workshop, e.built, e.identify, e.thrusters),
+            e.truth,
+            e.thrusters,
+            e.timestep,
+            e.planar,
+            springs=e.springs,
         )
         position, velocity, acceleration, _ = self._reference(np.zeros(1))[0]
         if e.angular_velocity is None:

@@ -27,6 +27,14 @@ class LinkState(NamedTuple):
     angular_velocity: Array
 
 
+class Spring(NamedTuple):
+    """What holds a part that the URDF has as fixed. It turns about its joint's axis, or slides if so named."""
+
+    stiffness: float
+    damping: float
+    deflection: float = 0.0  # at the start
+
+
 def inertia_matrix(values: Array) -> Array:
     xx, xy, xz, yy, yz, zz = values[4:]
     return np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
@@ -46,8 +54,10 @@ class Plant:
         timestep: float = 0.005,
         planar: bool = False,
         servoed: bool = True,
+        springs: Mapping[str, Spring] | None = None,
     ) -> None:
         self._urdf, self._bodies, self.thrusters = _without_shapes(urdf), dict(bodies or {}), tuple(thrusters)
+        self._springs = dict(springs or {})
         self._timestep, self._planar, self._servoed = timestep, planar, servoed
         self._compile()
 
@@ -77,6 +87,7 @@ class Plant:
             links[name].add_site(name=name)
             spec.add_actuator(target=name, trntype=mujoco.mjtTrn.mjTRN_SITE, gear=[0, 0, 1, 0, 0, 0])
         base = spec.bodies[1]
+        _add_springs(links, ElementTree.fromstring(self._urdf), self._springs)
         if self._planar:
             base.add_joint(type=mujoco.mjtJoint.mjJNT_SLIDE, axis=[1, 0, 0])
             base.add_joint(type=mujoco.mjtJoint.mjJNT_SLIDE, axis=[0, 1, 0])
@@ -87,7 +98,12 @@ class Plant:
         self.spec, self.model = spec, spec.compile()
         self.data = mujoco.MjData(self.model)
         self._count = len(self.joint_names)
-        self._base_dofs = self.model.nv - self._count
+        self._base_dofs = 3 if self._planar else 6
+        servoed = [self.model.joint(name) for name in self.joint_names]
+        self._places = np.array([joint.qposadr[0] for joint in servoed], int)
+        self._dofs = np.array([joint.dofadr[0] for joint in servoed], int)
+        for name, spring in self._springs.items():
+            self.data.joint(name).qpos = spring.deflection
         self._ids = {self.model.body(index).name: index for index in range(self.model.nbody)}
         self._fresh = False
 
@@ -97,11 +113,11 @@ class Plant:
 
     @property
     def joint_positions(self) -> Array:
-        return self.data.qpos[self.model.nq - self._count :].copy()
+        return self.data.qpos[self._places]
 
     @property
     def joint_velocities(self) -> Array:
-        return self.data.qvel[self._base_dofs :].copy()
+        return self.data.qvel[self._dofs]
 
     @property
     def joint_accelerations(self) -> Array:
@@ -124,8 +140,8 @@ class Plant:
         twist = np.r_[np.asarray(linear_velocity, float), np.asarray(angular_velocity, float)]
         if self._planar:
             pose, twist = np.r_[pose[:2], 2 * np.arctan2(z, w)], twist[[0, 1, 5]]
-        data.qpos[: len(pose)], data.qpos[len(pose) :] = pose, joint_positions
-        data.qvel[: len(twist)], data.qvel[len(twist) :] = twist, joint_velocities
+        data.qpos[: len(pose)], data.qpos[self._places] = pose, joint_positions
+        data.qvel[: len(twist)], data.qvel[self._dofs] = twist, joint_velocities
         data.act[:] = joint_accelerations
         self._fresh = False
 
@@ -227,6 +243,22 @@ def free_body(values: Array, timestep: float = 0.005) -> Plant:
     urdf = """<robot name="free"><link name="body"><inertial><mass value="1"/>
         <inertia ixx="1" ixy="0" ixz="0" iyy="1" iyz="0" izz="1"/></inertial></link></robot>"""
     return Plant(urdf, {"body": values}, timestep=timestep)
+
+
+def _add_springs(
+    links: Mapping[str, "mujoco.MjsBody"], root: ElementTree.Element, springs: Mapping[str, Spring]
+) -> None:
+    for name, spring in springs.items():
+        child, axis = (root.find(f"joint[@name='{name}']/{tag}") for tag in ("child", "axis"))
+        assert child is not None and axis is not None
+        kind = mujoco.mjtJoint.mjJNT_SLIDE if name.endswith("slide") else mujoco.mjtJoint.mjJNT_HINGE
+        links[child.attrib["link"]].add_joint(
+            name=name,
+            type=kind,
+            axis=[float(each) for each in axis.attrib["xyz"].split()],
+            stiffness=spring.stiffness,
+            damping=spring.damping,
+        )
 
 
 def _without_shapes(urdf: str) -> str:

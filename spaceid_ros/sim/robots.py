@@ -14,6 +14,7 @@ from spaceid_ros.model.spatial import Array
 Triple = Sequence[float]
 X, Y, Z = (1, 0, 0), (0, 1, 0), (0, 0, 1)
 THRUSTERS = tuple(f"thruster{number}" for number in range(1, 13))
+PANEL_MOMENT = 60.0  # kg m², about its hinge
 SERVICER_HOME = (0.2, -0.8, 1.4, 0.3, -0.6, 0.0)
 
 
@@ -96,11 +97,40 @@ def _words(numbers: Triple | Array) -> str:
     return " ".join(repr(float(number)) for number in numbers)
 
 
+def bus(values: Array, parts: str) -> str:
+    """A base of these inertial values, with more links and joints."""
+    return _robot("satellite", _link("base", values[0], values[1:4], values[4:].tolist()), parts)
+
+
+def wheel(name: str, axis: Array) -> str:
+    """A reaction wheel of 0.08 kg m² that spins about this axis of the base."""
+    inertia = 0.04 * (np.eye(3) + np.outer(axis, axis))[np.triu_indices(3)]
+    return _link(name, 6.0, (0, 0, 0), inertia.tolist()) + _joint(f"{name}_joint", "continuous", name, 0.4 * axis, axis)
+
+
+def panel(name: str, side: float) -> str:
+    """A solar panel of 20 kg, 3 m long, on a hinge that the URDF has as fixed."""
+    link = _link(f"{name}_panel", 20.0, (0, 1.5 * side, 0), (15.0, 1.7, 16.7))
+    return link + _joint(f"{name}_hinge", "fixed", f"{name}_panel", (0, 0.5 * side, 0), X)
+
+
+def fuel(mass: float) -> str:
+    """The part of the fuel that sloshes, on a slide that the URDF has as fixed."""
+    return _link("fuel", mass, (0, 0, 0), [0.1] * 3) + _joint("fuel_slide", "fixed", "fuel", (-0.3, 0, -0.2), Y)
+
+
+def _joint(name: str, kind: str, child: str, origin: Triple | Array, axis: Triple | Array) -> str:
+    return (
+        f'  <joint name="{name}" type="{kind}"><parent link="base"/><child link="{child}"/>'
+        f'<origin xyz="{_words(origin)}"/><axis xyz="{_words(axis)}"/></joint>\n'
+    )
+
+
 def _robot(name: str, *elements: str) -> str:
     return f'<robot name="{name}">\n{"".join(elements)}</robot>\n'
 
 
-def _link(name: str, mass: float, centre: Triple, inertia: Sequence[float]) -> str:
+def _link(name: str, mass: float, centre: Triple | Array, inertia: Sequence[float]) -> str:
     xx, xy, xz, yy, yz, zz = inertia if len(inertia) == 6 else (inertia[0], 0, 0, inertia[1], 0, inertia[2])
     return (
         f'  <link name="{name}"><inertial><origin xyz="{_words(centre)}"/><mass value="{mass}"/>'

@@ -15,6 +15,7 @@ from spaceid_ros.sim.draws import box, random_firing, random_target, sines, wron
 from spaceid_ros.sim.experiment import Experiment, Watched
 from spaceid_ros.sim.papers import LI_HOME, PAPERS
 from spaceid_ros.sim.sensors import SensorSuite
+from spaceid_ros.sim.spacecraft import SPACECRAFT
 
 
 def _nominal(urdf: str, link: str) -> Array:
@@ -71,6 +72,7 @@ SCENARIOS: dict[str, Callable[[np.random.Generator], Experiment]] = {
     "base-and-target": base_and_target,
     "gyro-only": gyro_only,
     "camera": camera,
+    **SPACECRAFT,
     **PAPERS,
 }
 

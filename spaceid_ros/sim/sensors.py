@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 
 from spaceid_ros.model.spatial import Array, exp, to_quaternion
-from spaceid_ros.signals.samples import SECOND, CameraSample, ImuSample, JointSample, PoseSample, Sample, TwistSample
+from spaceid_ros.signals.samples import (
+    SECOND,
+    AttitudeSample,
+    CameraSample,
+    ImuSample,
+    JointSample,
+    PoseSample,
+    Sample,
+    TwistSample,
+)
 from spaceid_ros.sim.calibration import Calibration
 from spaceid_ros.sim.plant import LinkState, Plant
 
@@ -21,6 +30,7 @@ class SensorSuite:
     joint_rate: float = 50.0
     odometry_rate: float = 10.0
     camera_rate: float = 0.0
+    attitude_rate: float = 0.0
     gyro_noise: float = 2e-4
     gyro_bias: float = 1e-4
     acceleration_noise: float | None = None  # None: no accelerometer
@@ -32,6 +42,9 @@ class SensorSuite:
     angular_velocity_noise: float = 2e-3
     camera_position_noise: float = 1e-3
     camera_orientation_noise: float = 0.0175
+    attitude_noise: float = 3e-5  # across the star tracker's boresight
+    boresight_noise: float = 2e-4
+    gyro_bias_walk: float = 1e-5  # rad/s/√s, as built
     calibration_error: float = 0.0  # 1 for the errors of sensors as built, 0 for ideal ones
     imu_link: str = "base"
     camera_link: str = "camera"
@@ -67,6 +80,11 @@ class SensorSuite:
             ("joints", self.joint_rate, joints),
             ("odometry", self.odometry_rate, {**odometry, "twist_frame": self.twist_frame}),
             ("camera", self.camera_rate, camera),
+            (
+                "attitude",
+                self.attitude_rate,
+                section("attitude", noise=self.attitude_noise, boresight_noise=self.boresight_noise),
+            ),
         )
         return {name: values for name, rate, values in every if rate}
 
@@ -86,7 +104,7 @@ class Sensors:
         samples: list[Sample] = []
         if self._due("imu", suite.imu_rate, stamp):
             imu = plant.link(suite.imu_link)
-            bias = self.gyro_bias + calibration.walked_bias(1 / suite.imu_rate)
+            bias = self.gyro_bias + calibration.walked_bias(suite.gyro_bias_walk, 1 / suite.imu_rate)
             rate = calibration.gyro_matrix @ (imu.angular_velocity @ imu.rotation) + bias + noise(suite.gyro_noise)
             acceleration = np.zeros(3)
             if suite.acceleration_noise is not None:
@@ -110,6 +128,10 @@ class Sensors:
             angular = base.angular_velocity @ axes + suite.angular_velocity_noise * twist[1]
             samples.append(PoseSample(stamp, plant.base_link, *pose))
             samples.append(TwistSample(stamp, plant.base_link, linear.tolist(), angular.tolist()))
+        if self._due("attitude", suite.attitude_rate, stamp):
+            tracker = calibration.tracker_mount.of(plant.link(plant.base_link))
+            error = noise(1.0) * [suite.attitude_noise, suite.attitude_noise, suite.boresight_noise]
+            samples.append(AttitudeSample(stamp, plant.base_link, _pose(tracker.position, tracker.rotation, error)[1]))
         if self._due("camera", suite.camera_rate, stamp) and target is not None:
             camera = calibration.camera_mount.of(plant.link(suite.camera_link))
             sight = calibration.camera_range * (target.position - camera.position) @ camera.rotation
