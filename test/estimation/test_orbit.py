@@ -61,7 +61,7 @@ def test_a_joint_may_have_a_noise_of_its_own():
 
 
 def test_soft_modes_are_found_and_the_target_is_right():
-    experiment = replace(draw("soft-servicer", 0), duration=150.0)
+    experiment = replace(draw("soft-servicer", 0), duration=100.0)
     recording = record(experiment)
     estimate = recording.identify().estimate
     assert estimate.status == "ok" and estimate.bodies["target"].determined[:4].all()

@@ -18,6 +18,7 @@ _TABLE_ANGULAR = 0.03  # rad/s² that an air bearing and its hoses may add
 _TABLE_LINEAR = 0.01  # m/s²
 _TABLE_TIME = 10.0  # s in which a robot glides onto another part of its table
 _ORBIT_TIME = 1000.0  # s in which drag, sunlight and the magnetic field turn, a sixth of a low orbit
+_ORBIT_TORQUE = 1e-7  # rad/s² that they always add, which misleads a short fit before it can be seen
 
 
 class Disturbance(Effector):
@@ -51,10 +52,14 @@ class Disturbance(Effector):
                 f"{self.kind} {load}",
                 partial(self._sigmas, state),
                 source=f"a {self.kind} outside {load}",
+                floor=self._floor(state),
                 symptom=f"The {momentum} momentum changes without thrust to explain it",
                 unit=unit,
                 allowed=size,
             )
+
+    def _floor(self, state: str) -> float:
+        return 0.0
 
     def _sigmas(self, state: str, trajectory: "Trajectory") -> dict[str, Array]:
         """The level is a spectral density, per √Hz."""
@@ -93,6 +98,9 @@ class SlowDisturbance(Disturbance):
     @property
     def correlation_time(self) -> float:
         return _TABLE_TIME if self.settings.table.enabled else _ORBIT_TIME
+
+    def _floor(self, state: str) -> float:
+        return _ORBIT_TORQUE if state == self.angular and self.settings.orbit.position else 0.0
 
     def _sigmas(self, state: str, trajectory: "Trajectory") -> dict[str, Array]:
         """The level is the load's rms size."""

@@ -22,7 +22,7 @@ _SPENT = "spent_impulse"
 _USE = "propellant_use"
 _USUAL_USE = 1e-3  # kg per N s, between that of cold gas and that of hydrazine
 _MOST_USE = 0.01  # kg per N s
-_LEAST_LEVEL = 0.2  # an ideal robot may burn fuel too
+_LEAST_LEVELS = np.array([0.8, *[0.2] * 9])  # an ideal robot may burn fuel too, from a tank near its centre
 
 
 class Propellant(MassModel):
@@ -50,7 +50,7 @@ class Propellant(MassModel):
         return inertial.linear_jacobian(self._values) * inertial.sizes(self._values) / self._values[0]
 
     def variables(self) -> Iterator[Variable]:
-        sigma = _USUAL_USE * max(self.settings.tolerance.level, _LEAST_LEVEL)
+        sigma = _USUAL_USE * np.maximum(self.settings.tolerance.level, _LEAST_LEVELS)
         yield Constant(
             _USE,
             "kg/N s",
