@@ -140,7 +140,9 @@ class WindowStage:
 
     def _moved(self, window: Window) -> float:
         """Return the relative change of the robot's inertia from where the data were linearised."""
-        return relative_change(window.problem.basis(self._last[0][None]), window.linearised_at, window.linear)
+        return relative_change(
+            window.fit.basis if window.fit else window.problem.rest_basis[None], window.linearised_at, window.linear
+        )
 
     def _after_fit(self) -> None:
         if not (self._untuned or self.diagnosed):
@@ -323,11 +325,13 @@ class WindowStage:
         if (fit := window.fit) is None:
             return errors if self._resumed is None or len(self._resumed) != len(errors) else self._resumed
         span = fit.linearisation.span
-        gradient = fit.linearisation.input_noise.gradient({name: each.weights for name, each in fit.weighted.items()})
         factor = window.posterior.factor
         entries = fit.linearisation.problem.entries_in(problem)
         errors[:, 0] = (
-            window.motion / max(span.durations[span.excited].sum(), 1e-3) * factor @ (gradient @ factor[entries])
+            window.motion
+            / max(span.durations[span.excited].sum(), 1e-3)
+            * factor
+            @ (fit.input_gradient @ factor[entries])
         )
         errors[entries, 2] = fit.dispute
         if not window.converged:

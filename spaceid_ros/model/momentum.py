@@ -53,11 +53,13 @@ def carried_moments(kinematics: Kinematics) -> dict[str, Array]:
     """For each link, the moments of it and of all that it carries: (instants, 32)."""
     robot = kinematics.robot
     carried = dict.fromkeys(robot.links, np.zeros((len(kinematics), 32)))
+    weighty = set(robot.moments)
     for name, link in reversed(list(robot.links.items())):
         if name in robot.moments:
             carried[name] = carried[name] + _moments(kinematics.placement(name), robot.moments[name]).reshape(-1, 32)
-        if link.parent is not None and (name in robot.moments or carried[name].any()):
+        if link.parent is not None and name in weighty:
             carried[link.parent] = carried[link.parent] + carried[name]
+            weighty.add(link.parent)
     return carried
 
 

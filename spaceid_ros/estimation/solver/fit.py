@@ -120,6 +120,12 @@ class Fit:
         positions = self.linearisation.span.positions
         return self.linearisation.problem.basis(positions[np.linspace(0, len(positions) - 1, _POSES).astype(int)])
 
+    def with_poses_of(self, other: "Fit | None") -> "Fit":
+        """Measure a change of the inertia in another fit's poses, which spares a filter step the kinematics."""
+        if other is not None:
+            vars(self)["basis"] = other.basis
+        return self
+
     @cached_property
     def step(self) -> Step:
         """The damped Gauss-Newton step."""
@@ -179,6 +185,11 @@ class Fit:
                 break
             fit = fit._changed((), weighted=weighted, tuning=replace(fit.tuning, noise=noise))
         return fit
+
+    @cached_property
+    def input_gradient(self) -> Array:
+        """See `InputNoise.gradient`."""
+        return self.linearisation.input_noise.gradient({name: each.weights for name, each in self.weighted.items()})
 
     @cached_property
     def dispute(self) -> Array:

@@ -156,7 +156,7 @@ class Window:
         before = self.posterior
         linearisation = Linearisation(piece, piece.trajectory(self.problem, before.belief.constants), before.belief)
         weighted = weigh(linearisation, linearisation.errors(self.constants), self.tuning.noise, fitted=False)
-        fit = Fit(linearisation, weighted, self.tuning, self.knowledge, self.constants)
+        fit = Fit(linearisation, weighted, self.tuning, self.knowledge, self.constants).with_poses_of(self.fit)
         self.posterior = fit.posterior.at(fit.step.constants)
         moved = before.root[:-1, :-1] @ (fit.step.offsets - before.belief.offsets(before.estimate))[:-1]
         return float(fit.innovations.sum() + moved @ moved)
