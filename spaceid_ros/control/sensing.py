@@ -14,7 +14,7 @@ from spaceid_ros.signals.samples import SECOND, Floats
 
 HISTORY = 4096  # readings kept, for camera frames that arrive late
 _LARGEST = 1e6  # no real reading comes near this
-_NOISY_READINGS = 25  # that must all differ from the one before, to show that a sensor's noise exceeds its resolution
+_NOISY_REVERSALS = 15  # of direction with never a repeat, which show that a sensor's noise exceeds its resolution
 _UNREPORTED_TRAVEL = 0.004  # rad or m at a reported speed of exactly zero: more than two steps of a coarse encoder
 
 
@@ -37,18 +37,21 @@ class Repeats:
     """Notes for how long a sensor has given exactly the same value under fresh stamps."""
 
     def __init__(self) -> None:
-        self._value: object = None
-        self._changes = 0
+        self._values: tuple[float, ...] = ()
+        self._is_rising = False
+        self._reversals = 0
         self._has_repeated = False
         self._stamp = 0
         self.changed_at = 0
 
-    def add(self, stamp: int, value: object) -> None:
-        """Take the next value, which must be comparable with `==`."""
-        if value != self._value:
+    def add(self, stamp: int, values: tuple[float, ...]) -> None:
+        """Take the next reading."""
+        if values != self._values:
+            is_rising = values > self._values
+            self._reversals += is_rising != self._is_rising
+            self._is_rising = is_rising
             self._has_repeated |= self._stamp != self.changed_at
-            self._changes += 1
-            self._value = value
+            self._values = values
             self.changed_at = stamp
         self._stamp = stamp
 
@@ -59,8 +62,8 @@ class Repeats:
 
     @property
     def is_noisy(self) -> bool:
-        """Whether the sensor never repeated itself before, so that it would not do so even on a robot at rest."""
-        return self._changes > _NOISY_READINGS and not self._has_repeated
+        """Whether the sensor jitters and has never repeated itself, so that it would not do so even on a robot at rest."""
+        return self._reversals > _NOISY_REVERSALS and not self._has_repeated
 
 
 class Attitude:
@@ -124,7 +127,7 @@ class Encoder:
             self.is_broken = True
             return
         else:
-            self.repeats.add(stamp, position)
+            self.repeats.add(stamp, (position,))
             if self._continuous and seconds:
                 position = self.position + math.remainder(position - self.position, math.tau)
         if self._is_filler(position, velocity) or not has_velocity:

@@ -155,3 +155,14 @@ def test_a_goal_keeps_its_limit_on_the_bases_rate():
     rates = []
     assert loop.run(lambda _: rates.append(loop.world.rates()[0])).reason == "base_rate_limit"
     assert 0.02 < max(rates) < 0.035  # the servos and the gyro lag; the whole approach would reach 0.06
+
+
+def test_a_coarse_encoder_that_was_only_ever_seen_moving_is_not_frozen_when_it_stops():
+    loop = fixed_model(HELD)
+    altered(loop, JointSample, lambda s: s._replace(position=np.round(s.position, 3).tolist()))
+    loop.world.plant.place(HELD.home, 0.1)
+    advance = loop.world.advance
+    loop.world.advance = lambda velocity, thrust: advance(velocity + 0.1 * (loop.time < 1), thrust)
+    run_until(loop, 2)
+    loop.controller.start_survey(2.0)
+    assert loop.run().reason == "finished"

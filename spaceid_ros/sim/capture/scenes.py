@@ -34,6 +34,8 @@ def settings_tree(scene: Scene) -> dict[str, Any]:
     if scene.min_thrust:
         controller["min_thrust"] = scene.min_thrust
     tree = {"identify": list(scene.identify), **scene.sensors.settings(), "controller": controller}
+    if scene.is_known_exact:
+        tree["tolerance"] = {"level": 0.0}
     if scene.thrusters:
         tree["thrusters"] = {"topic": "thruster_commands", "names": list(scene.thrusters)}
     return tree
@@ -76,9 +78,8 @@ def li_scene(seed: int) -> Scene:
         position, rotation = hand.position + distance * hand.rotation @ bearing, exp(angle * _direction(rng))
         start = _moving(values, position, rotation @ hand.rotation, speed * _direction(rng), rate * _direction(rng))
         if _stays_in_reach(values, start):
-            return Scene(
-                urdf, LI_READY, values, start, SensorSuite(odometry_rate=0, camera_rate=4), ["base"], {"base": guess}
-            )
+            sensors = SensorSuite(odometry_rate=0, camera_rate=4)
+            return Scene(urdf, LI_READY, values, start, sensors, ["base"], {"base": guess}, is_known_exact=True)
     raise AssertionError(f"No reachable target for seed {seed}.")
 
 

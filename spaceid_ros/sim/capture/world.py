@@ -41,6 +41,7 @@ class Scene:
     sensor_delay: float = 0.02  # s until a sample arrives; its stamp is true
     camera_delay: float = 0.1
     tolerance: float = 0.0  # 1 for a robot with the usual errors of one as built, 0 for one that is as drawn
+    is_known_exact: bool = False  # whether the settings say that it is as drawn
     servo_delay: float = 0.0  # s of dead time, on top of the servos' own 50 ms
     backlash: float = 0.0  # rad in all
     min_thrust: float = 0.0  # N: a valve drops a weaker command
