@@ -12,7 +12,7 @@ from spaceid_ros.estimation.solver.belief import Belief
 from spaceid_ros.estimation.solver.fit import Tuning
 from spaceid_ros.estimation.solver.triangular import triangular
 from spaceid_ros.estimation.solver.window import Window
-from spaceid_ros.estimation.stage import Snapshot
+from spaceid_ros.estimation.stage import UNMODELLED, Snapshot
 from spaceid_ros.estimation.variables import Restart
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
@@ -43,6 +43,7 @@ def remembered(snapshot: Snapshot) -> dict[str, Any]:
             if each.restart is Restart.NEVER
         },
         "actuators": [list(each) for each in problem.actuators],
+        "modes": list(problem.modes),
         "positions": snapshot.positions.tolist(),
         "motion": window.motion,
         "anchored": window.anchored,
@@ -57,9 +58,9 @@ def remembered(snapshot: Snapshot) -> dict[str, Any]:
 
 def recalled(problem: Problem, memory: Mapping[str, Any]) -> Snapshot:
     """Return the snapshot that a memory stands for. Constants that these settings lack are marginalised."""
-    if problem.settings.thrusters.topic:
-        actuators = dict.fromkeys([*problem.actuators, *(Actuator(*each) for each in memory["actuators"])])
-        problem = Problem(problem.robot, problem.settings, tuple(actuators))
+    fired = [Actuator(*each) for each in memory["actuators"] if problem.settings.thrusters.topic]
+    actuators = tuple(dict.fromkeys([*problem.actuators, *fired]))
+    problem = Problem(problem.robot, problem.settings, actuators, _numbers(memory["modes"]).tolist())
     places = _places(problem, memory["constants"])
     kept = np.flatnonzero(places >= 0)
     belief = _belief(problem, memory).marginalised(
@@ -69,7 +70,7 @@ def recalled(problem: Problem, memory: Mapping[str, Any]) -> Snapshot:
     estimate = problem.nominal.copy()
     estimate[places[kept]] = _numbers(memory["estimate"])[kept]
     np.linalg.cholesky(inertial.pseudo_inertia(estimate[problem.bodies].reshape(-1, 10)))
-    unmodelled = np.zeros((problem.constant_count, 2))
+    unmodelled = np.zeros((problem.constant_count, UNMODELLED))
     unmodelled[places[kept]] = _numbers(memory["unmodelled"])[kept]
     window = Window(problem)
     if problem.settings.tolerance.level:
@@ -110,7 +111,7 @@ def from_version_1(problem: Problem, content: Mapping[str, Any]) -> dict[str, An
     constants = np.r_[problem.nominal[: problem.bodies.start], linear]
     blank = Belief.blank(problem)
     window.begin_from(Belief(constants, blank.state, triangular(rows), blank.mean, blank.factor), constants)
-    return remembered(Snapshot(window, np.zeros(len(problem.robot.joints)), 0, np.zeros((len(constants), 2))))
+    return remembered(Snapshot(window, np.zeros(len(problem.robot.joints)), 0, np.zeros((len(constants), UNMODELLED))))
 
 
 def _numbers(listed: Any) -> Array:

@@ -55,6 +55,7 @@ class Window:
     def begin_from(self, belief: Belief, constants: Array) -> None:
         """Take a belief as all that is known, and `constants` as the estimate."""
         self.prior = belief
+        self._first_constants = constants
         self._conclude(belief, constants)
 
     def _conclude(self, belief: Belief, constants: Array) -> None:
@@ -105,14 +106,24 @@ class Window:
         return self.pieces[-1]
 
     def cover(self, problem: Problem) -> None:
-        """Go on with a problem that has more constants."""
-        if problem is not self.problem:
-            entries = self.problem.entries_in(problem)
-            constants = problem.nominal.copy()
-            constants[entries] = self.constants
-            self.problem = problem
-            self.prior = self.prior.widened(entries, problem.nominal)
-            self._conclude(self.posterior.belief.widened(entries, problem.nominal), constants)
+        """Go on with a problem that has more variables. New states start afresh with the window."""
+        if problem is self.problem:
+            return
+        entries = self.problem.entries_in(problem)
+        embedding = self.problem.states_in(problem)
+        constants = problem.nominal.copy()
+        constants[entries] = self.constants
+        if self.pieces and problem.state_count > self.problem.state_count:
+            batch = self.batch
+            sigma = np.full((len(batch), problem.state_count), np.nan)
+            sigma[0] = np.concatenate([state.sigmas for state in problem.states])
+            sigma[:, embedding.argmax(axis=0)] = batch.restart_sigma
+            self.pieces = (
+                Batch(batch.span, batch.knots @ embedding.T, sigma, batch.restart_mean @ embedding.T, batch.ignored),
+            )
+        self.problem = problem
+        self.prior = self.prior.widened(entries, problem.nominal).with_states(embedding)
+        self._conclude(self.posterior.belief.widened(entries, problem.nominal).with_states(embedding), constants)
 
     def _start(self, run: Span, before: Array, restart: bool) -> Start:
         """The motion starts afresh after a gap too, and with the first reading that shows the world's axes."""
@@ -191,6 +202,24 @@ class Window:
         if with_prior:
             self.prior = Belief.blank(self.problem)
             self.anchored = False
+
+    def begun_again(self) -> "Window":
+        """Return a window of the same data and prior, initialised anew from the first guess and not yet tuned."""
+        again = self.copy()
+        batch = self.batch
+        again.tuning = Tuning()
+        again.pieces = ()
+        again.begin_from(
+            self.prior,
+            self._first_constants if len(self._first_constants) == len(self.constants) else self.problem.nominal,
+        )
+        again.at_rest = bool(batch.restart_sigma[0, self.problem.place[MOMENTUM].start] == 0)
+        restarts = batch.restarted[:, self.problem.place[MOMENTUM].start]
+        again._begun = False
+        again.append(replace(batch.span, fresh=batch.span.fresh | restarts))
+        again.motion = self.motion
+        again.at_rest = self.at_rest
+        return again
 
     def relearn(self, links: Collection[str]) -> None:
         """These links are other bodies from now on. The window closes, and the rest keeps what is known."""
