@@ -14,6 +14,7 @@ from spaceid_ros.sim.capture.world import HAND, Scene, World
 
 POSITION_GOAL, ORIENTATION_GOAL = 0.005, np.radians(2)
 SURVEY_TIME = 40.0  # s of motion before the compared approaches
+WATCH_TIME = 6.0  # s for which a new track is then built up, with the arm still
 BLACKOUT = (3.0, 6.0)  # s into the approach; the hand is near its top speed
 SETTLED = 0.05  # the sigma of the base's mass, as a part of it
 MODELS = ("wrong", "self_tuning", "true")
@@ -77,11 +78,18 @@ def approach(loop: ClosedLoop, blackout: tuple[float, float] = (0.0, 0.0)) -> Ap
 
 
 def surveyed_approach(scene: Scene, seed: int, model: str) -> Approach:
-    """The arm first swings for a while. The target starts that much earlier, so the approach is the same one."""
-    scene = started_earlier(replace(scene, guess={}) if model == "true" else scene, SURVEY_TIME)
+    """The arm first swings for a while. The target starts that much earlier, so the approach is the same one.
+
+    The survey's track is dropped. It has learned how far the robot's centre of mass shifts, and would hide a wrong
+    model.
+    """
+    scene = started_earlier(replace(scene, guess={}) if model == "true" else scene, SURVEY_TIME + WATCH_TIME)
     loop = ClosedLoop(World(scene, seed), self_tuning=model == "self_tuning")
     loop.controller.start_survey(SURVEY_TIME)
     loop.run()
+    loop.controller.perception.tracker.forget()
+    while loop.time < SURVEY_TIME + WATCH_TIME:
+        loop.tick()
     return approach(loop, BLACKOUT)
 
 
