@@ -44,6 +44,16 @@
   ros_type_name: std_msgs/msg/Empty
   gz_type_name: gz.msgs.Empty
   direction: ROS_TO_GZ
+- ros_topic_name: gazebo/pause
+  gz_topic_name: /orbit/pause
+  ros_type_name: std_msgs/msg/Empty
+  gz_type_name: gz.msgs.Empty
+  direction: ROS_TO_GZ
+- ros_topic_name: gazebo/resume
+  gz_topic_name: /orbit/resume
+  ros_type_name: std_msgs/msg/Empty
+  gz_type_name: gz.msgs.Empty
+  direction: ROS_TO_GZ
 
 # One topic for each servo and each thruster.
 - {ros_topic_name: gazebo/joint1/velocity, gz_topic_name: /servicer/joint1/velocity,

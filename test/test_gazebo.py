@@ -27,7 +27,7 @@ MODEL = with_extensions(servicer(), read_urdf(ROOT / "gazebo/servicer_extensions
 WORLD = (ROOT / "gazebo/orbit.sdf").read_text()
 SETTINGS = read_settings(ROOT / "config/capture_gazebo.yaml")
 ROBOT, TARGET_MASS = parse_urdf(servicer()), 500
-MISSION_PATIENCE = 1200.0  # real seconds, on a loaded machine
+MISSION_PATIENCE = 1800.0  # real seconds, on a loaded machine
 
 
 @pytest.fixture(scope="module")
@@ -121,7 +121,7 @@ def test_the_launch_file_approaches_grasps_identifies_and_detumbles(ros, tmp_pat
     ros.environment.update(GZ_IP="127.0.0.1", GZ_PARTITION=tmp_path.name)
     estimates = ros.listen(msg.InertialEstimates, "inertial_estimates", latched=True)
     poses = ros.listen(TFMessage, "gazebo/target_poses")
-    launch = ros.launch("gazebo.launch.py", gui="false", speed=0.5)
+    launch = ros.launch("gazebo.launch.py", gui="false", speed=0.25)
     ros.until(lambda: "The mission" in launch.output or not launch.running, "the mission's end", MISSION_PATIENCE)
     assert "The mission is complete" in launch.output
     millimetres, degrees = re.search(r"grasp point (\S+) mm and (\S+)°", launch.output).groups()

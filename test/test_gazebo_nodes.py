@@ -75,21 +75,44 @@ def test_the_hand_sees_the_target_from_the_camera_and_welds_it_only_within_reach
     assert not show(hand.position, hand.rotation)
 
 
-def test_the_drivers_split_commands_and_stop_when_they_cease(ros):
+def test_the_drivers_split_commands_stop_when_they_cease_and_wait_for_the_estimator(ros):
     from sensor_msgs.msg import JointState
-    from std_msgs.msg import Float64, Float64MultiArray
+    from std_msgs.msg import Empty, Float64, Float64MultiArray
+    from tf2_msgs.msg import TFMessage
+
+    from spaceid_ros.msg import InertialEstimates
+    from spaceid_ros.nodes.base import LATCHED
+    from spaceid_ros.nodes.outputs import filled
 
     node = ros.start("gazebo_drivers", SETTINGS)
     joint, thruster = ros.listen(Float64, "gazebo/joint2/velocity"), ros.listen(Float64, "gazebo/thruster7/thrust")
+    pauses, resumptions = ros.listen(Empty, "gazebo/pause"), ros.listen(Empty, "gazebo/resume")
     velocities = ros.node.create_publisher(Float64MultiArray, "joint_velocity_commands", 10)
     thrusts = ros.node.create_publisher(JointState, "thruster_commands", 10)
+    target = ros.node.create_publisher(TFMessage, "gazebo/target_poses", 10)
+    estimates = ros.node.create_publisher(InertialEstimates, "inertial_estimates", LATCHED)
+    clock = [0]
 
     def command(values):
         velocities.publish(Float64MultiArray(data=values))
         thrusts.publish(JointState(name=["thruster7"], effort=[4.0]))
         ros.spin(0.05)
 
+    def let_a_second_pass():
+        clock[0] += 1
+        target.publish(poses(clock[0], {"satellite": (np.zeros(3), np.eye(3))}))
+        ros.spin(0.05)
+
+    def estimate(seconds):
+        estimates.publish(filled(InertialEstimates(), {"header": {"stamp": {"sec": seconds}}}))
+
     ros.until(lambda: command([0.0, 0.25, 0.0, 0.0, 0.0, 0.0]) or (joint and thruster), "the commands")
     ros.until(lambda: command([0.5, 0.5]) or "One was ignored" in node.output, "the warning")
-    ros.until(lambda: joint[-1].data == thruster[-1].data == 0, "the watchdog")
+    ros.until(lambda: let_a_second_pass() or joint[-1].data == thruster[-1].data == 0, "the watchdog")
     assert {message.data for message in joint} == {0.25, 0} and {message.data for message in thruster} == {4, 0}
+    assert not pauses
+    estimate(1)
+    ros.until(lambda: let_a_second_pass() or pauses, "a pause")
+    assert clock[0] > 5 and not resumptions
+    estimate(clock[0])
+    ros.until(lambda: len(resumptions) > 1, "the request to run on, and a repeat while time stands still")
