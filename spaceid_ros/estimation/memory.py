@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from spaceid_ros.estimation.component import Mode
 from spaceid_ros.estimation.estimate import TargetPrior
 from spaceid_ros.estimation.priors import BodyPrior, SeenShape
 from spaceid_ros.estimation.problem import Problem
@@ -12,7 +13,7 @@ from spaceid_ros.estimation.solver.belief import Belief
 from spaceid_ros.estimation.solver.fit import Tuning
 from spaceid_ros.estimation.solver.triangular import triangular
 from spaceid_ros.estimation.solver.window import Window
-from spaceid_ros.estimation.stage import Snapshot
+from spaceid_ros.estimation.stage import UNMODELLED, Snapshot
 from spaceid_ros.estimation.variables import Restart
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
@@ -38,12 +39,12 @@ def remembered(snapshot: Snapshot) -> dict[str, Any]:
         "unmodelled": snapshot.unmodelled[entries].tolist(),
         "growth": window.tuning.growth,
         "states": {
-            each.name: belief.state[problem.place[each.name]].tolist()
+            each.name: window.state[problem.place[each.name]].tolist()
             for each in problem.states
             if each.restart is Restart.NEVER
         },
         "actuators": [list(each) for each in problem.actuators],
-        "modes": list(problem.modes),
+        "modes": [list(each) for each in problem.modes],
         "positions": snapshot.positions.tolist(),
         "motion": window.motion,
         "anchored": window.anchored,
@@ -60,7 +61,7 @@ def recalled(problem: Problem, memory: Mapping[str, Any]) -> Snapshot:
     """Return the snapshot that a memory stands for. Constants that these settings lack are marginalised."""
     fired = [Actuator(*each) for each in memory["actuators"] if problem.settings.thrusters.topic]
     actuators = tuple(dict.fromkeys([*problem.actuators, *fired]))
-    problem = Problem(problem.robot, problem.settings, actuators, _numbers(memory["modes"]).tolist())
+    problem = Problem(problem.robot, problem.settings, actuators, [Mode(*_numbers(each)) for each in memory["modes"]])
     places = _places(problem, memory["constants"])
     kept = np.flatnonzero(places >= 0)
     belief = _belief(problem, memory).marginalised(
@@ -70,7 +71,7 @@ def recalled(problem: Problem, memory: Mapping[str, Any]) -> Snapshot:
     estimate = problem.nominal.copy()
     estimate[places[kept]] = _numbers(memory["estimate"])[kept]
     np.linalg.cholesky(inertial.pseudo_inertia(estimate[problem.bodies].reshape(-1, 10)))
-    unmodelled = np.zeros((problem.constant_count, 2))
+    unmodelled = np.zeros((problem.constant_count, UNMODELLED))
     unmodelled[places[kept]] = _numbers(memory["unmodelled"])[kept]
     window = Window(problem)
     if problem.settings.tolerance.level:
@@ -111,7 +112,7 @@ def from_version_1(problem: Problem, content: Mapping[str, Any]) -> dict[str, An
     constants = np.r_[problem.nominal[: problem.bodies.start], linear]
     blank = Belief.blank(problem)
     window.begin_from(Belief(constants, blank.state, triangular(rows), blank.mean, blank.factor), constants)
-    return remembered(Snapshot(window, np.zeros(len(problem.robot.joints)), 0, np.zeros((len(constants), 2))))
+    return remembered(Snapshot(window, np.zeros(len(problem.robot.joints)), 0, np.zeros((len(constants), UNMODELLED))))
 
 
 def _numbers(listed: Any) -> Array:

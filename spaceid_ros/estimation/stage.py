@@ -1,6 +1,7 @@
 """The window stage: when to refit, how long the window is, and what it reports."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ from spaceid_ros.signals.span import Span
 SHORTEST = 40  # intervals that the window keeps once the estimate has settled,
 MISFIT_LENGTH = 80  # under a misfit,
 LONGEST = 240  # and until it has settled
+UNMODELLED = 3  # the columns of `Snapshot.unmodelled`
 MOST_NODES = 25_000
 _IDEAL_SETTLED = 0.01  # once the robot's inertia has this relative sigma, old intervals need no new linearisation
 _BUILT_SETTLED = 0.03  # the same where the known links' tolerance is a floor under that sigma
@@ -37,7 +39,9 @@ _REST = 0.4  # s of data between two fits, at least
 _MISFIT_REST = 3.0
 _ONLINE_STEPS = 6
 _ONLINE_TUNINGS = 2
-_OFFLINE_STEPS = 25
+_CONFIRMING_STEPS = 3
+_SECOND_TRY_STEPS = 10
+_OFFLINE_STEPS = 20
 _UNPREDICTABLE = 3.0  # s of motion in which new data may still disagree with a vague estimate
 _WARM_UP = 20.0  # s of motion in which the covariance is inflated while the inertia is vague,
 _VAGUE = 0.05  # so that a relative sigma of this size doubles every sigma,
@@ -73,11 +77,14 @@ class WindowStage:
         self.verdict = Verdict()
         self.worst = Verdict()  # the last that found a misfit
         self.abrupt = False  # a fit of a whole block met a sudden event, which the online pass might explain
+        self.diagnosed = False  # the last fit was a misfit, and the readings themselves show its cause
         self._feed = feed
         self._log = log
         self._online = online
         self._watch = ChangeWatch(log)
         self._judged: Fit | None = None
+        self._is_clear = False  # the last fit has left the robot's inertia far from vague
+        self._doubts = 0  # fits in a row that ended badly
         self._untuned = 0  # intervals since the noise and the tolerances were last tuned
         self._outliers = 0
         self._last: tuple[Array, int] = np.zeros(len(problem.robot.joints)), 0
@@ -99,12 +106,13 @@ class WindowStage:
             self._untuned *= not tune
             if tune and not self.window.anchored:
                 self._read_again()
-            self.window.refit(_ONLINE_STEPS, tunings=_ONLINE_TUNINGS * tune)
+            self.window.refit(_CONFIRMING_STEPS if self.diagnosed else _ONLINE_STEPS, _ONLINE_TUNINGS * tune)
         if self.window.fit is not self._judged:
             self._after_fit()
 
     def _add_at_once(self, span: Span) -> None:
         """Where a sensor needs a short start, the first data go in by parts."""
+        self.diagnosed = False
         start = 0
         stop = len(span)
         seen = [each for each in self.window.problem.sensors if not span.readings.keys().isdisjoint(each.channels)]
@@ -113,7 +121,10 @@ class WindowStage:
         while start < len(span):
             stop = len(span) if 2 * stop > len(span) else stop
             self.window.append(span.part(start, stop) if stop - start < len(span) else span)
-            fit = self.window.refit(_OFFLINE_STEPS if stop == len(span) else _ONLINE_STEPS)
+            if diagnose(self.window.problem, span):  # a short fit is enough to confirm a gross fault
+                self.diagnosed = bool(judge(fit := self.window.refit(_CONFIRMING_STEPS, tunings=1)).causes)
+            if not self.diagnosed:
+                fit = self.window.refit(_OFFLINE_STEPS if stop == len(span) else _ONLINE_STEPS)
             start, stop = stop, 6 * stop
         self.abrupt |= is_alarming(self.window, fit.innovations)
 
@@ -132,33 +143,53 @@ class WindowStage:
         return relative_change(window.problem.basis(self._last[0][None]), window.linearised_at, window.linear)
 
     def _after_fit(self) -> None:
-        if not self._untuned:
+        if not (self._untuned or self.diagnosed):
             while (softer := with_another_mode(self.window)) is not None:
                 self.window = softer
                 softer.refit(_ONLINE_STEPS if self._online else _OFFLINE_STEPS, _ONLINE_TUNINGS)
         fit = self._realigned()
         verdict = judge(fit)
+        self._doubts = self._doubts + 1 if verdict.causes or not self.window.converged else 0
+        is_due = self._doubts.bit_count() == 1  # the first time, and then ever more rarely
+        if self._online and is_due and not (self.window.anchored or self.diagnosed):
+            fit, verdict = self._begun_again() or (fit, verdict)
         for finding in self.verdict.findings:  # they are of the latest fit alone
             if finding in self._log.warnings and finding not in verdict.findings:
                 self._log.warnings.remove(finding)
+        diagnosis = diagnose(self.window.problem, fit.linearisation.span) if verdict.causes else []
+        self.diagnosed = bool(diagnosis)
         if verdict.causes:
-            causes = diagnose(self.window.problem, fit.linearisation.span) + verdict.causes + verdict.findings[:1]
+            causes = diagnosis + verdict.causes + verdict.findings[:1]
             verdict = self.worst = replace(verdict, causes=causes, findings=[])
             self._watch.retract()
         for finding in verdict.findings:
             self._log.warn(finding)
         self.verdict = verdict
         self._judged = fit
+        self._is_clear = not verdict.causes and self._relative_sigmas()[0] < _VAGUE
         if _joints_dominate(fit):
             self._log.warn(_JOINTS_TOO_COARSE)
         if len(self.window.pieces) == 1:
             self._slide()
 
+    def _begun_again(self) -> tuple[Fit, Verdict] | None:
+        """Fit the window as a whole recording, and keep that if it ends well.
+
+        The first seconds determine little, and may have led the estimate and its tuning where later data cannot reach.
+        """
+        again = self.window.begun_again()
+        with suppress(np.linalg.LinAlgError):
+            verdict = judge(fit := again.refit(_SECOND_TRY_STEPS, _ONLINE_TUNINGS))
+            if again.converged and not verdict.causes:
+                self.window = again
+                return fit, verdict
+        return None
+
     def _realigned(self) -> Fit:
         fit = self.window.fit
         assert fit is not None
         for _ in range(3):
-            if not (self.window.converged and self._realign()):
+            if self.diagnosed or not (self.window.converged and self._realign()):
                 break
             fit = self.window.refit(tunings=1)
         return fit
@@ -212,14 +243,19 @@ class WindowStage:
         self._log.count("outliers", outliers.sum() - self._outliers)
         self._outliers = int(outliers[max(count, 0) :].sum())
 
-    def _is_settled(self) -> bool:
+    def _relative_sigmas(self) -> tuple[float, float]:
+        """Return the sigmas of the whole robot's inertia and of its mass, each over its size."""
         posterior = self.window.posterior
-        settings = posterior.problem.settings
         linear, jacobian = outputs.whole_robot(posterior, self._last[0])
         system = System(linear, jacobian @ posterior.factor)
-        enough = _BUILT_SETTLED if settings.tolerance.level else _IDEAL_SETTLED
-        mass_is_open = enough < np.linalg.norm(system.spread[0]) / linear[0] < 1  # beyond 1, the data do not see it
-        return outputs.relative_sigma(system, settings.table.enabled) < enough and not mass_is_open
+        inertia = outputs.relative_sigma(system, posterior.problem.settings.table.enabled)
+        return inertia, float(np.linalg.norm(system.spread[0]) / linear[0])
+
+    def _is_settled(self) -> bool:
+        """A mass whose sigma exceeds it is one that the data do not see, and is not waited for."""
+        inertia, mass = self._relative_sigmas()
+        enough = _BUILT_SETTLED if self.window.problem.settings.tolerance.level else _IDEAL_SETTLED
+        return inertia < enough and not enough < mass < 1
 
     @property
     def oldest(self) -> int | None:
@@ -267,7 +303,8 @@ class WindowStage:
         """Return what is known, with the `tail` of data that are not complete yet if that only refines it."""
         window = self.window
         positions, stamp = self._last
-        if tail is not None and window.fit is not None and self._watch.suspect is None and not tail.fresh.any():
+        is_steady = window.fit is not None and self._is_clear and self._watch.suspect is None
+        if tail is not None and is_steady and not tail.fresh.any():
             trial = window.copy()
             piece = trial.append(tail)
             calm = not piece.restarted.any() and not is_alarming(trial, trial.advance(piece))
@@ -277,12 +314,12 @@ class WindowStage:
         return Snapshot(window, positions, stamp, self._unmodelled(window))
 
     def _unmodelled(self, window: Window) -> Array:
-        """Return the bias to expect from the joints' noise, and how far the fit is from its least cost.
+        """Return the bias to expect from the joints' noise, the fit's distance from its least cost, and its dispute.
 
         A fit falls short of that if it has not converged, or if the data ask for an impossible body. Motion that the last fit did not see is taken to be like the rest.
         """
         problem = window.problem
-        errors = np.zeros((problem.constant_count, 2))
+        errors = np.zeros((problem.constant_count, UNMODELLED))
         if (fit := window.fit) is None:
             return errors if self._resumed is None or len(self._resumed) != len(errors) else self._resumed
         span = fit.linearisation.span
@@ -292,6 +329,7 @@ class WindowStage:
         errors[:, 0] = (
             window.motion / max(span.durations[span.excited].sum(), 1e-3) * factor @ (gradient @ factor[entries])
         )
+        errors[entries, 2] = fit.dispute
         if not window.converged:
             step = fit.damped(0.0).step.constants - fit.estimate
             errors[entries, 1] = _MOST_INFLATION * step

@@ -1,7 +1,7 @@
 """Thrusters whose gain, direction and lag are known only to a tolerance."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,6 +25,7 @@ _DEAD = 0.15  # of its commanded thrust: a thruster that gives less gives none
 _GAIN_LIMIT = 1.5  # an error of the gain beyond which the commands are in another unit, or reversed
 _DIRECTION_LIMIT = 0.5  # rad
 _LAG_LIMIT = 0.4  # s
+_SETTLING_NODES = 16  # after a switch, over which the error of its shape is followed
 _MOST_PULSE_ERROR = 0.5  # of the thrust
 
 
@@ -91,6 +92,10 @@ class Thrusters(Effector):
                 limit=_DIRECTION_LIMIT,
             )
 
+    @cached_property
+    def _constants(self) -> list[str]:
+        return [each.name for each in self.variables()]
+
     def extras(self) -> Iterator[Extra]:
         yield Extra(_LAG, (_LAG,))
         for actuator in self.setup.actuators:
@@ -111,13 +116,37 @@ class Thrusters(Effector):
                 sigmas = partial(_pulse_sigmas, state, is_angular, kind.correlation_time)
                 yield ProcessNoise(name, sigmas, f"a {name}", highest=_MOST_PULSE_ERROR)
 
+    def passing_errors(self, trajectory: "Trajectory") -> dict[Quantity, Array]:
+        """The lag is right in the impulse that a switch has given in the end, but not in how it builds up.
+
+        A step ΔF leaves an error of about ΔF τ exp(−t / τ) in the momentum, whether the lag τ is a delay or a rise.
+        """
+        span = trajectory.span
+        body = trajectory.body
+        lag = np.hypot(trajectory.values[_LAG][0], self.settings.tolerance.sigma("thruster_lag"))
+        if not (lag and span.firings):
+            return {}
+        steps = np.zeros((len(span.steps), 6))
+        for firing in span.firings.values():
+            force = apply(firing.axes, firing.slope[:, :3])
+            steps += np.hstack(
+                [force, apply(firing.axes, firing.slope[:, 3:]) + cross(firing.place - body.centre, force)]
+            )
+        steps *= span.steps[:, None]
+        left = np.zeros_like(steps)
+        for back in range(1, min(_SETTLING_NODES, len(steps))):
+            seconds = abs(span.clock[back:] - span.clock[:-back])
+            left[back:] += steps[:-back] * (lag * np.exp(-seconds / lag))[:, None]
+        rate = norm(apply(body.inverse_inertia, left[:, 3:]))
+        return {Quantity.RATE: rate, Quantity.VELOCITY: norm(left[:, :3]) / body.mass}
+
     def _wrenches(self, at: "Midpoints", with_partials: bool) -> Iterator[tuple[Array, Partials]]:
         """Yield each actuator's force and torque about the base's origin, in base axes."""
         values = at.values
         for actuator, firing in at.span.firings.items():
             turn = np.zeros(3)
             turn[: len(values[_direction(actuator)])] = values[_direction(actuator)]
-            axes = firing.axes[:-1] @ exp(turn)
+            axes = firing.axes[:-1] @ exp(turn) if turn.any() else firing.axes[:-1]
             to_base = np.zeros((len(axes), 6, 6))
             to_base[:, :3, :3] = axes
             to_base[:, 3:, 3:] = axes
@@ -148,7 +177,9 @@ class Thrusters(Effector):
     def load_partials(self, at: "Midpoints") -> LoadPartials:
         if (load := self.load(at)) is None:
             return LoadPartials(Partials(), Partials())
-        by_variables = sum((partials for _, partials in self._wrenches(at, with_partials=True)), Partials())
+        by_variables = Partials()
+        if any(name in at.wanted for name in self._constants):
+            by_variables = sum((partials for _, partials in self._wrenches(at, with_partials=True)), Partials())
         d_force = (np.eye(3, 6) * at.body.free_axes[:, None]) @ by_variables
         d_torque = np.eye(3, 6, 3) @ by_variables - skew(at.centre) @ d_force
         force = at.memo[self][:, :3] * at.body.free_axes
