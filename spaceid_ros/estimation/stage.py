@@ -224,7 +224,8 @@ class WindowStage:
     def _slide(self) -> None:
         """The window is short once the estimate has settled, and until then keeps all the motion that it may.
 
-        On a table it stays long, since the disturbances there can be tuned only over many firings.
+        On a table or under a disturbance it stays long:
+        it takes many firings to tune one, and many cycles to find a mode.
         """
         window = self.window
         span = window.batch.span
@@ -232,10 +233,11 @@ class WindowStage:
         too_many = int(np.searchsorted(span.firsts, len(span.stamps) - MOST_NODES))
         forced = min(max(len(span) - (MISFIT_LENGTH if self.verdict.causes else LONGEST), too_many), len(span) - 1)
         idle = min(spare, int(np.argmax(np.r_[span.excited, True])))
+        is_disturbed = window.problem.settings.table.enabled or bool(window.tuning.levels)
         if self.verdict.causes:
             if (count := forced) > 0:
                 window.discard(count, with_prior=True)
-        elif spare > 0 and not window.problem.settings.table.enabled and self._is_settled():
+        elif spare > 0 and not is_disturbed and self._is_settled():
             window.marginalise(count := max(spare, forced))
         elif (count := idle) > 0:
             window.discard(count)  # a tumble alone, linearised about a poor estimate, would mislead later
@@ -318,7 +320,8 @@ class WindowStage:
     def _unmodelled(self, window: Window) -> Array:
         """Return the bias to expect from the joints' noise, the fit's distance from its least cost, and its dispute.
 
-        A fit falls short of that if it has not converged, or if the data ask for an impossible body. Motion that the last fit did not see is taken to be like the rest.
+        A fit falls short of the least cost if it has not converged, or if the data ask for an impossible body. Motion
+        that the last fit did not see is taken to be like the rest.
         """
         problem = window.problem
         errors = np.zeros((problem.constant_count, UNMODELLED))

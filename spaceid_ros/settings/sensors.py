@@ -98,6 +98,7 @@ class ThrusterSettings:
     minimum_pulse: float = setting(0.0, "Shortest firing: a shorter command fires this long.", "s", 0.0, 1.0)
     gain_sigma: float | None = tolerance_setting(
         "thruster_gain",
-        "Tolerance of each thruster's true over commanded thrust. The part that all share has the default, or this where it is smaller.",
+        "Tolerance of each thruster's true over commanded thrust. "
+        "The part that all share has the default, or this where it is smaller.",
     )
     delay: float = setting(0.0, "How long after its stamp a command takes effect.", "s", -1.0, 1.0)

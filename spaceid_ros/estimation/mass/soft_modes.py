@@ -2,7 +2,7 @@
 
 Each mode hides a momentum ẏ from the rigid robot, with ÿ + 2 ζ Ω ẏ + Ω² y = −K u̇. Here u is the twist that the base
 would have if the robot were rigid, and the symmetric K is the mode's effective mass. A full K lets one frequency stand
-for several modes, as for two panels alike. Lengths are in radii of gyration and masses in the robot's, so K has no unit.
+for several modes, as for two panels alike. Lengths and masses are in units of the robot's, so K has no unit.
 """
 
 from collections.abc import Container, Iterator

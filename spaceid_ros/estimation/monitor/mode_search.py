@@ -60,7 +60,7 @@ def _tried(window: Window, fit: Fit, calm: Tuning, mode: Mode) -> tuple[float, W
 
 
 def _candidates(fit: Fit, calm: Tuning) -> list[Mode]:
-    """Return a few frequencies to try. The fit's disturbances hide slow modes, and without them the quick ones drown."""
+    """Return a few modes to try. The fit's disturbances hide slow ones, and without them the quick ones drown."""
     strongest, clearest = _peaks(fit.retuned(calm))
     chosen: list[float] = []
     for frequency in (*clearest[:1], *_peaks(fit)[1][:2], *strongest[:1]):

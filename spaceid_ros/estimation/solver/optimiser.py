@@ -115,7 +115,7 @@ class Optimiser:
         return self.prior.constants if is_near else estimate
 
     def _prior_about(self, batch: Batch, origin: Array) -> Belief:
-        """Return the prior about a linearisation point. Away from its own, it is loosened by what it leaves out there."""
+        """Return the prior about a linearisation point. Away from its own, it is loosened by what it leaves out."""
         prior = self.prior
         if self.anchored and origin is not prior.constants:
             moved = self._moved(batch, origin)

@@ -1,7 +1,8 @@
 """Tolerances that grow where the data ask for it, by marginal likelihood.
 
-All may grow together, as a roughly built robot's do, and so may one group. One member may also grow alone, as a dead valve's does. None ever
-falls below what was stated: the data cannot see the scale of all masses, so its tolerance is the floor of every sigma.
+All may grow together, as a roughly built robot's do, and so may one group. One member may also grow alone, as a dead
+valve's does. None ever falls below what was stated: the data cannot see the scale of all masses, so its tolerance is
+the floor of every sigma.
 """
 
 from collections.abc import Collection, Iterator
