@@ -5,12 +5,14 @@ import json
 import re
 import subprocess
 import sys
+from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from rig import scenario, seconds
 
+from spaceid_ros.cli.demo import chosen_errors
 from spaceid_ros.cli.main import main
 from spaceid_ros.files.bag.writer import write_bag
 from spaceid_ros.files.settings_file import read_settings, settings_text
@@ -41,7 +43,7 @@ def inputs(tmp_path_factory):
 
 def test_a_recorded_demo_gives_the_same_answer_from_its_bag(run, tmp_path):
     bag = tmp_path / "bag"
-    status, out, _ = run("demo", "gyro-only", "--seed", 2, "--json", "--record", bag)
+    status, out, _ = run("demo", "gyro-only", "--ideal", "--seed", 2, "--json", "--record", bag)
     demo = json.loads(out)
     assert status == 0
     assert demo["bodies"]["target"]["value"]["mass"] == pytest.approx(demo["truth"]["target"]["mass"], rel=0.01)
@@ -63,6 +65,14 @@ def test_a_recorded_demo_gives_the_same_answer_from_its_bag(run, tmp_path):
     assert "100%" in done.stderr
 
 
+def test_a_demo_is_of_a_robot_as_built_unless_it_is_told_otherwise():
+    chosen = [
+        chosen_errors(Namespace(scenario=name, errors=errors))
+        for name, errors in (("target", None), ("target", 0.0), ("li", None), ("li", 2.0))
+    ]
+    assert chosen == [1.0, 0.0, 0.0, 2.0]
+
+
 def test_identify_prints_a_table_and_writes_the_urdf(run, inputs, tmp_path):
     status, out, _ = run("identify", *inputs, "--write-urdf", tmp_path / "new.urdf")
     mass, sigma = map(float, re.search(r"mass +([\d.]+) +± ([\d.]+) +kg", out).groups())
@@ -70,6 +80,7 @@ def test_identify_prints_a_table_and_writes_the_urdf(run, inputs, tmp_path):
     assert abs(mass - scenario("target", 1, 14.0).truth["target"][0]) < 4 * sigma
     assert read_robot(tmp_path / "new.urdf").links["target"].linear[0] == pytest.approx(mass, abs=sigma / 10)
     assert "undetermined" not in out
+    assert re.search(r"target mass +\d+% the noise of the gyro readings", out)
     assert re.search(r"ixx .* no bound +kg m² +undetermined", run("identify", *inputs, "--end", 0.7)[1])
 
 
@@ -205,7 +216,7 @@ def test_check_finds_a_clock_offset():
 
 def test_a_campaign_gives_the_same_on_local_cores_and_on_a_dask_cluster(run):
     distributed = pytest.importorskip("distributed")
-    words = ["campaign", "gyro-only", "--runs", 3, "--json"]
+    words = ["campaign", "gyro-only", "--ideal", "--runs", 3, "--json"]
     local = json.loads(run(*words, "--workers", 1)[1])
     with distributed.LocalCluster(
         n_workers=1,
