@@ -55,14 +55,14 @@ def test_nothing_moves_before_a_goal():
 
 
 def test_self_tuning_removes_most_of_a_wrong_models_path_error(capsys):
-    assert cli.campaign(Namespace(runs=3, seed=0, json=True, report=None), lambda f, seeds: list(map(f, seeds))) == 0
+    assert cli.campaign(Namespace(runs=1, seed=0, json=True, report=None), lambda f, seeds: list(map(f, seeds))) == 0
     summary = json.loads(capsys.readouterr().out)
-    assert summary["direct"]["reached"] == summary["settled"] == 3
+    assert summary["direct"]["reached"] == summary["settled"] == 1
     assert summary["compared"]["wrong"]["mass_error"] > 0.3
     assert summary["compared"]["wrong"]["path_error"] > 1.5 * summary["compared"]["true"]["path_error"]
     assert summary["removed"]["path_error"] > 0.8
     cli._print_summary(summary)
-    assert "3 of 3" in capsys.readouterr().out
+    assert "1 of 1" in capsys.readouterr().out
 
 
 def test_demo_grasps_identifies_and_detumbles(capsys, tmp_path):

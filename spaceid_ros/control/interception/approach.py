@@ -13,7 +13,8 @@ from spaceid_ros.control.task import State
 from spaceid_ros.model.spatial import Array
 
 SHORTEST_TRANSIT = 3.0  # s
-_TRANSIT_PEAK = 1.5  # of the speed of a cubic blend, over its mean
+_RAMP = 0.2  # of the transit, in which the blend gathers speed, and again in which it slows
+_TRANSIT_PEAK = 1 / (1 - _RAMP)  # of its speed, over its mean
 _CLOSING_PEAK = 1.875  # likewise of a minimum-jerk move
 _CLOSING_SPEED = 0.7  # of the approach's speed
 
@@ -51,7 +52,7 @@ class Approach:
 
     def pose(self, target: TargetMotion) -> tuple[Array, Array]:
         """Return the reference's position and rotation."""
-        share = self.transit**2 * (3 - 2 * self.transit)
+        share = _blend(self.transit)[0]
         goal = target.position - target.rotation @ self._standoff * _remaining(self.closing)
         turn = pin.log3(target.rotation @ self._start_rotation.T)
         position = self._start_position + share * (goal - self._start_position)
@@ -62,8 +63,8 @@ class Approach:
         target = target.after(lead)
         transit = min(self.transit + lead * self._transit_speed, 1.0)
         closing = min(max(self.closing + lead * self._closing_speed, 0.0), 1.0)
-        share = transit**2 * (3 - 2 * transit)
-        share_rate = 6 * transit * (1 - transit) * self._transit_speed
+        share, slope = _blend(transit)
+        share_rate = slope * self._transit_speed
         standoff = target.rotation @ self._standoff
         goal = target.position - standoff * _remaining(closing)
         goal_velocity = target.velocity_at(goal) + 30 * (closing * (1 - closing)) ** 2 * self._closing_speed * standoff
@@ -72,6 +73,14 @@ class Approach:
         linear = share * goal_velocity + share_rate * (goal - self._start_position)
         angular = pin.Jexp3(share * turn).T @ (share * turn_rate + share_rate * turn)
         return np.concatenate([linear, angular])
+
+
+def _blend(progress: float) -> tuple[float, float]:
+    """Return the target's share in the reference and its slope, which is a trapezoid."""
+    from_end = min(progress, 1 - progress)
+    slope = _TRANSIT_PEAK * min(from_end / _RAMP, 1.0)
+    covered = slope * from_end / 2 if from_end < _RAMP else _TRANSIT_PEAK * (from_end - _RAMP / 2)
+    return (covered if progress < 0.5 else 1 - covered), slope
 
 
 def _remaining(progress: float) -> float:

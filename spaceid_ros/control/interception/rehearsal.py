@@ -24,7 +24,7 @@ STEPS_PER_SECOND = 50  # of the controller's time, each about half a millisecond
 _STEP = 0.3  # s
 _DELAY = 0.8  # s that a rehearsal takes, by which the real approach starts later
 _LONGEST_TRANSIT = 600.0  # s
-_GRIP_TIME = 2.5  # s for which the hand must be able to stay on the grasp point
+_GRIP_TIME = 1.5  # s for which the hand must be able to stay on the grasp point
 _SPEED_SHARE = 0.85  # of the joints' limits, which leaves some for an error in the prediction
 _MARGIN = 0.5  # of the clearance, likewise
 _OFF_PATH = np.array([0.03, 0.1])  # m and rad that the hand may stray in transit
@@ -64,12 +64,15 @@ class Rehearsal:
         start = state.target.after(_DELAY)
         duration = SHORTEST_TRANSIT
         arrival = start.after(duration)
-        while (needed := transit_time(self._hand, state, arrival)) > duration:
+        halfway = start.after(duration / 2)
+        # The hand gains on a target that recedes no faster than the gap at half time says.
+        while (needed := min(transit_time(self._hand, state, pose) for pose in (halfway, arrival))) > duration:
             longer = max(_STEP, (needed - duration) / 2)
             duration += longer
             if duration > _LONGEST_TRANSIT:
                 return None
             arrival = arrival.after(longer)
+            halfway = halfway.after(longer / 2)
             yield
         if not may_reach(self._hand, shoulder, arrival):
             return None
