@@ -130,6 +130,12 @@ class Navigation:
         """Whether both sensors have been heard at all."""
         return self.joints.has_data and self.attitude.stamp is not None
 
+    @property
+    def skew(self) -> int:
+        """The nanoseconds between the newest readings of the gyro and of the commanded joints, at most."""
+        gyro = self._raw_attitude.stamp or 0
+        return max(abs((self.joints.encoders[name].stamp or 0) - gyro) for name in self._limits.names)
+
     def covers(self, stamp: int) -> bool:
         """Return whether the robot's motion at a time is known."""
         return self.attitude.covers(stamp) and (bool(self._joint_anchors) or self.joints.covers(stamp))

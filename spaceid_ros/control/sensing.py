@@ -62,7 +62,7 @@ class Repeats:
 
     @property
     def is_noisy(self) -> bool:
-        """Whether the sensor jitters and has never repeated itself, so that it would not do so even on a robot at rest."""
+        """Whether the sensor jitters and has never repeated itself, so that it would not do so even at rest."""
         return self._reversals > _NOISY_REVERSALS and not self._has_repeated
 
 

@@ -12,10 +12,13 @@ from spaceid_ros.control.supervisor.joints import JointCheck
 from spaceid_ros.control.supervisor.momentum import MomentumCheck
 from spaceid_ros.control.task import Outcome, State
 from spaceid_ros.model.spatial import Array, norm
+from spaceid_ros.signals.samples import SECOND
 
 _UNSEEN_RATE = 0.01  # rad/s: far more than any gyro's step
 _QUIET_GYRO_TIME = 1.0  # s for which a gyro that often repeats itself must do so
 _FROZEN_CAMERA_TIME = 1.5  # s: a slow detector's pose may be sent again for a while
+_LARGEST_SKEW = 8 * SECOND // 100  # between the newest gyro and joint data, beyond which a recoil looks like a jolt
+_JOLT_WINDOW = 7 * SECOND // 10  # for which such data stay in the check for a contact
 _FIRST_RATE_MARGIN = 1.5  # a base that starts beyond its rate limit may turn this much faster than it started
 _STEERED_BY_CAMERA = ("acquiring", "waiting", "approaching", "aligning")
 _FOLLOWING = ("moving_to_start", "executing", "surveying")
@@ -49,10 +52,13 @@ class Supervisor:
         self._gyro_changed: tuple[int, Array] | None = None  # when its reading last did, and the expected rate then
         self._first_rate: float | None = None
         self._impulse = 0.0
+        self._in_step_from = 0  # the stamp from which that check has only data that are in step
 
     def check(self, state: State, firing: Firing, phase: str, grasp: GraspCheck | None) -> Outcome | None:
         """Return why the goal must end, if it must. `firing` is what acted since the last step."""
         has_news = self._momentum.add(state, firing.force, firing.torque)
+        if self._navigation.skew > _LARGEST_SKEW:
+            self._in_step_from = state.stamp + _JOLT_WINDOW
         self._impulse += state.period * float(firing.thrust.sum())
         return (
             self.check_sensors(state.stamp)
@@ -115,7 +121,9 @@ class Supervisor:
                 "Check the thrusters' order and directions.",
             )
         may_be_frozen = self._joints.all_repeat() and state.commanded.any()
-        if phase != "gripping" and not may_be_frozen and (jump := self._momentum.jolt(phase in _STEERED_BY_CAMERA)):
+        if phase == "gripping" or may_be_frozen or state.stamp < self._in_step_from:
+            return None
+        if jump := self._momentum.jolt(phase in _STEERED_BY_CAMERA):
             return Outcome(task.CONTACT, f"A jolt of {np.degrees(jump):.2f}°/s shows that the robot has hit something.")
         return None
 
