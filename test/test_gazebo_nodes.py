@@ -77,10 +77,10 @@ def test_the_hand_sees_the_target_from_the_camera_and_welds_it_only_within_reach
 
 def test_the_drivers_split_commands_stop_when_they_cease_and_wait_for_the_estimator(ros):
     from sensor_msgs.msg import JointState
+    from spaceid_ros.msg import InertialEstimates
     from std_msgs.msg import Empty, Float64, Float64MultiArray
     from tf2_msgs.msg import TFMessage
 
-    from spaceid_ros.msg import InertialEstimates
     from spaceid_ros.nodes.base import LATCHED
     from spaceid_ros.nodes.outputs import filled
 
