@@ -16,11 +16,11 @@ from spaceid_ros.nodes.estimate_message import ESTIMATES_TOPIC, to_message
 from spaceid_ros.nodes.health import Health, summary
 from spaceid_ros.nodes.inputs import SensorInputs
 from spaceid_ros.nodes.markers import MARKERS_TOPIC, to_markers
+from spaceid_ros.nodes.target_estimate import TargetPriors
 from spaceid_ros.nodes.worker import Command, Worker
 
 _TRIGGERS: dict[str, Command] = {
     "reset": Estimator.reset,
-    "announce_capture": partial(Estimator.announce, event="capture"),
     "announce_release": partial(Estimator.announce, event="release"),
 }
 
@@ -48,6 +48,7 @@ class EstimatorNode(SpaceidNode):
         self._sensors = SensorInputs(self, worker.put)
         for name, command in _TRIGGERS.items():
             self.create_service(Trigger, f"~/{name}", partial(self._trigger, worker, command))
+        self.create_service(Trigger, "~/announce_capture", partial(self._announce_capture, worker, TargetPriors(self)))
         self.create_service(SetBool, "~/freeze", partial(self._freeze, worker))
 
     def close(self) -> None:
@@ -60,6 +61,10 @@ class EstimatorNode(SpaceidNode):
         worker.command(command)
         response.success = True
         return response
+
+    def _announce_capture(self, worker: Worker, priors: TargetPriors, request: Any, response: Any) -> Any:
+        command = partial(Estimator.announce, event="capture", prior=priors.take())
+        return self._trigger(worker, command, request, response)
 
     def _freeze(self, worker: Worker, request: Any, response: Any) -> Any:
         self._frozen = request.data

@@ -14,6 +14,9 @@ from spaceid_ros.signals.robust import FINEST_NOISE
 from spaceid_ros.signals.samples import AttitudeSample, CameraSample, ImuSample, PoseSample, SensorSample, TwistSample
 
 
+_COARSE_STEP = 0.1  # of a channel's coarse noise
+
+
 class Channel(NamedTuple):
     sensor: str  # the section of the settings
     noise_key: str
@@ -122,6 +125,8 @@ class SensorStream:
         if name == "attitude" and self._section.boresight_noise is not None:
             sigma[:, 2] = self._section.boresight_noise
         if rounding:
-            sigma = np.fmax(sigma, rounding)
+            # A fine step is no level for a noise that nobody has declared. That is learned, with the rounding in it.
+            is_coarse = rounding > _COARSE_STEP * CHANNELS[name].coarse_noise
+            sigma = (np.fmax if is_coarse else np.maximum)(sigma, rounding)
         sigma[variance == np.inf] = np.inf
         return np.maximum(sigma, FINEST_NOISE)

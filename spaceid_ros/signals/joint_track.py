@@ -165,8 +165,10 @@ class JointTrack:
             is_larger = dense & (shown > 2 * declared[group])
             noise[group] = np.where(np.isnan(declared[group]) | is_larger, shown, declared[group])
             noise = np.maximum(noise, floor)
-            steps = running_median(abs(np.diff(block, axis=0, prepend=block[1:2])), 7)
-            spikes = abs(block - running_median(block, 5)) > 10 * noise[group] + 5 * steps + FINEST_NOISE
+            changes = np.diff(block, axis=0, prepend=block[:1])
+            level = block - np.cumsum(running_median(changes, 15), axis=0)  # without its trend
+            steps = running_median(abs(changes), 15)
+            spikes = abs(level - running_median(level, 9)) > 10 * noise[group] + steps + FINEST_NOISE
             if dense and spikes.any():
                 values[np.ix_(rows, group)] = np.where(spikes, nan, block)
                 self._spikes[rows] += spikes.sum(axis=1)

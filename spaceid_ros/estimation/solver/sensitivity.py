@@ -90,9 +90,9 @@ class Sensitivity:
         to_rate = trajectory.body.inverse_inertia @ transposed(trajectory.rotation)
         gyroscopic = to_rate @ skew(trajectory.momentum)
         by_bodies = trajectory.body.inverse_inertia @ self._d_held_momentum
-        sweeps = int(np.clip(trajectory.sweeps - _SWEEPS_SPARED, _FEWEST_SWEEPS, _MOST_SWEEPS))
+        sweeps = int(np.clip(trajectory.sweeps - _SWEEPS_SPARED, _FEWEST_SWEEPS, _MOST_SWEEPS)) + place_matters
         for sweep in range(sweeps + 1):
-            if not sweep or (torque_follows and sweep in (1, sweeps)):
+            if not sweep or (torque_follows and (place_matters or sweep in (1, sweeps))):
                 self._d_momentum = self._gained(MOMENTUM, torque, direct_torque)
                 d_free_rate = to_rate @ self._d_momentum
                 d_free_rate[:, :, self._problem.mass_columns] -= by_bodies
@@ -105,7 +105,7 @@ class Sensitivity:
             motion[Quantity.RATE] = d_rate
             if sweep < sweeps:
                 motion[Quantity.ATTITUDE] = self._from_start(ATTITUDE, span.trapezoid(trajectory.rotation @ d_rate))
-            if sweep == sweeps or (place_matters and sweep < 2):
+            if sweep == sweeps or place_matters:
                 motion[Quantity.VELOCITY] = self._gained(VELOCITY, acceleration, direct_acceleration)
                 motion[Quantity.POSITION] = self._from_start(POSITION, span.trapezoid(motion[Quantity.VELOCITY]))
 
