@@ -21,7 +21,7 @@ _STALL_TIME = 10.0  # s for which a hand that cannot follow goes on trying, wher
 _ABORT_TIME = 1.5  # s after which it gives this chance up, where it is
 _DWELL_TIME = 0.5  # s within tolerance before the gripper closes
 _SURE_SIGMAS = 3.0
-_BLIND_SHARE = 0.6  # of `camera_timeout`, after which a hand that cannot grip blindly backs out to see again
+_BLIND_SHARE = 0.5  # of `camera_timeout`, after which a hand that cannot grip blindly backs out to see again
 _OUTLOOK_PERIOD = 10.0  # s of waiting between two looks at the whole time that is left
 _OUTLOOK_POINTS = 40
 _NEW_POSE = 0.15  # m or rad by which the target must move to offer another chance
@@ -179,7 +179,7 @@ class Capture:
             self.phase = "gripping"
             return True
         if self._tracker.unseen_for(state.stamp) > _BLIND_SHARE * self._settings.camera_timeout:
-            self._closing = self._closing if within else -1.0
+            self._closing = self._closing if within and is_undisputed else -1.0
         elif approach.closing == 0:
             is_ready = (errors < _CLOSE_WITHIN * self._tolerances).all() and (doubt < self._tolerances).all()
             self._closing = float(is_ready)
