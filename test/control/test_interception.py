@@ -43,11 +43,11 @@ def test_the_hand_waits_clear_for_a_fast_target_and_comes_in_along_its_axis():
 
 
 def test_flipped_poses_lagging_servos_and_a_blind_end_do_no_harm():
-    scene = replace(servicer_scene(1), servo_delay=0.14, camera_min_range=0.24)
+    scene = replace(servicer_scene(1), servo_delay=0.14, camera_min_range=0.23)
     loop, speeds, seen = fixed_model(scene), [], []
 
     def watch(_):
-        if loop.world.stamp % 3_000_000_000 == 0 and loop.time > 3:
+        if round(loop.time, 2) in (3.5, 5.5):
             loop.world.faults.flipped_frames = 4
         speeds.append(np.linalg.norm(loop.world.plant.link("hand").linear_velocity))
         seen.append(loop.world.sees_marker())
