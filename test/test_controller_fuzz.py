@@ -1,5 +1,6 @@
 """Whatever it is fed, the controller neither crashes nor commands anything beyond its limits."""
 
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -7,6 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from spaceid_ros.control.controller import Controller
+from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.estimate import BodyEstimate
 from spaceid_ros.model.inertial import pseudo_inertia
 from spaceid_ros.model.urdf import parse_urdf
@@ -85,7 +87,8 @@ def test_commands_stay_finite_and_within_limits(goal, faults, shuffled, random):
         if index >= WARM_UP - 20 and not controller.is_busy:
             controller.start_capture() if goal == "capture" else controller.start_stabilising(2.0 * (goal == "survey"))
         for sample in samples:
-            controller.add(sample, now)
+            with suppress(InputError):  # a vector of the wrong length is refused at once
+                controller.add(sample, now)
         for body in estimates:
             controller.tuning.take_up("ok", {"target": body})
         if command := controller.step(now):

@@ -30,7 +30,7 @@ class JointLimits:
         joints = [robot.joints[column] for column in self.columns]
         self.lower, self.upper = np.array([(joint.lower, joint.upper) for joint in joints]).T
         self.velocity = np.minimum([abs(joint.max_velocity) for joint in joints], own.max_velocity)
-        self.acceleration = own.max_acceleration
+        self.acceleration = min(own.max_acceleration, *(joint.max_acceleration for joint in joints))
         self.reaction_time = max(own.sensor_timeout + SERVO_LAG, 3 * SERVO_LAG)
 
     def rate_bounds(self, position: Array, previous: Array, period: float) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from spaceid_ros.errors import InputError
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array, from_quaternion, transform
 from spaceid_ros.settings import Settings
+from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.frames import Frames
 from spaceid_ros.signals.samples import (
     SECOND,
@@ -28,6 +29,7 @@ from spaceid_ros.signals.samples import (
     Sample,
     StaticFrame,
 )
+from spaceid_ros.signals.screening import Screen
 
 _USUAL_CAMERA = (1e-3, 0.0175)  # m and rad, where neither settings nor message give the noise
 _SHARPEST_CAMERA = (1e-4, 1e-3)  # the track is never better than the kinematics and the gyro under it
@@ -79,6 +81,7 @@ class Perception:
         self._hand = settings.controller.hand_link or robot.base_link
         self._timeout = round(settings.controller.sensor_timeout * SECOND)
         self._frames = Frames(robot)
+        self._screen = Screen(robot, settings, self._frames, FaultLog())
         self._frame_speed = 0.0
         empty = model.parameters_with({geometry.target_link: np.zeros(10)} if geometry.target_link else {})
         self.empty_mass = float(empty[:, 0].sum()) or model.mass
@@ -122,6 +125,8 @@ class Perception:
     def add(self, sample: Sample, now: int) -> None:
         """Raises `InputError` for a frame that cannot be placed. A stamp from the future would block all later data."""
         settings = self._settings
+        if self._screen.passed_for_control(sample) is None:
+            return
         if isinstance(sample, StaticFrame):
             self._frames.add(sample)
         elif sample.stamp > now + self._timeout:

@@ -14,6 +14,7 @@ from spaceid_ros.estimation.solver.shooting import Configuration, Trajectory
 from spaceid_ros.model.spatial import Array, apply, transposed
 
 _REVERSAL = 0.15  # s before and after a joint reverses, in which its gears may cross their backlash
+_CHATTER = 2.0  # times its interval's mean: a larger acceleration is a servo's chatter, and no reversal
 _PROBES = 6  # joints whose errors are followed apart; any more share these
 
 
@@ -81,7 +82,11 @@ class InputNoise:
         tolerance = self._problem.settings.tolerance
         play = [2 * tolerance.sigma("joint_backlash", name=joint.name) for joint in self._problem.robot.joints]
         accelerations = np.diff(span.velocities, axis=0) / np.where(span.steps, span.steps, np.inf)[:-1, None]
-        reversing = abs(span.velocities[:-1]) < _REVERSAL * abs(accelerations)
+        overall = (span.velocities[span.lasts] - span.velocities[span.firsts]) / np.maximum(span.durations, 1e-3)[
+            :, None
+        ]
+        steady = np.minimum(abs(accelerations), _CHATTER * abs(overall)[span.segment[:-1]])
+        reversing = abs(span.velocities[:-1]) < _REVERSAL * steady
         return np.vstack([reversing, reversing[-1:]]) * np.square(play) / (2 * _REVERSAL)
 
     def _rates(self, name: str) -> Array:

@@ -15,6 +15,7 @@ _MEDIAN_LENGTH = 1.54  # of three Gaussian axes
 _NEIGHBOURS = 9
 _FEWEST = 8  # readings from which a level that nobody has declared is estimated
 _LEAST_SCALE = 1e-8
+_LEAST_BUILT_SCALE = 3e-3  # of the coarse level: 60 µm, 60 µrad, 30 µrad/s
 _FLATTEST = 0.05  # no axis is taken to be quieter than this part of the noisiest; on a table some read exact zeros
 _CLEARLY = 4.0  # sigmas by which a sample variance must exceed the model's before the model gives way
 _BLOCKS = (1, 4, 8)  # intervals over which residuals are summed, to see whether they average away
@@ -112,11 +113,17 @@ def learn(linearisation: Linearisation, errors: Errors, weighted: dict[str, Weig
         stretch, ratio = _jitter(normalised / scale, slopes / scale)
         if ratio:
             scale = _scales(normalised / stretch, valid.sum(axis=0), declared)
+        scale = np.maximum(scale, _least_scale(linearisation))
         whitened = normalised / (scale * stretch)
         lasting = _lasting(whitened, linearisation.intervals(name)[kept], _expected_lasting(linearisation, name))
         jitter = ratio * np.sqrt(np.square(scale).mean() / max(np.square(slopes).mean(), 1e-300))
         learned[name] = ChannelNoise(scale, lasting, float(jitter))
     return learned
+
+
+def _least_scale(linearisation: Linearisation) -> float:
+    """Readings without any noise would let the tolerances chase what is only the error of a simulator's steps."""
+    return max(_LEAST_SCALE, _LEAST_BUILT_SCALE * min(linearisation.problem.settings.tolerance.level, 1.0))
 
 
 def without_inflation(linearisation: Linearisation, errors: Errors, model: NoiseModel) -> NoiseModel:
@@ -129,7 +136,7 @@ def without_inflation(linearisation: Linearisation, errors: Errors, model: Noise
             continue
         times = (np.cumsum(span.steps) - span.steps)[readings.node]
         white = white_noise(times, errors[name] / base_sigma(linearisation, name))
-        white = np.maximum(white, max(_FLATTEST * white.max(), _LEAST_SCALE))
+        white = np.maximum(white, max(_FLATTEST * white.max(), _least_scale(linearisation)))
         white = np.where(np.isfinite(readings.sigma).any(axis=0), np.maximum(white, 1.0), white)
         expected = _expected_lasting(linearisation, name)
         if (np.square(model[name].scale / white) * model[name].lasting).max() > _INFLATED * expected:
