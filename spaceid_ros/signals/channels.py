@@ -13,7 +13,6 @@ from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.robust import FINEST_NOISE
 from spaceid_ros.signals.samples import AttitudeSample, CameraSample, ImuSample, PoseSample, SensorSample, TwistSample
 
-
 _COARSE_STEP = 0.1  # of a channel's coarse noise
 
 
