@@ -19,13 +19,15 @@ function(install_executable name module destination)
 endfunction()
 
 # Each module in nodes/ that has a main() is an executable of the same name: gazebo/hand.py is gazebo_hand.
+# A folder's node.py takes the folder's name.
 set(nodes "${PROJECT_SOURCE_DIR}/spaceid_ros/nodes")
 file(GLOB node_modules CONFIGURE_DEPENDS RELATIVE "${nodes}" "${nodes}/*.py" "${nodes}/*/*.py")
 foreach(path ${node_modules})
   file(STRINGS "${nodes}/${path}" has_main REGEX "^def main\\(")
   if(has_main)
     string(REGEX REPLACE "\\.py$" "" stem "${path}")
-    string(REPLACE "/" "_" name "${stem}")
+    string(REGEX REPLACE "/node$" "" name "${stem}")
+    string(REPLACE "/" "_" name "${name}")
     string(REPLACE "/" "." module "${stem}")
     install_executable(${name} spaceid_ros.nodes.${module} lib/${PROJECT_NAME})
   endif()

@@ -81,7 +81,7 @@ def _measure() -> tuple[int, Array, Array]:
         (folder / "robot.urdf").write_text(with_inertials(experiment.urdf, experiment.guess))
         (folder / "settings.yaml").write_text(settings_text(inputs))
         common = "--ros-args", "-r", f"__ns:={namespace}"
-        estimator = "-c", "from spaceid_ros.nodes.estimator import main; main()"
+        estimator = "-c", "from spaceid_ros.nodes.estimator.node import main; main()"
         pids = [
             stack.enter_context(_process(*estimator, *common, "--params-file", str(folder / "settings.yaml"))),
             stack.enter_context(_process("-m", "benchmarks.node_baseline", *common)),

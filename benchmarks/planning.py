@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks import Row
-from spaceid_ros.control.excitation import Planner
 from spaceid_ros.control.plan import Plan
 from spaceid_ros.estimation.recording import identify
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.model.urdf import parse_urdf
+from spaceid_ros.planning.planner import Planner
 from spaceid_ros.sim import robots
 from spaceid_ros.sim.campaign import varied
 from spaceid_ros.sim.experiment import START_STAMP, Experiment, Simulation

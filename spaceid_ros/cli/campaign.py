@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from spaceid_ros.cli import terminal
-from spaceid_ros.cli.campaign_text import HEADERS, conclusions, rows
 from spaceid_ros.cli.demo import CAPTURE, add_scenario_arguments, chosen_errors, chosen_settings
 from spaceid_ros.cli.inputs import whole_number
 from spaceid_ros.cli.parallel import run_trials
 from spaceid_ros.errors import InputError
 from spaceid_ros.files.text import check_writable
+from spaceid_ros.reports import terminal
+from spaceid_ros.reports.text.campaign import HEADERS, conclusions, rows
 from spaceid_ros.sim.campaign import run_trial, summary
 from spaceid_ros.sim.fault_campaign import OUTCOMES, fault_summary, run_fault_trial
 
@@ -64,7 +64,7 @@ def run(options: argparse.Namespace) -> int:
         results = summarise(options.scenario, runner(trial, range(options.seed, options.seed + options.runs)))
         (terminal.print_json if options.json else show)(results)
     if options.report:
-        from spaceid_ros.cli.campaign_report import write_campaign, write_capture_campaign
+        from spaceid_ros.reports.pages.campaign import write_campaign, write_capture_campaign
 
         (write_capture_campaign if options.scenario == CAPTURE else write_campaign)(options, trials)
     return 0

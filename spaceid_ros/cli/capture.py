@@ -8,10 +8,10 @@ from typing import Any
 
 from rich.console import Console
 
-from spaceid_ros.cli import terminal
 from spaceid_ros.files.bag.writer import check_new_bag, write_bag
 from spaceid_ros.files.settings_file import settings_text
 from spaceid_ros.files.text import check_writable, write_text
+from spaceid_ros.reports import terminal
 from spaceid_ros.sim.capture import trials as capture_trials
 from spaceid_ros.sim.capture.loop import ClosedLoop
 from spaceid_ros.sim.capture.scenes import TRIAL_TIME, servicer_scene, settings_tree
@@ -92,7 +92,7 @@ def demo(seed: int, as_json: bool, record: Path | None, picture: Path | None) ->
         write_text(record / "robot.urdf", loop.world.scene.urdf)
         write_text(record / "config.yaml", settings_text(settings_tree(loop.world.scene)))
     if picture:
-        from spaceid_ros.cli.capture_picture import draw
+        from spaceid_ros.reports.capture_picture import draw
 
         draw(story, picture)
     if as_json:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from spaceid_ros.cli import terminal
 from spaceid_ros.cli.inputs import add_robot_arguments
 from spaceid_ros.errors import InputError, unknown
 from spaceid_ros.estimation.estimator import Estimator
@@ -18,6 +17,7 @@ from spaceid_ros.files.survey import Survey, static_frames, survey
 from spaceid_ros.files.text import write_text
 from spaceid_ros.files.urdf_file import read_robot, xacro_arguments
 from spaceid_ros.model.robot import Robot
+from spaceid_ros.reports import terminal
 from spaceid_ros.settings import Settings, parse_settings
 from spaceid_ros.signals.faults import COUNTED, FaultLog
 from spaceid_ros.signals.frames import Frames

@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from spaceid_ros.cli import terminal
 from spaceid_ros.cli.inputs import whole_number
 from spaceid_ros.cli.main import MISFIT_STATUS
 from spaceid_ros.errors import InputError, unknown
@@ -16,6 +15,7 @@ from spaceid_ros.files.plan_file import read_plan
 from spaceid_ros.files.settings_file import settings_text
 from spaceid_ros.files.text import write_text
 from spaceid_ros.files.urdf_file import with_inertials
+from spaceid_ros.reports import terminal
 from spaceid_ros.settings import PARAMETER_NAMES, parse_settings
 from spaceid_ros.signals.samples import Sample
 from spaceid_ros.sim.campaign import varied

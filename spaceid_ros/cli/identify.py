@@ -5,17 +5,18 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-from spaceid_ros.cli import terminal
-from spaceid_ros.cli.inputs import Model, add_bag_arguments, add_model_arguments, arrivals, check_outputs, read_model
+from spaceid_ros.cli.inputs import add_bag_arguments, add_model_arguments, arrivals, check_outputs, read_model
 from spaceid_ros.cli.main import MISFIT_STATUS
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.estimate import MISFIT, Estimate
 from spaceid_ros.estimation.recording import Arrivals, Watcher, identify
-from spaceid_ros.estimation.validation import Validation, validate
+from spaceid_ros.estimation.validation.prediction import Validation, validate
 from spaceid_ros.files.bag import Bag
 from spaceid_ros.files.history import HistoryCsv
+from spaceid_ros.files.model import Model
 from spaceid_ros.files.text import replacing, write_text
 from spaceid_ros.files.urdf_file import with_inertials
+from spaceid_ros.reports import terminal
 from spaceid_ros.signals.faults import FaultLog
 
 
@@ -41,9 +42,9 @@ def run(options: argparse.Namespace) -> int:
             watcher(time, estimate)
 
     if options.report:
-        from spaceid_ros.cli import reports
+        from spaceid_ros.reports.pages import recording as pages
 
-        watchers.append((history := reports.History()).add)
+        watchers.append((history := pages.History()).add)
     with ExitStack() as stack:
         bag = stack.enter_context(Bag(options.bag))
         if options.history:
@@ -62,7 +63,7 @@ def run(options: argparse.Namespace) -> int:
         )
     budget = result.estimator.budget()
     if options.report:
-        reports.write_identification(options, model, estimate, log, history, check, budget)
+        pages.write_identification(options, model, estimate, log, history, check, budget)
     terminal.report_faults(log)
     if options.json:
         notes = {"error_budget": budget, "faults": dict(+log.counts), "warnings": log.warnings}

@@ -3,17 +3,16 @@
 import argparse
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
-from spaceid_ros.cli import terminal
 from spaceid_ros.errors import InputError
 from spaceid_ros.files.bag import Bag
+from spaceid_ros.files.model import Model
 from spaceid_ros.files.settings_file import read_settings
 from spaceid_ros.files.text import check_writable
 from spaceid_ros.files.urdf_file import read_urdf, xacro_arguments
-from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.urdf import parse_urdf
+from spaceid_ros.reports import terminal
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.samples import SECOND, Sample, StaticFrame, ThrustSample, WrenchSample
 
@@ -49,13 +48,6 @@ def add_bag_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bag", type=Path, metavar="BAG", help="a ROS 2 bag (MCAP or SQLite) or a ROS 1 bag")
     parser.add_argument("--start", type=seconds, default=0.0, metavar="S", help="use the bag from S seconds on")
     parser.add_argument("--end", type=seconds, default=math.inf, metavar="S", help="use the bag up to S seconds")
-
-
-@dataclass(frozen=True)
-class Model:
-    urdf: str
-    robot: Robot
-    settings: Settings
 
 
 def read_model(options: argparse.Namespace) -> Model:

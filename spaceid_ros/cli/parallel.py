@@ -6,8 +6,8 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from multiprocessing import get_context
 from typing import Any, TypeVar
 
-from spaceid_ros.cli import terminal
 from spaceid_ros.errors import InputError
+from spaceid_ros.reports import terminal
 
 T = TypeVar("T")
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from spaceid_ros.cli import terminal
 from spaceid_ros.cli.inputs import add_model_arguments, check_outputs, read_model, seconds, whole_number
-from spaceid_ros.control.excitation import Design, Planner
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.estimate import UNITS, BodyEstimate
 from spaceid_ros.estimation.identifiability import blind_spots
 from spaceid_ros.files.plan_file import write_plan
 from spaceid_ros.model import inertial
+from spaceid_ros.planning.planner import Design, Planner
+from spaceid_ros.reports import terminal
 from spaceid_ros.settings import PARAMETER_NAMES
 
 JSON_VERSION = 1

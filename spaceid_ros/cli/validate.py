@@ -3,13 +3,13 @@
 import argparse
 from pathlib import Path
 
-from spaceid_ros.cli import terminal
 from spaceid_ros.cli.inputs import add_bag_arguments, add_model_arguments, arrivals, check_outputs, read_model
 from spaceid_ros.cli.main import MISFIT_STATUS
-from spaceid_ros.cli.validation_text import HEADERS, TITLE, remarks, rows, verdict
 from spaceid_ros.estimation.estimate import MISFIT
-from spaceid_ros.estimation.validation import validate
+from spaceid_ros.estimation.validation.prediction import validate
 from spaceid_ros.files.bag import Bag
+from spaceid_ros.reports import terminal
+from spaceid_ros.reports.text.validation import HEADERS, TITLE, remarks, rows, verdict
 from spaceid_ros.signals.faults import FaultLog
 
 
@@ -29,7 +29,7 @@ def run(options: argparse.Namespace) -> int:
     for text in (*bag.warnings, *reading.warnings):
         result.log.warn(text)
     if options.report:
-        from spaceid_ros.cli.reports import write_validation
+        from spaceid_ros.reports.pages.recording import write_validation
 
         write_validation(options, model, result)
     terminal.report_faults(result.log)

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from spaceid_ros.control.excitation import Planner
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.identifiability import blind_spots
 from spaceid_ros.files.survey import Survey
 from spaceid_ros.model.robot import Robot
+from spaceid_ros.planning.planner import Planner
 from spaceid_ros.settings import Settings
 from spaceid_ros.settings.controller import ControllerSettings
 from spaceid_ros.settings.plan import PlanSettings

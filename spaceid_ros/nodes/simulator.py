@@ -17,7 +17,7 @@ from trajectory_msgs.msg import JointTrajectory
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.msg import InertialEstimates, SimulatorTruth
 from spaceid_ros.nodes.base import LATCHED, SpaceidNode, run
-from spaceid_ros.nodes.controller_commands import THRUST_TOPIC, TRAJECTORY_TOPIC, VELOCITY_TOPIC
+from spaceid_ros.nodes.controller.commands import THRUST_TOPIC, TRAJECTORY_TOPIC, VELOCITY_TOPIC
 from spaceid_ros.nodes.estimate_message import ESTIMATES_TOPIC
 from spaceid_ros.nodes.outputs import SamplePublisher
 from spaceid_ros.settings import parse_settings

@@ -12,12 +12,12 @@ from spaceid_ros.control.collision.geometry import Geometry
 from spaceid_ros.control.collision.paths import PathCheck
 from spaceid_ros.control.collision.proximity import Proximity
 from spaceid_ros.control.collision.shapes import read_shapes
-from spaceid_ros.control.excitation import Planner
 from spaceid_ros.control.floating import FloatingModel
 from spaceid_ros.control.plan import Plan
 from spaceid_ros.control.step import Inequalities, bounded_rates
 from spaceid_ros.errors import InputError
 from spaceid_ros.model.urdf import parse_urdf
+from spaceid_ros.planning.planner import Planner
 from spaceid_ros.settings import parse_settings
 from spaceid_ros.sim.capture.scenes import servicer_scene, settings_tree
 

@@ -8,8 +8,8 @@ import pytest
 from rig import record, scenario
 from scipy.interpolate import make_interp_spline
 
-from spaceid_ros.cli.validation_text import remarks
-from spaceid_ros.estimation.validation import validate
+from spaceid_ros.estimation.validation.prediction import validate
+from spaceid_ros.reports.text.validation import remarks
 from spaceid_ros.signals.samples import JointSample
 from spaceid_ros.signals.spline import Spline
 from spaceid_ros.sim import robots

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from spaceid_ros.estimation.estimate import TargetPrior
 from spaceid_ros.estimation.estimator import Estimator
 from spaceid_ros.estimation.recording import run_online
-from spaceid_ros.estimation.validation import validate
+from spaceid_ros.estimation.validation.prediction import validate
 from spaceid_ros.signals.samples import ImuSample, PoseSample, ThrustSample, TwistSample
 from spaceid_ros.sim import robots
 from spaceid_ros.sim.draws import box, changing, paused

@@ -9,7 +9,7 @@ from tf2_msgs.msg import TFMessage
 
 from spaceid_ros.errors import InputError
 from spaceid_ros.nodes.base import SpaceidNode, run
-from spaceid_ros.nodes.controller_commands import THRUST_TOPIC, VELOCITY_TOPIC
+from spaceid_ros.nodes.controller.commands import THRUST_TOPIC, VELOCITY_TOPIC
 from spaceid_ros.nodes.gazebo.pacing import Pacer
 from spaceid_ros.signals.samples import SECOND
 

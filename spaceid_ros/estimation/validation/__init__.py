@@ -1,0 +1,1 @@
+"""Prediction of a recording from a URDF as it stands."""

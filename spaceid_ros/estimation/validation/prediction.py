@@ -1,0 +1,142 @@
+"""Predicting a recording from a URDF as it stands.
+
+Only the start state is fitted, and the calibration within its tolerances. From there the base's motion follows from the
+joints and the thrust alone. It is a misfit if the estimator says so, from a second fit that allows for real
+disturbances, if the data ask for a link beyond its tolerance, or if the prediction misses much of the motion.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from spaceid_ros.errors import InputError
+from spaceid_ros.estimation.estimate import MISFIT, NO_EXCITATION, OK
+from spaceid_ros.estimation.mass import known_links
+from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.recording import Arrivals
+from spaceid_ros.estimation.solver import tolerances
+from spaceid_ros.estimation.solver.fit import Fit
+from spaceid_ros.estimation.solver.window import Window
+from spaceid_ros.estimation.stage import WindowStage
+from spaceid_ros.estimation.validation.traces import Trace, traces
+from spaceid_ros.model.robot import Robot
+from spaceid_ros.settings import Settings
+from spaceid_ros.signals.channels import CHANNELS
+from spaceid_ros.signals.faults import FaultLog
+from spaceid_ros.signals.feed import Feed
+from spaceid_ros.signals.samples import SECOND
+
+JSON_VERSION = 1
+HORIZON = 130  # s after which the prediction starts afresh
+_MOST_SAMPLES, _MOST_STEPS = 60_000, 30
+_MISSED, _BEYOND_NOISE = 0.1, 3.0  # an error over both this part of a signal and this many times its noise
+_BEYOND_TOLERANCE = 6.0  # the log likelihood that wider tolerances of the inertials would gain
+_LIVELY = 2.0  # a signal that varies by less than this many times its noise tests nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    status: str  # OK, NO_EXCITATION or MISFIT
+    causes: tuple[str, ...]
+    channels: dict[str, Trace]
+    fired: bool  # without thrust, a robot with every mass doubled moves in the same way
+    log: FaultLog
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "format_version": JSON_VERSION,
+            "status": self.status,
+            "causes": list(self.causes),
+            "channels": {name: {"unit": CHANNELS[name].unit, **each.figures()} for name, each in self.channels.items()},
+            "faults": dict(+self.log.counts),
+            "warnings": self.log.warnings,
+        }
+
+
+def validate(robot: Robot, settings: Settings, arrivals: Arrivals) -> Validation:
+    """Every inertial is the URDF's: `identify`, `prior` and `method` play no part."""
+    run = _Run(robot, replace(settings, identify=(), priors=(), method="window"))
+    feed, waiting = run.feed, 0
+    for received, sample in arrivals:
+        waiting += 1
+        if feed.add(sample) and (feed.jumped or feed.backlog > HORIZON * SECOND or waiting > _MOST_SAMPLES):
+            run.predict(everything=feed.jumped)
+            waiting = 0
+            if feed.jumped:
+                feed.follow_jump()
+        if sample.stamp == feed.newest:
+            run.epoch = sample.stamp - received
+    run.predict(everything=True)
+    if not (run.channels or run.causes):
+        missing = feed.streams.joints.missing()
+        lack = f"no state of the joints {', '.join(missing)}" if missing else "no reading of the base's motion to match"
+        raise InputError(f"Nothing could be predicted: there is {lack}. 'spaceid check' tells more.")
+    lively = any(each.figures()["signal"] > _LIVELY * each.figures()["noise"] for each in run.channels.values())
+    causes = run.causes or _misses(run.channels)
+    status = MISFIT if causes else OK if lively else NO_EXCITATION
+    return Validation(status, tuple(causes), run.channels, run.fired, run.log)
+
+
+def _misses(channels: dict[str, Trace]) -> list[str]:
+    """Judged by the rates where there are any, since the least disturbance adds up in a pose."""
+    found = []
+    for name in [name for name in channels if "/" in CHANNELS[name].unit] or channels:
+        each = channels[name].figures()
+        if each["error"] > max(_MISSED * each["signal"], _BEYOND_NOISE * each["noise"]):
+            part = each["error"] / max(each["signal"], each["noise"])
+            found.append(
+                f"The {name.replace('_', ' ')} readings are missed by {part:.0%} "
+                "of their size. The inertials are wrong, or the robot is too disturbed for so long a prediction."
+            )
+    return found
+
+
+def _wrong_inertials(fit: Fit) -> list[str]:
+    """Name the inertial that lies furthest off, if the data would rather have the links' tolerances grow."""
+    problem = fit.linearisation.problem
+    fresh = fit.posterior.with_sigma(problem.prior_sigma)
+    loose, _ = tolerances.grow(fresh, {})
+    if not loose.log_evidence - fit.posterior.log_evidence > _BEYOND_TOLERANCE:
+        return []
+    values = problem.values(loose.mode)
+    inertials = [each for each in problem.constants if each.group == known_links.GROUP]
+    worst = max(inertials, key=lambda each: abs(values[each.name] / each.sigmas).max(), default=None)
+    if worst is None or worst.describe is None:
+        return []
+    return [f"The URDF's inertials are further off than their tolerances. Most likely, {worst.describe(values)}."]
+
+
+class _Run:
+    def __init__(self, robot: Robot, settings: Settings) -> None:
+        self.problem, self.log = Problem(robot, settings), FaultLog()
+        for warning in robot.warnings:
+            self.log.warn(warning)
+        self.feed = Feed(robot, settings, self.log)
+        self.epoch = 0  # the stamp at which the recording began, by the present clock
+        self.channels: dict[str, Trace] = {}
+        self.causes: list[str] = []  # of the first block that does not fit
+        self.fired, self._begun = False, False
+
+    def predict(self, everything: bool) -> None:
+        """Take the next block of data, and predict it."""
+        with np.errstate(all="ignore"):
+            if (span := self.feed.take(everything)) is not None:
+                stage = WindowStage(self.problem, self.feed, self.log, online=False, fixed=[known_links.GROUP])
+                window = Window(self.problem)
+                first_firing = self.feed.streams.thrust.first_firing
+                if self._begun or (first_firing is not None and first_firing < span.edges[0, 0]):
+                    stage.window.at_rest = window.at_rest = False
+                self.fired, self._begun = self.fired or bool(span.wrench.any()), True
+                try:
+                    stage.add(span)
+                    disturbed = stage.window.fit
+                    assert disturbed is not None
+                    self.causes = self.causes or _wrong_inertials(disturbed) + stage.verdict.causes
+                    window.tuning = replace(disturbed.tuning, levels={})
+                    window.append(disturbed.linearisation.span)
+                    for name, trace in traces(window.refit(_MOST_STEPS, tunings=0), disturbed, self.epoch).items():
+                        self.channels[name] = self.channels[name].followed_by(trace) if name in self.channels else trace
+                except np.linalg.LinAlgError:
+                    self.causes = self.causes or ["The prediction diverged: no start state comes near these data."]
+        self.feed.forget_before(None)

@@ -1,0 +1,1 @@
+"""Planning of the motions that identify a robot best."""
