@@ -63,8 +63,11 @@ def run(options: argparse.Namespace) -> int:
 def _limits(planner: Planner, design: Design) -> dict[str, float]:
     """The largest part of each limit that the plan uses."""
     envelope, flight, settings = planner.envelope, design.flight, planner.problem.settings
-    joints = envelope.joint_strain(design.plan).max(axis=1) * [1, envelope.HEADROOM, envelope.HEADROOM]
-    used = dict(zip(("joint_range", "joint_speed", "joint_acceleration"), joints.tolist(), strict=True))
+    strain = envelope.joint_strain(design.plan) * np.c_[[1, envelope.HEADROOM, envelope.HEADROOM]]
+    arm = strain[:, ~envelope.is_wheel].max(axis=1, initial=0.0)
+    used = dict(zip(("joint_range", "joint_speed", "joint_acceleration"), arm.tolist(), strict=True))
+    if envelope.is_wheel.any():
+        _, used["wheel_speed"], used["wheel_torque"] = strain[:, envelope.is_wheel].max(axis=1).tolist()
     used["base_rate"] = float(flight.base_rate.max() / settings.plan.max_base_rate)
     if envelope.thrusters:
         used["thrust"] = float(flight.thrust.max() / settings.controller.max_thrust)

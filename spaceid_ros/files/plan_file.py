@@ -16,7 +16,7 @@ from spaceid_ros.model.spatial import Array
 FORMAT_VERSION = 1
 _NAMES = ("joints", "thrusters")
 _NUMBERS = ("knots", "points", "firing_times", "firings")
-_HEADER = """# A manoeuvre for spaceid_controller. It has not been checked for collisions.
+_HEADER = """# A manoeuvre for spaceid_controller.
 # points: control points of a quintic B-spline from rest to rest, one row per knot (s), in rad or m.
 # firings: thrust in N, one row per firing time (s), held until the next.
 """

@@ -24,6 +24,7 @@ class Joint:
     multiplier: float = 1.0
     offset: float = 0.0
     max_acceleration: float = inf  # the lesser of the URDF's acceleration and deceleration
+    max_effort: float = inf  # N m or N
 
 
 @dataclass(frozen=True, eq=False)

@@ -284,6 +284,7 @@ def _joint(element: Element, warnings: list[str]) -> Joint | None:
         multiplier=float(_numbers(mimic, "multiplier", [1.0], name)[0]),
         offset=float(_numbers(mimic, "offset", [0.0], name)[0]),
         max_acceleration=min(_bound(limit, "acceleration", name), _bound(limit, "deceleration", name)),
+        max_effort=_bound(limit, "effort", name),
     )
 
 
@@ -298,7 +299,7 @@ def _range(joint: Element, name: str) -> tuple[float, float]:
 
 
 def _bound(limit: Element | None, attribute: str, name: str) -> float:
-    """A limit on speed or acceleration. CAD exporters write 0 where there is none."""
+    """A limit on speed, acceleration or effort. CAD exporters write 0 where there is none."""
     return abs(float(_numbers(limit, attribute, [0.0], name)[0])) or math.inf
 
 

@@ -27,7 +27,6 @@ from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.span import Actuator, Firing, Readings, Span
 
 SEGMENT_STEPS = 4  # a flight's steps per span must be a multiple of this
-_ATTITUDE_RATE = 1.0  # Hz at which a star tracker is counted on
 
 
 class Forecast:
@@ -53,7 +52,7 @@ class Forecast:
             if noise is None or not link:
                 lacking.append(f"'{sensor}.{key if link else 'frame'}'")
             else:
-                rate = getattr(settings.plan, f"{sensor}_rate", _ATTITUDE_RATE)
+                rate = getattr(settings.plan, f"{sensor}_rate")
                 density = max(noise, FINEST_NOISE) * np.sqrt(expected_lasting(error_times[name], rate) / rate)
                 self._channels[name] = robot.link(link, f"link in '{sensor}.frame':").name, density
         keys = ", ".join(dict.fromkeys(lacking))

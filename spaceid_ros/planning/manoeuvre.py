@@ -70,6 +70,7 @@ def xu_schedule(problem: Problem, envelope: Envelope, duration: float) -> Manoeu
     """Xu et al.: each thruster in turn with the joints locked, and then one joint at a time, to +30° and −30°.
 
     The next thruster is the one that leaves the least spin, and a brake follows the last.
+    A wheel swings as far as it can.
     """
     count, moving = len(envelope.thrusters), np.flatnonzero(envelope.moving)
     burns = count + max(count // 3, 1) if count else 0
@@ -80,7 +81,8 @@ def xu_schedule(problem: Problem, envelope: Envelope, duration: float) -> Manoeu
         swing[burns + _XU_SPANS * turn + 2 :][: len(wave), joint] = wave
     manoeuvre = Manoeuvre(duration, swing, thrust, (np.arange(spans) >= count) & (np.arange(spans) < burns))
     flight = manoeuvre.flight(problem, envelope)
-    swing *= _XU_SWING / max(abs(flight.plan.positions(flight.times) - envelope.start).max(), 1e-12)
+    amplitudes = np.where(envelope.is_wheel, envelope.velocity * duration, _XU_SWING)
+    swing *= amplitudes / max(abs(flight.plan.positions(flight.times) - envelope.start).max(), 1e-12)
     spin, waiting = np.zeros(3), list(range(count))
     push = min(envelope.thrust, envelope.base_rate / flight.spin_per_impulse() * spans / duration) if count else 0.0
     for span in range(count):

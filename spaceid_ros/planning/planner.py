@@ -27,10 +27,12 @@ from spaceid_ros.planning.envelope import Envelope
 from spaceid_ros.planning.flight import Flight
 from spaceid_ros.planning.forecast import SEGMENT_STEPS, Forecast
 from spaceid_ros.planning.manoeuvre import Manoeuvre, within_limits, xu_schedule
+from spaceid_ros.planning.wheels import unlisted_wheels
 from spaceid_ros.settings import PARAMETER_NAMES, Settings
 
 SHORTEST, LONGEST = 2.0, 1800.0  # s
 _CYCLE, _MOST_CYCLES, _BURNS = 8, 2, 3  # spans in a cycle; cycles and burns in a pass
+_SHORTEST_SPAN, _LONGEST_ARM_SPAN, _LONGEST_WHEEL_SPAN = 0.5, 4.0, 30.0  # s
 _DIFFERENCE, _NORM = 1e-3, 8
 _SPAN_TURN = 1.0  # rad: the most that the base may turn in a span, for the forecast to follow it
 _HARDEST_BURN = 3.0  # the spin that one thruster may give in a burn, over the limit; others must then oppose it
@@ -46,6 +48,14 @@ class Design:
     expected: Estimate  # the URDF's guess, and the sigmas to expect
 
 
+def _span_for(envelope: Envelope) -> float:
+    """Return the seconds between two knots: about what a joint needs to reverse from its top speed."""
+    reversals = 2 * envelope.velocity / envelope.acceleration
+    if envelope.is_wheel.any() and not (envelope.moving & ~envelope.is_wheel).any():
+        return float(np.clip(np.median(reversals[envelope.is_wheel]), _SHORTEST_SPAN, _LONGEST_WHEEL_SPAN))
+    return float(np.clip(np.median(reversals[~envelope.is_wheel]), _SHORTEST_SPAN, _LONGEST_ARM_SPAN))
+
+
 class Planner:
     def __init__(self, robot: Robot, settings: Settings, duration: float, seed: int = 0) -> None:
         if not SHORTEST <= duration <= LONGEST:
@@ -54,7 +64,9 @@ class Planner:
         self.problem, self.envelope = self.forecast.problem, Envelope(robot, settings)
         self.notes, self._rng, self._duration = list(self.forecast.notes), np.random.default_rng(seed), duration
         envelope = self.envelope
-        span = float(np.clip(2 * np.median(envelope.velocity / envelope.acceleration), 0.5, 4.0))
+        if unlisted := unlisted_wheels(robot, settings):
+            self.notes.append(f"To slew on {', '.join(unlisted)} within a wheel's limits, list them in 'plan.wheels'.")
+        span = _span_for(envelope)
         self._passes = ceil(duration / (span * _CYCLE * _MOST_CYCLES))
         self._spans = _CYCLE * ceil(duration / self._passes / span / _CYCLE)
         self._span = duration / self._passes / self._spans

@@ -1,4 +1,4 @@
-"""Settings of the manoeuvre planner. Its joints, and their speed and acceleration limits, are the controller's."""
+"""Settings of the manoeuvre planner. The arm's joints and their limits are the controller's."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +21,13 @@ class PlanSettings:
     start: tuple[float, ...] = _per_joint("Where the motion starts and ends", "the middle of the safe range")
     max_base_rate: float = setting(0.1, "Fastest that the base may turn.", "rad/s", 1e-4, 10.0)
     impulse: float = setting(0.0, "Budget for all of `thrusters.names` together; 0 forbids firing.", "N s", 0.0, 1e9)
+    wheels: tuple[str, ...] = setting((), "The joints of the reaction wheels to slew on.")
+    max_wheel_speed: float = setting(
+        0.0, "Largest change of a wheel's speed; 0 takes the URDF's `velocity`.", "rad/s", 0.0, 1e5
+    )
+    max_wheel_torque: float = setting(0.0, "Largest torque of a wheel; 0 takes the URDF's `effort`.", "N m", 0.0, 1e6)
     imu_rate: float = _rate("IMU", 50.0)
     odometry_rate: float = _rate("odometry", 10.0)
+    attitude_rate: float = _rate("star tracker", 1.0)
     camera_rate: float = _rate("camera", 4.0)
     target_distance: float = setting(1.5, "How far along the camera's z axis its target starts.", "m", 0.0, 1e3)

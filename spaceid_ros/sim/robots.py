@@ -105,7 +105,8 @@ def bus(values: Array, parts: str) -> str:
 def wheel(name: str, axis: Array) -> str:
     """A reaction wheel of 0.08 kg m² that spins about this axis of the base."""
     inertia = 0.04 * (np.eye(3) + np.outer(axis, axis))[np.triu_indices(3)]
-    return _link(name, 6.0, (0, 0, 0), inertia.tolist()) + _joint(f"{name}_joint", "continuous", name, 0.4 * axis, axis)
+    joint = _joint(f"{name}_joint", "continuous", name, 0.4 * axis, axis, '<limit velocity="300" effort="0.4"/>')
+    return _link(name, 6.0, (0, 0, 0), inertia.tolist()) + joint
 
 
 def panel(name: str, side: float) -> str:
@@ -119,10 +120,10 @@ def fuel(mass: float) -> str:
     return _link("fuel", mass, (0, 0, 0), [0.1] * 3) + _joint("fuel_slide", "fixed", "fuel", (-0.3, 0, -0.2), Y)
 
 
-def _joint(name: str, kind: str, child: str, origin: Triple | Array, axis: Triple | Array) -> str:
+def _joint(name: str, kind: str, child: str, origin: Triple | Array, axis: Triple | Array, limit: str = "") -> str:
     return (
         f'  <joint name="{name}" type="{kind}"><parent link="base"/><child link="{child}"/>'
-        f'<origin xyz="{_words(origin)}"/><axis xyz="{_words(axis)}"/></joint>\n'
+        f'<origin xyz="{_words(origin)}"/><axis xyz="{_words(axis)}"/>{limit}</joint>\n'
     )
 
 

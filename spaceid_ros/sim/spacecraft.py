@@ -16,6 +16,7 @@ from spaceid_ros.sim.sensors import SensorSuite
 
 _MU = 3.986004418e14  # m³/s²
 _TICK = 0.2  # s
+_LONGEST_FLIGHT = 86_400.0  # s, as of a plan
 _BUS = np.array([700.0, 0.05, -0.04, 0.02, 640, 10, -8, 590, -18, 380])
 _WHEEL_AXES = np.array([(1, 0, 1), (0, 1, 1), (-1, 0, 1), (0, -1, 1)]) / np.sqrt(2)
 _WHEEL_SPEEDS = np.array([100.0, -100.0, 100.0, -100.0])  # rad/s, which add up to no momentum
@@ -41,7 +42,7 @@ def gravity(position: Array, velocity: Array, duration: float, torque: Sequence[
         return np.r_[state[3:], -_MU * state[:3] / np.linalg.norm(state[:3]) ** 3]
 
     path = solve_ivp(
-        falling, (0, duration + 1), np.r_[position, velocity], dense_output=True, rtol=1e-10, atol=1e-6
+        falling, (0, duration + 1), np.r_[position, velocity], dense_output=True, method="DOP853", rtol=1e-10, atol=1e-6
     ).sol
     normal = cross(position, velocity) / np.linalg.norm(cross(position, velocity))
 
@@ -72,7 +73,7 @@ def _in_orbit(rng: np.random.Generator, experiment: Experiment) -> Experiment:
     }
     # Its gyro is far better than the demo's, and so is that gyro's bias.
     settings = {**orbit, "tolerance.gyro_bias_walk": 1e-7, **experiment.more_settings}
-    event = gravity(position, velocity, experiment.duration, rng.normal(0, 5e-5, 3))
+    event = gravity(position, velocity, _LONGEST_FLIGHT, rng.normal(0, 5e-5, 3))
     sensors = replace(experiment.sensors, gyro_bias_walk=1e-7)
     return replace(experiment, event=event, more_settings=settings, sensors=sensors, tick=_TICK, timestep=0.02)
 
@@ -89,7 +90,9 @@ def satellite(rng: np.random.Generator) -> Experiment:
 
     sensors = replace(_SENSORS, joint_position_noise=0.02, joint_velocity_noise=0.05)
     guess = {"base": wrong_guess(rng, _BUS)}
-    experiment = Experiment(robots.bus(_BUS, wheels), ["base"], motion, 400.0, guess=guess, sensors=sensors)
+    planning = {"plan.wheels": [f"wheel{index}_joint" for index in range(1, 5)], "plan.imu_rate": sensors.imu_rate}
+    urdf = robots.bus(_BUS, wheels)
+    experiment = Experiment(urdf, ["base"], motion, 400.0, guess=guess, sensors=sensors, more_settings=planning)
     return _in_orbit(rng, replace(experiment, angular_velocity=rng.normal(0, 1e-3, 3)))
 
 

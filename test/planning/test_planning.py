@@ -165,7 +165,7 @@ def test_plan_and_demo_from_the_command_line(tmp_path, capsys):
     words = ["plan", f"--urdf={tmp_path}/robot.urdf", f"--config={tmp_path}/config.yaml", f"--out={out}"]
     assert main([*words, "--duration=0.5"]) == 2 and not out.exists()
     assert main([*words, "--duration=12", "--preset=xu"]) == 0
-    assert "Collisions are not checked" in capsys.readouterr().out
+    assert "collision shapes are kept clear" in capsys.readouterr().out
     assert main([*words, "--duration=12", "--effort=0.2", "--json"]) == 0
     expected = json.loads(capsys.readouterr().out)
     assert max(expected["limits_used"].values()) <= 1 and read_plan(out).duration == 12
