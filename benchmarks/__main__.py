@@ -5,7 +5,7 @@ import os
 import sys
 
 SPEED = ("commands", "sysid", "recursive", "controller", "node")
-OTHERS = ("online", "soak", "planning")
+OTHERS = ("online", "soak", "telemetry", "planning")
 
 
 def main(names: list[str]) -> int:

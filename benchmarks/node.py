@@ -73,7 +73,7 @@ def _measure() -> tuple[int, Array, Array]:
     from spaceid_ros.nodes.outputs import SamplePublisher
 
     sensors = SensorSuite(imu_rate=200, joint_rate=200, odometry_rate=50)
-    experiment = replace(draw("target", 0), sensors=sensors, duration=DURATION, tick=0.005, timestep=0.005)
+    experiment = replace(draw("target", 0), sensors=sensors, duration=DURATION, tick=0.005, timestep=0.005, built=1.0)
     samples, namespace = list(Simulation(experiment, 0)), f"/benchmark_{os.getpid()}"
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))

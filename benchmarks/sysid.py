@@ -8,6 +8,7 @@ weighted by the noise. RK4 at 20 ms is accurate enough here. The bounds are wide
 import time
 import warnings
 from contextlib import redirect_stdout
+from dataclasses import replace
 
 import mujoco
 import numpy as np
@@ -97,10 +98,11 @@ class Toolbox:
         return self.plant.body_values("target")
 
 
-def rows() -> list[Row]:
-    seconds, errors = np.zeros(2), []
+def _compared(built: float) -> tuple[Array, Array]:
+    """The mean seconds of our fit and of theirs, and each one's errors in our sigmas and in the mass, as rms."""
+    seconds, errors, masses = np.zeros(2), [], []
     for seed in SEEDS:
-        experiment = draw("target", seed)
+        experiment = replace(draw("target", seed), built=built)
         samples = list(Simulation(experiment, seed))
         arrivals = [(sample.stamp - START_STAMP, sample) for sample in samples]
         start = time.perf_counter()
@@ -110,11 +112,35 @@ def rows() -> list[Row]:
             warnings.simplefilter("ignore")
             theirs = Toolbox(experiment, samples).fit()
         seconds += between - start, time.perf_counter() - between
-        errors.append((np.array([ours.value, theirs]) - experiment.truth["target"]) / ours.sigma)
-    (our_time, their_time), (our_error, their_error) = seconds / len(SEEDS), map(rms, np.swapaxes(errors, 0, 1))
-    measured = (
-        f"{their_time / our_time:.0f} times faster ({our_time:.2f} s against {their_time:.0f} s); "
-        f"rms error {our_error:.2f} sigmas against {their_error:.2f}"
+        error = np.array([ours.value, theirs]) - experiment.truth["target"]
+        errors.append(error / ours.sigma)
+        masses.append(error[:, 0] / experiment.truth["target"][0])
+    return seconds / len(SEEDS), np.array([list(map(rms, np.swapaxes(each, 0, 1))) for each in (errors, masses)])
+
+
+def _described(seconds: Array, errors: Array) -> str:
+    (our_time, their_time), ((our_error, their_error), (our_mass, their_mass)) = seconds, errors
+    return (
+        f"{their_time / our_time:.0f} times faster ({our_time:.2f} s against {their_time:.0f} s); rms error "
+        f"{our_error:.2f} sigmas against {their_error:.2f}, and of the mass {our_mass:.2%} against {their_mass:.2%}"
     )
-    met = their_time >= 10 * our_time and our_error <= 1.1 * their_error
-    return [("The same fit beside `mujoco.sysid`, three recordings", measured, "10 times; as accurate, to 10%", met)]
+
+
+def rows() -> list[Row]:
+    ideal_seconds, ideal_errors = _compared(0.0)
+    built_seconds, built_errors = _compared(1.0)
+    is_met = ideal_seconds[1] >= 30 * ideal_seconds[0] and ideal_errors[0, 0] <= 1.1 * ideal_errors[0, 1]
+    return [
+        (
+            "The fit beside `mujoco.sysid`, ideal robot",
+            _described(ideal_seconds, ideal_errors),
+            "30 times; as accurate, to 10%",
+            bool(is_met),
+        ),
+        (
+            "The same on a robot as built",
+            _described(built_seconds, built_errors),
+            "as accurate",
+            bool(built_errors[0, 0] <= built_errors[0, 1]),
+        ),
+    ]

@@ -19,6 +19,7 @@ from spaceid_ros.control.load import Load
 from spaceid_ros.control.perception import Perception
 from spaceid_ros.control.plan import Plan
 from spaceid_ros.control.rest import RestCheck
+from spaceid_ros.control.servos import LONGEST_LAG
 from spaceid_ros.control.stabilise import Stabilise
 from spaceid_ros.control.step import Inequalities
 from spaceid_ros.control.supervisor.goal import Budget, Firing, Supervisor
@@ -36,6 +37,7 @@ from spaceid_ros.signals.samples import SECOND, Sample
 MAX_SURVEY = 3600.0  # s
 _FIRST_DATA_WAIT = 3.0  # s that a new goal waits for the sensors
 _WINDUP = 0.1  # rad or m by which the commanded position may lead the measured one
+_MAY_BE_BLOCKED = (task.JOINT_FAULT, task.OFF_PLAN, task.CONTACT)
 _PLAN_RATE_MARGIN = 2.0  # of `plan.max_base_rate`, since a plan is made about inertials that are only a guess
 _POSE_SIGMAS = 2.0  # of the target's pose, by which the clearance from it grows, to twice its size at most
 
@@ -361,8 +363,11 @@ class Controller:
             self._position = self._position + period * self._velocity
         if state:
             measured = state.joint_positions[self.limits.columns]
-            low = np.maximum(measured - _WINDUP, np.minimum(self.limits.lower, measured))
-            high = np.minimum(measured + _WINDUP, np.maximum(self.limits.upper, measured))
+            lead = np.full(len(measured), _WINDUP)
+            if self._ending and self._ending.reason in _MAY_BE_BLOCKED:  # a position servo would go on pushing
+                lead = np.minimum(lead, LONGEST_LAG * abs(self._velocity))
+            low = np.maximum(measured - lead, np.minimum(self.limits.lower, measured))
+            high = np.minimum(measured + lead, np.maximum(self.limits.upper, measured))
             self._position = measured if self._position is None else np.minimum(np.maximum(self._position, low), high)
 
     def _fire(self, state: State | None, thrust: Array | None) -> None:

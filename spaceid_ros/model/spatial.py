@@ -1,16 +1,14 @@
 """Rotations and vector products over any leading axes. Quaternions are xyzw.
 
-Matrices are made by SciPy's `Rotation`. The way back is written here: SciPy 1.17 takes 2 to 4 times as long over it,
-and raises on the NaN of a diverged step, which the fit must be able to reject.
+These are written here, and tested against SciPy's `Rotation`. Importing that costs a third of what decoding a minute's
+bag does. It is also slower on the few rotations of a filter step, and raises on the NaN of a diverged step, which the
+fit must be able to reject.
 """
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.spatial.transform import Rotation
 
 Array = NDArray[Any]
 EYE = np.eye(3)
@@ -53,16 +51,11 @@ def rms(values: Array) -> float:
     return float(np.sqrt(np.mean(np.square(values)))) if values.size else 0.0
 
 
-def _matrices(rotation_from: Callable[[Array], Rotation], vectors: ArrayLike) -> Array:
-    """SciPy 1.11 takes one leading axis, which must not be empty, and no array that is read-only."""
-    copy = np.array(vectors, float)
-    shape = (*copy.shape[:-1], 3, 3)
-    return rotation_from(copy.reshape(-1, copy.shape[-1])).as_matrix().reshape(shape) if copy.size else np.empty(shape)
-
-
 def exp(rotation_vector: Array) -> Array:
-    """The rotation matrix of a rotation vector."""
-    return _matrices(Rotation.from_rotvec, rotation_vector)
+    """The rotation matrix of a rotation vector, by Rodrigues' formula in the half angle."""
+    half = np.maximum(norm(rotation_vector) / 2, 1e-150)[..., None]
+    turn = skew(rotation_vector * (np.sin(half) / half))
+    return EYE + np.cos(half)[..., None] * turn + (turn @ turn) / 2
 
 
 def left_jacobian(rotation_vector: Array) -> Array:
@@ -87,7 +80,10 @@ def log(rotation: Array) -> Array:
 
 def from_quaternion(xyzw: ArrayLike) -> Array:
     """The rotation matrix of a quaternion, which must be finite and not zero."""
-    return _matrices(Rotation.from_quat, xyzw)
+    quaternion = np.asarray(xyzw, float)
+    quaternion = quaternion / norm(quaternion)[..., None]
+    turn = skew(quaternion[..., :3])
+    return EYE + 2 * (quaternion[..., 3, None, None] * turn + turn @ turn)
 
 
 def to_quaternion(rotation: Array) -> Array:
@@ -105,7 +101,8 @@ def to_quaternion(rotation: Array) -> Array:
 
 def from_rpy(rpy: ArrayLike) -> Array:
     """URDF's roll, pitch and yaw about fixed axes."""
-    return _matrices(partial(Rotation.from_euler, "xyz"), rpy)
+    roll, pitch, yaw = np.moveaxis(exp(np.asarray(rpy, float)[..., None] * EYE), -3, 0)
+    return yaw @ pitch @ roll
 
 
 def transform(rotation: Array, translation: ArrayLike) -> Array:

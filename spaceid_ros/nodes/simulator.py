@@ -17,7 +17,7 @@ from trajectory_msgs.msg import JointTrajectory
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.msg import InertialEstimates, SimulatorTruth
 from spaceid_ros.nodes.base import LATCHED, SpaceidNode, run
-from spaceid_ros.nodes.controller.commands import THRUST_TOPIC, TRAJECTORY_TOPIC, VELOCITY_TOPIC
+from spaceid_ros.nodes.controller.commands import POSITION_TOPIC, THRUST_TOPIC, TRAJECTORY_TOPIC, VELOCITY_TOPIC
 from spaceid_ros.nodes.estimate_message import ESTIMATES_TOPIC
 from spaceid_ros.nodes.outputs import SamplePublisher
 from spaceid_ros.settings import parse_settings
@@ -41,6 +41,7 @@ class SimulatorNode(SpaceidNode):
         self._world.target_present = False
         self._joints = self._world.plant.joint_names
         self._velocity, self._thrust = np.zeros(len(self._joints)), np.zeros(len(scene.thrusters))
+        self._position: Array | None = None  # the last that was commanded
         self._commanded: int | None = None  # when the last command came, while they are coming
         self._estimated = self._given_up = 0  # stamps: of the newest estimate, and of one that nothing followed
         self._ticked, self._is_due = time.monotonic(), False
@@ -52,6 +53,7 @@ class SimulatorNode(SpaceidNode):
         self.create_publisher(String, "robot_description", LATCHED).publish(String(data=scene.urdf))
         self.create_subscription(JointState, thrust_topic, self._on_thrust, 100)
         self.create_subscription(Float64MultiArray, VELOCITY_TOPIC, lambda m: self._obey(np.array(m.data)), 10)
+        self.create_subscription(Float64MultiArray, POSITION_TOPIC, self._on_position, 10)
         self.create_subscription(JointTrajectory, TRAJECTORY_TOPIC, self._on_trajectory, 10)
         self.create_subscription(InertialEstimates, ESTIMATES_TOPIC, self._on_estimate, LATCHED)
         self.create_service(Trigger, self.settings.controller.gripper_service, self._grip)
@@ -65,6 +67,17 @@ class SimulatorNode(SpaceidNode):
 
     def _on_estimate(self, message: InertialEstimates) -> None:
         self._estimated = message.header.stamp.sec * SECOND + message.header.stamp.nanosec
+
+    def _on_position(self, message: Float64MultiArray) -> None:
+        """The servos take the speed of the stream of positions, and close in on the newest."""
+        position = np.array(message.data)
+        if position.shape != self._velocity.shape:
+            self._obey(position)
+            return
+        before = position if self._position is None or self._commanded is None else self._position
+        self._position = position
+        rate = (position - before) * self.settings.controller.rate
+        self._obey((rate + _POSITION_GAIN * (before - self._world.plant.joint_positions)) * rate.any())
 
     def _on_trajectory(self, message: JointTrajectory) -> None:
         """Only the first point is followed, as befits a stream of short trajectories."""

@@ -16,6 +16,7 @@ from spaceid_ros.signals.spline import Spline
 
 _DENSE = 0.04  # s: samples closer than this show their own noise
 _GAP, _GAP_PERIODS = 0.35, 3.5  # a silence longer than both is a gap
+_SPIKE_SIGMAS = 10.0
 _NOISE_STEP, _CLOSING = 8.0, 0.4  # the largest step between spans that is noise, in sigmas; and the s to close it in
 
 
@@ -26,6 +27,16 @@ def _groups(present: Array) -> Iterator[tuple[Array, Array]]:
         patterns.setdefault(rows.tobytes(), []).append(column)
     for columns in patterns.values():
         yield np.flatnonzero(present[:, columns[0]]), np.array(columns)
+
+
+def _spikes(values: Array, noise: Array) -> Array:
+    """Mark the readings that lie further from their neighbours' median than noise, slope and curvature explain."""
+    changes = np.diff(values, axis=0, prepend=values[:1])
+    level = values - np.cumsum(running_median(changes, 15), axis=0)  # without its trend
+    slope = running_median(abs(changes), 15)
+    # These medians are off by up to 8 second differences at a turning point, and by 22 at either end.
+    bend = 6 * running_median(abs(np.pad(changes[4:] - changes[:-4], ((2, 2), (0, 0)), "edge")), 15)
+    return abs(level - running_median(level, 9)) > _SPIKE_SIGMAS * noise + slope + bend + FINEST_NOISE
 
 
 class JointMotion(NamedTuple):
@@ -165,10 +176,7 @@ class JointTrack:
             is_larger = dense & (shown > 2 * declared[group])
             noise[group] = np.where(np.isnan(declared[group]) | is_larger, shown, declared[group])
             noise = np.maximum(noise, floor)
-            changes = np.diff(block, axis=0, prepend=block[:1])
-            level = block - np.cumsum(running_median(changes, 15), axis=0)  # without its trend
-            steps = running_median(abs(changes), 15)
-            spikes = abs(level - running_median(level, 9)) > 10 * noise[group] + steps + FINEST_NOISE
+            spikes = _spikes(block, noise[group])
             if dense and spikes.any():
                 values[np.ix_(rows, group)] = np.where(spikes, nan, block)
                 self._spikes[rows] += spikes.sum(axis=1)

@@ -10,7 +10,8 @@ from spaceid_ros.model.spatial import Array, apply, cross, norm
 from spaceid_ros.signals.samples import SECOND
 
 T = TypeVar("T", "Readings", "Firing", "Span")
-_WIDE = 100  # numbers per node, beyond which a loop over the nodes is quicker than `np.cumsum`
+_WIDE = 40  # numbers per node, beyond which a matrix product for each segment is quicker than `np.cumsum`,
+_LONG = 160  # in segments of up to this many nodes
 _BY_SEGMENT = ("edges", "lengths", "fresh", "excited", "joint_noise", "joint_rate")
 _BY_NODE = ("stamps", "clock", "positions", "velocities", "since_switch")
 
@@ -172,13 +173,9 @@ class Span:
 
     def accumulated(self, increments: Array) -> Array:
         """At each node, the sum of the increments of the earlier intervals of its segment."""
+        if self._suits_products(increments):
+            return self._products(self._summing, increments)
         total = np.empty((len(self.stamps), *increments.shape[1:]))
-        if len(self) > 1 and increments[0].size > _WIDE:
-            for first, last in zip(self.firsts.tolist(), self.lasts.tolist(), strict=True):
-                total[first] = 0.0
-                for node in range(first, last):
-                    np.add(total[node], increments[node], total[node + 1])
-            return total
         total[0] = 0.0
         np.cumsum(increments[: len(total) - 1], axis=0, out=total[1:])
         if len(self) > 1:
@@ -187,9 +184,38 @@ class Span:
 
     def trapezoid(self, rates: Array) -> Array:
         """The integral from each segment's start, to second order."""
+        if self._suits_products(rates):
+            return self._products(self._integrating, rates)
         increments = rates[1:] + rates[:-1]
         increments *= (self.steps[:-1] / 2).reshape(-1, *[1] * (rates.ndim - 1))
         return self.accumulated(increments)
+
+    def _suits_products(self, values: Array) -> bool:
+        return values[0].size > _WIDE and self.lengths.max() <= _LONG
+
+    def _products(self, matrices: list[Array], values: Array) -> Array:
+        """Each segment's matrix times its rows of `values`."""
+        rows = values.reshape(len(values), -1)
+        result = np.empty((len(self.stamps), rows.shape[1]))
+        for first, matrix in zip(self.firsts.tolist(), matrices, strict=True):
+            np.matmul(matrix, rows[first : first + matrix.shape[1]], out=result[first : first + len(matrix)])
+        return result.reshape(-1, *values.shape[1:])
+
+    @cached_property
+    def _summing(self) -> list[Array]:
+        by_length = {length: np.tri(length, length - 1, -1) for length in set(self.lengths.tolist())}
+        return [by_length[length] for length in self.lengths.tolist()]
+
+    @cached_property
+    def _integrating(self) -> list[Array]:
+        matrices = []
+        for first, summing in zip(self.firsts.tolist(), self._summing, strict=True):
+            halves = summing * (self.steps[first : first + summing.shape[1]] / 2)
+            matrix = np.zeros((len(summing), len(summing)))
+            matrix[:, :-1] = halves
+            matrix[:, 1:] += halves
+            matrices.append(matrix)
+        return matrices
 
     def integral(self, rates: Array) -> Array:
         """The same to fourth order, for (nodes, 3): each interval loses h³ f″ / 12, with f″ from its smooth ends."""
@@ -203,7 +229,8 @@ class Span:
     @cached_property
     def _quadrature(self) -> tuple[Array, Array, Array]:
         steps = self.steps[:-1]
-        kink = self.since_switch[1:-1] == 0
+        is_switch = self.since_switch == 0
+        kink = is_switch[1:-1] | is_switch[:-2]  # the thrust's lag acts over the step after a switch
         smooth = np.zeros(len(self.stamps))
         smooth[1:-1] = (np.minimum(steps[1:], steps[:-1]) > 0.01 * (steps[1:] + steps[:-1])) & ~kink
         curvature = 2 * smooth[1:-1] / np.maximum(steps[1:] + steps[:-1], 1e-9)

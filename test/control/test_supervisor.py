@@ -69,11 +69,14 @@ def test_a_hand_that_only_brakes_is_hit_and_one_that_draws_back_is_not():
         assert bool(loop.world.contacts) == (not seconds)
 
 
-def test_a_blocked_joint_is_named():
+def test_a_blocked_joint_is_named_and_not_pushed_further():
     loop = closing_in()
     loop.world.faults.blocked_joints.add(2)
+    step, commands = loop.controller.step, []
+    loop.controller.step = lambda now: commands.append(step(now)) or commands[-1]
     outcome = ending(loop)
     assert outcome.reason == "joint_fault" and "joint3" in outcome.message
+    assert abs(commands[-1].position - loop.world.plant.joint_positions).max() < 0.01  # or a position servo would push
 
 
 def test_a_blow_is_taken_for_a_contact():

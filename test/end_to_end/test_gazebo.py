@@ -30,6 +30,11 @@ ROBOT, TARGET_MASS = parse_urdf(servicer()), 500
 MISSION_PATIENCE = 1800.0  # real seconds, on a loaded machine
 
 
+def _parsed(printed):
+    """SDFormat 12 prints a quote in an attribute as it is, which only a service's request has."""
+    return ElementTree.fromstring(re.sub("<service .*?/>", "", printed))
+
+
 @pytest.fixture(scope="module")
 def sdformat(tmp_path_factory):
     if not (shutil.which("pkg-config") and shutil.which("c++")):
@@ -43,7 +48,7 @@ def sdformat(tmp_path_factory):
             subprocess.run(
                 ["c++", ROOT / "test/support/sdf_print.cpp", "-o", program, *flags.stdout.split()], check=True
             )
-            return lambda path: ElementTree.fromstring(subprocess.check_output([program, path]))
+            return lambda path: _parsed(subprocess.check_output([program, path], text=True))
     pytest.skip("needs libsdformat-dev")
 
 

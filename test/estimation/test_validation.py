@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation import validation
+from spaceid_ros.estimation.validation import prediction
 from spaceid_ros.estimation.validation.prediction import validate
 from spaceid_ros.model.spatial import rms
 from spaceid_ros.model.urdf import parse_urdf
@@ -71,7 +71,7 @@ def test_outliers_are_counted_and_left_out(arrivals):
 
 
 def test_a_long_recording_is_predicted_in_parts_and_a_bad_one_among_them_counts(arrivals, monkeypatch):
-    monkeypatch.setattr(validation, "HORIZON", 8)
+    monkeypatch.setattr(prediction, "HORIZON", 8)
     result = validate(TRUE, EXPERIMENT.settings(), arrivals)
     assert result.status == "ok" and result.channels["gyro"].readings == 1001
     assert result.channels["gyro"].times == pytest.approx(np.arange(1001) / 50)

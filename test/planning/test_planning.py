@@ -89,6 +89,7 @@ def test_a_plan_beats_random_motions_at_the_same_limits(with_thrust):
 
 def test_the_controller_carries_a_plan_out(with_thrust):
     loop = ClosedLoop(World(servicer_scene(0), 0), self_tuning=False)
+    loop.world.target_present = False
     loop.controller.start_plan(with_thrust[1].plan)
     assert loop.run().reason == "finished" and not loop.broke_limit
 

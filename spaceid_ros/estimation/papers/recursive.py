@@ -7,7 +7,7 @@ averaged, and an earlier segment's regressor serves as the instrument: it has ne
 
 from collections import deque
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from spaceid_ros.signals.span import Span
 
 _NEEDED = ("position", "orientation", "linear_velocity", "angular_velocity")
 _CAUTION = 2.0  # on the sigmas: the six equations' errors are neither equal nor independent
-_MOST_UNPAIRED = 10  # segments in a row
+_MOST_UNPAIRED = 10  # segments of motion before the first pair, after which the topics are taken to be wrong
 _MISFIT_NOISES, _MISFIT_SHARE = 3.0, 0.02
 
 
@@ -37,6 +37,17 @@ def _strain(misses: Array) -> float:
     That is more than noise only if they ask for an impossible body, or contradict the user's priors.
     """
     return float(np.sqrt(max(misses @ misses - 2 * len(misses) - 10, 4.0)) / 2)
+
+
+def _paired(segment: Span) -> Span | None:
+    """Return the segment with only those poses and twists that share a stamp, or None if none do."""
+    if not all(name in segment.readings for name in _NEEDED):
+        return None
+    nodes = reduce(np.intersect1d, (segment.readings[name].node for name in _NEEDED))
+    kept = {
+        name: segment.readings[name].select(np.searchsorted(segment.readings[name].node, nodes)) for name in _NEEDED
+    }
+    return replace(segment, readings=segment.readings | kept) if len(nodes) else None
 
 
 class RecursiveStage:
@@ -59,7 +70,9 @@ class RecursiveStage:
         self._offsets = 0 if self._difference else 6
         self._last: tuple[Array, int] = np.zeros(len(problem.robot.joints)), 0
         self._noise = np.zeros(2)  # of a segment's mean linear and angular velocity, at most
-        self._agreement, self._unpaired = np.zeros(3), 0  # sums for the odometry's rate over the gyro's
+        self._agreement = np.zeros(3)  # sums for the odometry's rate over the gyro's
+        self._has_paired = False
+        self._unpaired = 0
         self._place: Array = np.zeros(3)
         self._impulse: Array = np.zeros(6)
         self.relearn(announced_capture=True)
@@ -79,13 +92,13 @@ class RecursiveStage:
         self._last = span.newest_reading(self._last)
         for index in range(len(span)):
             segment = span if len(span) == 1 else span.part(index, index + 1)
-            counts = {len(segment.readings.get(name, ())) for name in _NEEDED}
-            if segment.fresh[0] or ((counts != {max(counts)} or 0 in counts) and segment.wrench.any()):
+            paired = _paired(segment)
+            if segment.fresh[0] or (paired is None and segment.wrench.any()):
                 self._frame = None
-            if len(counts) == 1 and 0 not in counts:
-                self._unpaired = 0
-                self.update(self._equation(segment), float(segment.durations[0]), bool(segment.excited[0]))
-            elif any(counts) and segment.excited[0]:
+            if paired is not None:
+                self._has_paired = True
+                self.update(self._equation(paired), float(segment.durations[0]), bool(segment.excited[0]))
+            elif not self._has_paired and segment.excited[0] and any(name in segment.readings for name in _NEEDED):
                 self._unpaired += 1
                 if self._unpaired == _MOST_UNPAIRED:
                     raise InputError(

@@ -43,15 +43,18 @@ def tune(linearisation: Linearisation, chain: Chain, start: Tuned, log_likelihoo
     levels = start.levels
     evidence = {}
     probes = dict(start.probes)
-    for noise in linearisation.problem.process_noises if len(linearisation.span) >= _FEWEST_INTERVALS else ():
-        visibility = chain.visibility(linearisation.unit_sigmas[noise.name]) if noise.highest > noise.floor else 0.0
-        if not visibility > 0:
-            continue
+    faintest_levels = _faintest_levels(linearisation, chain)
+    noises = [noise for noise in linearisation.problem.process_noises if noise.name in faintest_levels]
+    # Good data show none of the noises, and one pass with all of them at once is enough to tell.
+    unproven = {noise.name: min(faintest_levels[noise.name], noise.highest) for noise in noises if not noise.floor}
+    if unproven and not levels and abs(remembered(unproven) - remembered({})) < _PROMISING:
+        noises = [noise for noise in noises if noise.name not in unproven]
+    for noise in noises:
         others = {name: level for name, level in levels.items() if name != noise.name}
         gain = partial(_gain, remembered, others, noise.name)
         level = levels.get(noise.name)
         if level is None:
-            faintest = max(1 / np.sqrt(visibility), 2 * noise.floor)
+            faintest = faintest_levels[noise.name]
             level = _probe(noise, gain, faintest * probes.get(noise.name, 1.0) if others else faintest, bool(others))
             probes[noise.name] = max(level / faintest / (_PROBE_STEP if gain(level) < -_DECISIVE else 1.0), 1.0)
             if not gain(level) > _PROMISING:
@@ -60,6 +63,16 @@ def tune(linearisation: Linearisation, chain: Chain, start: Tuned, log_likelihoo
         levels = {**others, noise.name: float(level)} if gain(level) > _EVIDENCE else others
         evidence[noise.name] = float(gain(level))
     return Tuned(levels, evidence, probes)
+
+
+def _faintest_levels(linearisation: Linearisation, chain: Chain) -> Levels:
+    """Return the level at which each noise would just show in these data, for those that may rise and can show."""
+    found = {}
+    for noise in linearisation.problem.process_noises if len(linearisation.span) >= _FEWEST_INTERVALS else ():
+        visibility = chain.visibility(linearisation.unit_sigmas[noise.name]) if noise.highest > noise.floor else 0.0
+        if visibility > 0:
+            found[noise.name] = max(1 / np.sqrt(visibility), 2 * noise.floor)
+    return found
 
 
 def _gain(log_likelihood: Callable[[Levels], float], others: Levels, name: str, level: float) -> float:

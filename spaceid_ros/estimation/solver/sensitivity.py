@@ -23,37 +23,42 @@ class Sensitivity:
 
     def __init__(self, trajectory: Trajectory, rate_offset: Array | float = 0.0) -> None:
         self._trajectory = trajectory
-        self._problem = problem = trajectory.problem
-        body = trajectory.body
-        d_terms = self._differentiate_terms()
-        by_terms = np.concatenate(
-            [*body.centre_sensitivity(), body.momentum_sensitivity(trajectory.rate + rate_offset)], 1
-        )
-        d_centre, d_centre_velocity, self._d_held_momentum = np.split(by_terms @ d_terms, 3, axis=1)
-        self._by_mass = {
-            Quantity.CENTRE: d_centre,
-            Quantity.CENTRE_VELOCITY: d_centre_velocity,
-            Quantity.MASS: d_terms[:, :1],
-            Quantity.INERTIALS: d_terms[:, :10],
-        }
-        self._by_motion: dict[Quantity, Array] = {}
+        self._problem = trajectory.problem
         torques = Partials()
         accelerations = Partials()
-        for effector in problem.effectors:
+        for effector in self._problem.effectors:
             torque, acceleration = effector.load_partials(trajectory.midpoints)
             torques += torque
             accelerations += acceleration
+        body = trajectory.body
+        rate_by_terms = -body.inverse_inertia @ body.momentum_sensitivity(trajectory.rate + rate_offset)
+        by_terms = np.concatenate([rate_by_terms, *body.centre_sensitivity()], axis=1)
+        inertials = 10 if Quantity.INERTIALS in torques or Quantity.INERTIALS in accelerations else 1
+        self._d_recoil, d_centre, d_centre_velocity, d_inertials = np.split(
+            self._through_terms(by_terms, inertials), [3, 6, 9], axis=1
+        )
+        self._by_mass = {
+            Quantity.CENTRE: d_centre,
+            Quantity.CENTRE_VELOCITY: d_centre_velocity,
+            Quantity.MASS: d_inertials[:, :1],
+            Quantity.INERTIALS: d_inertials,
+        }
+        self._by_motion: dict[Quantity, Array] = {}
         self._integrate(torques, accelerations)
 
-    def _differentiate_terms(self) -> Array:
+    def _through_terms(self, by_terms: Array, count: int) -> Array:
+        """Return the derivatives by the mass variables: of what has these partials, and of the first `count` terms."""
         problem = self._problem
         first = problem.mass_columns.start
-        d_terms = np.zeros((len(self._trajectory.terms), 16, problem.mass_columns.stop - first))
+        rows = by_terms.shape[1]
+        found = np.zeros((len(by_terms), rows + count, problem.mass_columns.stop - first))
         for model in problem.mass_models:
             for name, block in model.term_partials(self._trajectory, problem.dynamic_column):
                 columns = problem.dynamic_column[name]
-                d_terms[:, :, columns.start - first : columns.stop - first] = block
-        return d_terms
+                own = found[:, :, columns.start - first : columns.stop - first]
+                own[:, :rows] = by_terms @ block
+                own[:, rows:] = block[..., :count, :]
+        return found
 
     def _direct(self, load: Partials) -> Array:
         """Return the derivative of what a load adds in each step, at a fixed motion."""
@@ -89,13 +94,12 @@ class Sensitivity:
         place_matters = any(each in load for each in _TRANSLATION for load in (torque, acceleration))
         to_rate = trajectory.body.inverse_inertia @ transposed(trajectory.rotation)
         gyroscopic = to_rate @ skew(trajectory.momentum)
-        by_bodies = trajectory.body.inverse_inertia @ self._d_held_momentum
         sweeps = int(np.clip(trajectory.sweeps - _SWEEPS_SPARED, _FEWEST_SWEEPS, _MOST_SWEEPS)) + place_matters
         for sweep in range(sweeps + 1):
             if not sweep or (torque_follows and (place_matters or sweep in (1, sweeps))):
                 self._d_momentum = self._gained(MOMENTUM, torque, direct_torque)
                 d_free_rate = to_rate @ self._d_momentum
-                d_free_rate[:, :, self._problem.mass_columns] -= by_bodies
+                d_free_rate[:, :, self._problem.mass_columns] += self._d_recoil
             if sweep:
                 d_rate = gyroscopic @ motion[Quantity.ATTITUDE]
                 d_rate += d_free_rate

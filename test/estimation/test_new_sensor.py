@@ -1,0 +1,30 @@
+"""The manual's worked example of a new sensor."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+from rig import scenario, seconds
+
+from spaceid_ros.estimation import problem
+from spaceid_ros.estimation.sensors.gyro import Gyro
+from spaceid_ros.signals.samples import ImuSample
+
+WARM_UP = np.array([4e-3, -6e-3, 2e-3])
+
+
+def test_the_manuals_sensor_explains_a_warm_up_that_the_stock_gyro_cannot(monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "new-sensor.md").read_text()
+    example = {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], example)
+    recording = scenario().changed(
+        ImuSample, lambda s: s._replace(angular_velocity=s.angular_velocity + WARM_UP * np.exp(-seconds(s) / 10))
+    )
+    stock = recording.identify().estimate
+    sensors = [example["WarmingGyro"] if each is Gyro else each for each in problem.SENSORS]
+    monkeypatch.setattr(problem, "SENSORS", sensors)
+    estimate = recording.identify().estimate
+    recording.check(estimate)
+    found, sigma = np.array([estimate.extras[f"warm_up.{axis}"] for axis in "xyz"]).T
+    assert (abs(found - WARM_UP) < 4 * sigma).all() and sigma.max() < 3e-4
+    assert stock.status == "misfit" or stock.bodies["target"].sigma[0] > 2 * estimate.bodies["target"].sigma[0]
