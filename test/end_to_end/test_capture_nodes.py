@@ -169,8 +169,9 @@ def test_a_controller_stops_the_robot_only_if_its_forerunner_left_a_goal_unfinis
     rig.ros.until(lambda: not list(rig.ros.folder.rglob("*.goal")), "the marker to go")
 
 
-def test_a_gripper_that_is_not_there_is_named(rig):
-    rig.start("simulator"), rig.start("controller", **{"controller.gripper_service": "claw"})
+def test_position_commands_reach_the_target_and_a_gripper_that_is_not_there_is_named(rig):
+    settings = {"controller.gripper_service": "claw", "controller.command_type": "position"}
+    rig.start("simulator"), rig.start("controller", **settings)
     rig.ready(1)
     result = rig.goal("capture").result()
     assert result.reason == "gripper_failed" and "claw" in result.message
