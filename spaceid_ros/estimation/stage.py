@@ -122,11 +122,10 @@ class WindowStage:
             stop = len(span) if 2 * stop > len(span) else stop
             self.window.append(span.part(start, stop) if stop - start < len(span) else span)
             if diagnose(self.window.problem, span):  # a short fit is enough to confirm a gross fault
-                self.diagnosed = bool(judge(fit := self.window.refit(_CONFIRMING_STEPS, tunings=1)).causes)
+                self.diagnosed = bool(judge(self.window.refit(_CONFIRMING_STEPS, tunings=1)).causes)
             if not self.diagnosed:
-                fit = self.window.refit(_OFFLINE_STEPS if stop == len(span) else _ONLINE_STEPS)
+                self.window.refit(_OFFLINE_STEPS if stop == len(span) else _ONLINE_STEPS)
             start, stop = stop, 6 * stop
-        self.abrupt |= is_alarming(self.window, fit.innovations)
 
     def _refit_is_due(self) -> bool:
         window = self.window
@@ -150,6 +149,7 @@ class WindowStage:
                 self.window = softer
                 softer.refit(_ONLINE_STEPS if self._online else _OFFLINE_STEPS, _ONLINE_TUNINGS)
         fit = self._realigned()
+        self.abrupt |= not self._online and is_alarming(self.window, fit.innovations)
         verdict = judge(fit)
         self._doubts = self._doubts + 1 if verdict.causes or not self.window.converged else 0
         is_due = self._doubts.bit_count() == 1  # the first time, and then ever more rarely

@@ -8,6 +8,7 @@ from typing import Any
 
 import rclpy
 from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
@@ -21,7 +22,7 @@ from spaceid_ros.nodes.parameters import take_parameters
 try:
     from rclpy.experimental import EventsExecutor as Executor  # half the CPU per message
 except ImportError:
-    from rclpy.executors import SingleThreadedExecutor as Executor
+    Executor = SingleThreadedExecutor
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 BAD_INPUT = 2
@@ -34,6 +35,8 @@ class _NoOptions:
 
 class SpaceidNode(Node):
     """A node with checked `settings`, and with `options`: an instance of the dataclass of its own settings."""
+
+    has_coroutine_services = False  # Jazzy's events executor does not await them
 
     def __init__(self, name: str, options: type = _NoOptions) -> None:
         super().__init__(name)
@@ -109,7 +112,7 @@ def _init() -> None:
 
 
 def _spin(node: SpaceidNode, signalled: Callable[[], bool]) -> None:
-    executor = Executor()
+    executor = SingleThreadedExecutor() if node.has_coroutine_services else Executor()
     executor.add_node(node)
     try:
         while not (node.finishing or signalled()):

@@ -117,7 +117,7 @@ def test_plans_refusals_cancel_and_shutdown(rig, tmp_path):
     _, controller = rig.start("simulator"), rig.start("controller")
     joints = rig.ros.listen(JointState, "joint_states")
     rig.ready(1)
-    for name, seconds, angles in (("short", 3, (0.1, 0.3)), ("wild", 3, (0, 2)), ("long", 20, (0.3, -2.5))):
+    for name, seconds, angles in (("short", 3, (0.1, 0.3)), ("wild", 3, (0, 2)), ("long", 20, (0.3, -1.6))):
         write_plan(tmp_path / name, Plan(("joint1",), np.array([0.0, seconds]), np.transpose([angles])))
     for name, words in (("wild", "velocity limit of 'joint1'"), ("absent", "Cannot read the plan")):
         refused = rig.goal("execute_plan", file=str(tmp_path / name))

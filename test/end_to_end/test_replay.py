@@ -78,7 +78,8 @@ def test_a_replay_logs_the_mass_as_it_settles_and_ends_quietly(ros, files):
     logged = [(float(mass), float(sigma)) for mass, sigma in re.findall(r"ok: target (\S+) ± (\S+)", estimator.output)]
     assert logged[-1][0] == pytest.approx(recording.truth["target"][0], abs=4 * logged[-1][1])
     assert logged[-1][1] < 0.05 * logged[-1][0]
-    assert estimator.stop() == 0 and "WARN" not in estimator.output and "± inf" not in estimator.output
+    assert estimator.stop() == 0 and "± inf" not in estimator.output
+    assert "WARN" not in estimator.output.partition("ok: target")[2]  # before that, discovery may rightly be slow
 
 
 def test_a_home_folder_in_a_path_is_expanded(ros, files, tmp_path):

@@ -9,7 +9,7 @@ from spaceid_ros.estimation.mass import soft_modes
 from spaceid_ros.estimation.solver.fit import Fit, Tuning
 from spaceid_ros.estimation.solver.linearisation import Linearisation
 from spaceid_ros.estimation.solver.window import Window
-from spaceid_ros.model.spatial import rms
+from spaceid_ros.model.spatial import Array, rms
 
 _SUSPECT = 12.0  # the log likelihood that a disturbance must have gained before a mode is looked for
 _EVIDENCE = 12.0  # and that the mode must gain over it
@@ -19,6 +19,8 @@ _READINGS_PER_CYCLE = 4.0
 _PEAK = 9.0  # times the median power; white noise on three axes comes this far once in 10⁸
 _BAND = 2.0  # a peak is measured against the frequencies within this factor
 _RINGING = 3.0  # a new mode may ring at first by this many times the early residuals
+_SHIFTS = 5
+_LEFT_OVER = 0.4  # of the disturbances' levels, where a mode explains much of them but not all
 _APART = 0.08  # of its frequency, that a new mode lies from every other
 
 
@@ -41,13 +43,15 @@ def with_another_mode(window: Window) -> Window | None:
 
 
 def _tried(window: Window, fit: Fit, calm: Tuning, mode: Mode) -> tuple[float, Window]:
-    """Return the log likelihood that a mode gains, with the fit's disturbances or without, and the window with it."""
+    """Return the log likelihood that a mode gains, with all, some or none of the disturbances, and its window."""
     trial = window.copy()
     trial.cover(window.problem.with_mode(mode))
     prior = trial.prior.about(trial.constants)
     linearisation = Linearisation(trial.batch, trial.batch.trajectory(trial.problem, prior.constants), prior)
     noisy = Fit(linearisation, fit.weighted, fit.tuning, fit.knowledge, trial.constants)
-    grown = (each.with_grown_tolerances(()) for each in (noisy, noisy.retuned(calm)))
+    lower = {name: _LEFT_OVER * level for name, level in fit.tuning.levels.items()} | calm.levels
+    fits = noisy, noisy.retuned(replace(calm, levels=lower)), noisy.retuned(calm)
+    grown = (each.with_grown_tolerances(()) for each in fits)
     best = max(grown, key=lambda each: each.log_likelihood)
     names = soft_modes.names_of(len(window.problem.modes))
     place = trial.problem.place
@@ -71,7 +75,7 @@ def _candidates(fit: Fit, calm: Tuning) -> list[Mode]:
 
 
 def _peaks(fit: Fit) -> tuple[list[float], list[float]]:
-    """Return the peaks of the first channel's residuals, in Hz: by their power, and by that over the power around."""
+    """Return the peaks of the first channel's residuals, in Hz: the strongest, and all by their clearness."""
     name, errors = next(iter(fit.least_errors.items()))
     span = fit.linearisation.span
     times = (np.cumsum(span.steps) - span.steps)[span.readings[name].node]
@@ -90,4 +94,13 @@ def _peaks(fit: Fit) -> tuple[list[float], list[float]]:
     around = [np.median(power[round(peak / _BAND) : round(peak * _BAND) + 1]) for peak in peaks]
     by_power = peaks[np.argsort(-power[peaks])]
     by_clearness = peaks[np.argsort(-power[peaks] / around)]
-    return frequencies[by_power].tolist(), frequencies[by_clearness].tolist()
+    centres = [_centre(frequencies, power * possible, frequency) for frequency in frequencies[by_power[:1]]]
+    return centres, frequencies[by_clearness].tolist()
+
+
+def _centre(frequencies: Array, power: Array, frequency: float) -> float:
+    """Return the centre of the power around a peak, by mean shift. The arm's own tones split a mode's peak."""
+    for _ in range(_SHIFTS):
+        near = abs(frequencies / frequency - 1) < 2 * _APART
+        frequency = float(np.average(frequencies[near], weights=power[near] ** 2))
+    return frequency

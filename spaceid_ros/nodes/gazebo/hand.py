@@ -50,6 +50,8 @@ def _mount(robot: Robot, link: str) -> tuple[str, Array]:
 
 
 class HandNode(SpaceidNode):
+    has_coroutine_services = True
+
     def __init__(self) -> None:
         super().__init__("gazebo_hand", HandOptions)
         settings = self.settings
