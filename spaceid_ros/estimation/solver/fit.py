@@ -204,13 +204,13 @@ class Fit:
         return self._changed(("chain", "forward", "belief"), tuning=replace(self.tuning, growth=growth))
 
     @cached_property
-    def _white_noise(self) -> sensor_noise.NoiseModel:
-        return sensor_noise.without_inflation(self.linearisation, self.least_errors, self.tuning.noise)
+    def _brief_noise(self) -> sensor_noise.NoiseModel:
+        return sensor_noise.without_inflation(self.linearisation, self.least_errors, self.weighted, self.tuning.noise)
 
     @property
     def is_inflated(self) -> bool:
-        """Whether a channel's noise has had to grow far beyond the white part of its residuals."""
-        return any(each is not self.tuning.noise[name] for name, each in self._white_noise.items())
+        """Whether a channel's noise has had to grow far beyond the brief part of its residuals."""
+        return any(each is not self.tuning.noise[name] for name, each in self._brief_noise.items())
 
     def with_tuned_levels(self) -> "Fit":
         """Return the fit with the process noise that its data ask for.
@@ -218,7 +218,7 @@ class Fit:
         An inflated sensor noise would hide what has inflated it, so that is taken back first.
         """
         if self.is_inflated:
-            noise = self._white_noise
+            noise = self._brief_noise
             weighted = sensor_noise.weigh(self.linearisation, self.least_errors, noise, fitted=True)
             return self._changed((), weighted=weighted, tuning=replace(self.tuning, noise=noise))._tuned()
         return self._tuned()

@@ -34,6 +34,7 @@ class InputNoise:
         self._turning: list[str] = []  # the channels that read the base's angular velocity
         self.sigmas: dict[str, Array] = {}
         rates = {name: each.partials for name, each in residuals.items() if _reads_a_rate(each.partials)}
+        self.rates = set(rates)  # the channels that an error of the joints' velocities reaches at once
         if span.joint_noise.any():
             self._probe(trajectory, rates)
         self.variances = {name: np.square(self.sigmas.get(name, np.zeros(1))) for name in residuals}

@@ -126,8 +126,14 @@ def _least_scale(linearisation: Linearisation) -> float:
     return max(_LEAST_SCALE, _LEAST_BUILT_SCALE * min(linearisation.problem.settings.tolerance.level, 1.0))
 
 
-def without_inflation(linearisation: Linearisation, errors: Errors, model: NoiseModel) -> NoiseModel:
-    """Return the model with each channel that has grown far beyond its residuals' white part set back to that part."""
+def without_inflation(
+    linearisation: Linearisation, errors: Errors, weighted: dict[str, Weighted], model: NoiseModel
+) -> NoiseModel:
+    """Return the model with each channel that has grown far beyond its residuals' brief part set back to that part.
+
+    What is brief is noise of the reading: the sensor's own, and the rattle of gears and of a soft grasp, which leaves
+    the momentum as it was. Only what lasts can be a disturbance.
+    """
     found = dict(model)
     span = linearisation.span
     for name in errors.keys() & model.keys():
@@ -135,13 +141,30 @@ def without_inflation(linearisation: Linearisation, errors: Errors, model: Noise
         if len(readings) < 3 * NOISE_ORDER:
             continue
         times = (np.cumsum(span.steps) - span.steps)[readings.node]
-        white = white_noise(times, errors[name] / base_sigma(linearisation, name))
-        white = np.maximum(white, max(_FLATTEST * white.max(), _least_scale(linearisation)))
-        white = np.where(np.isfinite(readings.sigma).any(axis=0), np.maximum(white, 1.0), white)
+        normalised = errors[name] / base_sigma(linearisation, name)
         expected = _expected_lasting(linearisation, name)
-        if (np.square(model[name].scale / white) * model[name].lasting).max() > _INFLATED * expected:
-            found[name] = ChannelNoise(white, expected)
+        brief = white_noise(times, normalised)
+        if name in linearisation.input_noise.rates:
+            kept = weighted[name].kept
+            rattle = _rattle(times[kept], normalised[kept], float(median(span.durations)) / 2)
+            brief = np.maximum(brief, rattle / np.sqrt(expected))
+        brief = np.maximum(brief, max(_FLATTEST * brief.max(), _least_scale(linearisation)))
+        brief = np.where(np.isfinite(readings.sigma).any(axis=0), np.maximum(brief, 1.0), brief)
+        if (np.square(model[name].scale / brief) * model[name].lasting).max() > _INFLATED * expected:
+            found[name] = ChannelNoise(brief, expected)
     return found
+
+
+def _rattle(times: Array, residuals: Array, seconds: float) -> Array:
+    """Return the white noise that would shake the means over so many seconds as much as these residuals do.
+
+    Their third differences cancel what is slow. The rms counts, since gears cross their play only now and then.
+    """
+    _, firsts, counts = np.unique(times // seconds, return_index=True, return_counts=True)
+    if len(firsts) < _FEWEST_BLOCKS:
+        return np.zeros(3)
+    means = np.add.reduceat(residuals, firsts) / counts[:, None]
+    return np.sqrt(np.square(np.diff(means, 3, axis=0)).mean(axis=0) / 20 * counts.mean())
 
 
 def _scales(normalised: Array, counts: Array, declared: Array) -> Array:
