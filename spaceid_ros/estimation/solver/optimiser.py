@@ -56,12 +56,15 @@ class Optimiser:
     anchored: float = 0.0
     fixed: Collection[str] = ()  # the groups of tolerances that may not grow
 
-    def run(self, batch: Batch, estimate: Array, tuning: Tuning, most_steps: int, tunings: int) -> Result:
+    def run(
+        self, batch: Batch, estimate: Array, tuning: Tuning, most_steps: int, tunings: int, may_be_far: bool
+    ) -> Result:
         """Fit a batch, starting from its knots and from `estimate`.
 
         The process noise is tuned up to `tunings` times. At zero, the sensors' noise and the tolerances stand too.
+        Where the estimate `may_be_far` off, it is first brought near by cheaper steps.
         """
-        if self.problem.links and self._origin(batch, estimate) is estimate:
+        if may_be_far and self.problem.links and self._origin(batch, estimate) is estimate:
             batch, estimate = self._approach(batch, estimate, tuning)
         linearisation = self._linearise(batch, estimate)
         weighted = weigh(linearisation, linearisation.errors(estimate), tuning.noise, fitted=False)

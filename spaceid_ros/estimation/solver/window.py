@@ -23,6 +23,7 @@ from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.span import Span
 
+_FIRST_MOTION = 1.5  # s of fitted motion, before which the estimate is still much the first guess
 _IDEAL_ANCHOR = 0.003  # the change of the robot's inertia up to which a linearisation point is kept,
 _BUILT_ANCHOR = 0.02  # and the same where the tolerances dwarf what it leaves out
 
@@ -56,6 +57,7 @@ class Window:
         """Take a belief as all that is known, and `constants` as the estimate."""
         self.prior = belief
         self._first_constants = constants
+        self._fitted_motion = 0.0
         self._conclude(belief, constants)
 
     def _conclude(self, belief: Belief, constants: Array) -> None:
@@ -166,7 +168,9 @@ class Window:
         anchor = _BUILT_ANCHOR if self.problem.settings.tolerance.level else _IDEAL_ANCHOR
         optimiser = Optimiser(self.problem, self.prior, self.knowledge, anchor * self.anchored, self._fixed)
         self.fit = None  # frees the last linearisation before the next is made
-        fit, self.converged = optimiser.run(self.batch, self.constants, self.tuning, most_steps, tunings)
+        may_be_far = self._fitted_motion < _FIRST_MOTION
+        fit, self.converged = optimiser.run(self.batch, self.constants, self.tuning, most_steps, tunings, may_be_far)
+        self._fitted_motion = self.motion
         self.fit = fit
         self.tuning = fit.tuning
         self.pieces = (fit.stepped,)
@@ -202,6 +206,7 @@ class Window:
         if with_prior:
             self.prior = Belief.blank(self.problem)
             self.anchored = False
+            self._fitted_motion = 0.0
 
     def begun_again(self) -> "Window":
         """Return a window of the same data and prior, initialised anew from the first guess and not yet tuned."""
