@@ -367,9 +367,9 @@ def _joints_dominate(fit: Fit) -> bool:
     """Say whether the joints, and not the best sensor of the base's rate, limit what can be known."""
     linearisation = fit.linearisation
     name = next(iter(fit.weighted), "")
-    if name not in linearisation.input_noise.sigmas or len(readings := linearisation.span.readings[name]) < 100:
+    if name not in linearisation.input_noise.smoothing or len(readings := linearisation.span.readings[name]) < 100:
         return False
     own = rms(np.diff(readings.value, 3, axis=0)) / np.sqrt(20)
-    return rms(linearisation.input_noise.sigmas[name]) > max(
+    return linearisation.input_noise.smoothing[name] > max(
         _JOINTS_DOMINATE * own, 0.01 * rms(readings.value.std(axis=0))
     )

@@ -5,9 +5,13 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
 
+import numpy as np
+
 from spaceid_ros.errors import unknown
 from spaceid_ros.model.inertial import pseudo_inertia, to_linear
-from spaceid_ros.model.spatial import Array
+from spaceid_ros.model.spatial import Array, exp, transform
+
+_BALANCED = 0.01  # of its size: the most that a turn changes a wheel's inertial
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,18 @@ class Link:
     linear: Array  # inertial parameters π in the link's frame
 
 
+def _is_rotor(link: Link) -> bool:
+    """Say whether a link has inertia, and a turn by one radian about its joint leaves that as it is."""
+    assert link.joint is not None
+    moments = pseudo_inertia(link.linear)
+    turn = transform(exp(link.joint.axis), np.zeros(3))
+    spread = np.trace(moments[:3, :3])
+    if not (spread > 0 and link.linear[0] > 0):
+        return False
+    sizes = np.sqrt([spread, spread, spread, link.linear[0]])
+    return bool((abs(turn @ moments @ turn.T - moments) <= _BALANCED * np.outer(sizes, sizes)).all())
+
+
 @dataclass(frozen=True, eq=False)
 class Robot:
     name: str
@@ -57,6 +73,16 @@ class Robot:
     def moments(self) -> dict[str, Array]:
         """The pseudo-inertia of each link that has any."""
         return {name: pseudo_inertia(link.linear) for name, link in self.links.items() if link.linear.any()}
+
+    @cached_property
+    def wheels(self) -> tuple[str, ...]:
+        """The continuous joints whose angle changes no inertia: each turns a rotor that carries nothing."""
+        parents = {link.parent for link in self.links.values()}
+        return tuple(
+            link.joint.name
+            for link in self.links.values()
+            if link.joint and link.joint.kind == "continuous" and link.name not in parents and _is_rotor(link)
+        )
 
     @property
     def mass(self) -> float:

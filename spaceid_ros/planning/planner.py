@@ -27,7 +27,6 @@ from spaceid_ros.planning.envelope import Envelope
 from spaceid_ros.planning.flight import Flight
 from spaceid_ros.planning.forecast import SEGMENT_STEPS, Forecast
 from spaceid_ros.planning.manoeuvre import Manoeuvre, within_limits, xu_schedule
-from spaceid_ros.planning.wheels import unlisted_wheels
 from spaceid_ros.settings import PARAMETER_NAMES, Settings
 
 SHORTEST, LONGEST = 2.0, 1800.0  # s
@@ -64,7 +63,7 @@ class Planner:
         self.problem, self.envelope = self.forecast.problem, Envelope(robot, settings)
         self.notes, self._rng, self._duration = list(self.forecast.notes), np.random.default_rng(seed), duration
         envelope = self.envelope
-        if unlisted := unlisted_wheels(robot, settings):
+        if unlisted := [name for name in robot.wheels if name in envelope.arm]:
             self.notes.append(f"To slew on {', '.join(unlisted)} within a wheel's limits, list them in 'plan.wheels'.")
         span = _span_for(envelope)
         self._passes = ceil(duration / (span * _CYCLE * _MOST_CYCLES))

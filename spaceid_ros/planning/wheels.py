@@ -9,8 +9,6 @@ from spaceid_ros.model import inertial
 from spaceid_ros.model.robot import Link, Robot
 from spaceid_ros.settings import Settings
 
-_BALANCED = 0.01  # of its radius of gyration: the furthest that a wheel's centre of mass lies off its axis
-
 
 class Wheel(NamedTuple):
     """A wheel's joint, its speed limit in rad/s, and the acceleration in rad/s² that its torque gives it."""
@@ -41,20 +39,6 @@ def planned_wheels(robot: Robot, settings: Settings) -> list[Wheel]:
             raise InputError(f"The wheel '{name}' has no inertia about its axis. Give its link an <inertial>.")
         wheels.append(Wheel(name, speed, torque / moment))
     return wheels
-
-
-def unlisted_wheels(robot: Robot, settings: Settings) -> list[str]:
-    """Return the joints that look like wheels but are not listed: continuous, balanced, and with nothing on them."""
-    parents = {link.parent for link in robot.links.values()}
-    found = []
-    for link in robot.links.values():
-        joint = link.joint
-        if joint and joint.kind == "continuous" and link.name not in parents and link.linear[0] > 0:
-            values = inertial.to_values(link.linear)
-            is_balanced = np.linalg.norm(np.cross(values[1:4], joint.axis)) <= _BALANCED * inertial.sizes(values)[1]
-            if is_balanced and joint.name not in (*settings.plan.wheels, *settings.joints.held):
-                found.append(joint.name)
-    return found
 
 
 def _axial_moment(link: Link) -> float:

@@ -63,6 +63,7 @@ class JointTrack:
     ) -> None:
         self._joints, self._columns, self._origin, self._times = robot.joints, list(columns), origin, times
         self._resting, self._log = resting, log
+        self._wheels = robot.wheels
         self._positions, self._velocities, self._reckoned = table[:, :, self._columns].swapaxes(0, 1)
         self._periods = np.full(len(columns), np.inf)
         for rows, group in _groups(np.isfinite(self._reckoned)):
@@ -119,7 +120,8 @@ class JointTrack:
         q, v = spline((stamps - self._origin) / SECOND)
         if not level.all():
             offset = offset - np.where(level, 0.0, spline(self._times[first])[0].diagonal())
-            names = ", ".join(self._joints[self._columns[index]].name for index in np.flatnonzero(~level))
+        unplaced = (self._joints[self._columns[index]].name for index in np.flatnonzero(~level))
+        if names := ", ".join(name for name in unplaced if name not in self._wheels):
             self._log.warn(
                 f"The joints {names} report no position, and are taken to start at zero. "
                 "If one is not a wheel and starts elsewhere, the result is wrong."

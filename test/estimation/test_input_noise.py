@@ -5,14 +5,19 @@ from functools import cache
 
 import numpy as np
 import pytest
+from capture_loops import already_holding
 from rig import record, scenario
 from scipy.interpolate import make_interp_spline
 
+from spaceid_ros.estimation.recording import identify
 from spaceid_ros.estimation.validation.prediction import validate
+from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.reports.text.validation import remarks
+from spaceid_ros.settings import parse_settings
 from spaceid_ros.signals.samples import JointSample
 from spaceid_ros.signals.spline import Spline
 from spaceid_ros.sim import robots
+from spaceid_ros.sim.capture.scenes import servicer_scene, settings_tree
 from spaceid_ros.sim.scenarios import draw
 from spaceid_ros.sim.sensors import SensorSuite
 
@@ -84,3 +89,19 @@ def test_joints_without_a_position_are_named():
     assert any(
         "joint1, joint2" in each and "start at zero" in each for each in recording.identify().estimator.log.warnings
     )
+
+
+def test_gears_that_rattle_as_the_torque_reverses_are_no_misfit():
+    """A weightless arm crosses its play at top speed, where the encoders show no reversal."""
+    scene = replace(servicer_scene(3), backlash=np.radians(0.05))
+    loop = already_holding(scene, momentum=(0, 0, 0))
+    loop.recording = []
+    loop.controller.start_survey(24.0)
+    assert loop.run().reason == "finished"
+    robot = parse_urdf(scene.urdf).with_values(scene.guess)
+    arrivals = [(0, sample) for sample in loop.recording]
+    result = identify(robot, parse_settings({**settings_tree(scene), "camera.topic": ""}), lambda: arrivals)
+    target = result.estimate.bodies["target"]
+    assert result.estimate.status == "ok", result.estimate.causes
+    assert (abs(target.value - scene.target_values) < 4 * target.sigma)[:4].all() and target.sigma[0] < 40
+    assert "random torque" not in result.estimator.stage.window.tuning.levels

@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 
 from spaceid_ros.errors import InputError
 from spaceid_ros.model import orbit
-from spaceid_ros.signals.samples import AttitudeSample
+from spaceid_ros.signals.samples import AttitudeSample, JointSample
 from spaceid_ros.sim.experiment import Simulation
 from spaceid_ros.sim.scenarios import draw
 
@@ -36,6 +36,11 @@ def test_wheels_show_the_inertia_and_neither_the_mass_nor_the_centre(online):
     sigmas, relative = inertia_errors(estimate)
     assert sigmas < 4 and relative < 1e-3
     assert np.isinf(estimate.system.sigma[:4]).all() and np.isinf(estimate.bodies["base"].sigma[:4]).all()
+
+
+def test_wheels_that_report_only_their_speed_need_no_warning():
+    result = satellite()[0].changed(JointSample, lambda s: s._replace(position=[])).identify()
+    assert inertia_errors(result.estimate)[0] < 4 and not result.estimator.log.warnings
 
 
 def test_the_gravity_gradient_is_needed():

@@ -23,26 +23,27 @@ def _reads_a_rate(partials: Partials) -> bool:
 
 
 class InputNoise:
-    """`sigmas` has, by channel, the noise that the joints add to each reading of a rate.
+    """`variances` has, by channel, what the joints and the effectors' passing errors add to each axis of each reading.
 
-    `variances` has that and the effectors' passing errors together, for every channel.
+    `smoothing` has the rms sigma that the joints' smoothing alone adds, for the channels that read a rate.
     """
 
     def __init__(self, trajectory: Trajectory, residuals: dict[str, Residual]) -> None:
         self._span = span = trajectory.span
         self._problem = trajectory.problem
         self._turning: list[str] = []  # the channels that read the base's angular velocity
-        self.sigmas: dict[str, Array] = {}
+        self.smoothing: dict[str, float] = {}
+        self.variances = {name: np.zeros((1, 3)) for name in residuals}
         rates = {name: each.partials for name, each in residuals.items() if _reads_a_rate(each.partials)}
         self.rates = set(rates)  # the channels that an error of the joints' velocities reaches at once
         if span.joint_noise.any():
             self._probe(trajectory, rates)
-        self.variances = {name: np.square(self.sigmas.get(name, np.zeros(1))) for name in residuals}
         for effector in self._problem.effectors:
             for quantity, sigma in effector.passing_errors(trajectory).items():
                 for name in (name for name, partials in rates.items() if quantity in partials):
                     gain = np.square(rates[name][quantity]).sum(axis=(-2, -1)) / 3
-                    self.variances[name] = self.variances[name] + gain * sigma[span.readings[name].node] ** 2
+                    added = gain * sigma[span.readings[name].node] ** 2
+                    self.variances[name] = self.variances[name] + added[:, None]
 
     def _probe(self, trajectory: Trajectory, rates: dict[str, Partials]) -> None:
         """A probe is an interval's first pose, with one joint's error as the only velocity."""
@@ -70,8 +71,12 @@ class InputNoise:
                 for quantity, effect in effects.items()
                 if quantity in partials
             )
-            density = (np.square(errors).sum(axis=1) * shares[span.readings[name].node]).sum(axis=1)
-            self.sigmas[name] = np.sqrt(density * self._rates(name)[intervals])
+            # An error e lies along one line, but weights are by axis. The diagonal |e| ‖e‖₁ covers e eᵀ.
+            sizes = abs(np.asarray(errors))
+            covering = sizes * sizes.sum(axis=1, keepdims=True) * self._rates(name)[intervals, None, None]
+            self.variances[name] = apply(covering, shares[span.readings[name].node])
+            smoothing_shares = self._smoothing_share.reshape(len(span), -1)[intervals]
+            self.smoothing[name] = float(np.sqrt(apply(covering, smoothing_shares).mean()))
             self._turning += [name] * (Quantity.CENTRE_VELOCITY not in partials)
 
     def _backlash(self) -> Array:

@@ -75,9 +75,7 @@ def weigh(linearisation: Linearisation, errors: Errors, model: NoiseModel, fitte
         scale, lasting, jitter = model.get(name, ChannelNoise())
         own = np.square(base_sigma(linearisation, name) * scale)
         variance = (
-            own
-            + linearisation.input_noise.variances[name][:, None]
-            + np.square(jitter * linearisation.residuals[name].slope)
+            own + linearisation.input_noise.variances[name] + np.square(jitter * linearisation.residuals[name].slope)
         )
         lengths = norm(error / np.sqrt(variance))
         usual = running_median(lengths, _NEIGHBOURS) if len(lengths) > 2 else lengths
@@ -104,7 +102,7 @@ def learn(linearisation: Linearisation, errors: Errors, weighted: dict[str, Weig
         sigma = base_sigma(linearisation, name)[kept]
         valid = np.isfinite(total[kept])
         # A reading tells of the sensor's own noise only as far as the inputs' noise does not outweigh it.
-        inputs = np.broadcast_to(linearisation.input_noise.variances[name], len(kept))[kept, None]
+        inputs = np.broadcast_to(linearisation.input_noise.variances[name], total.shape)[kept]
         typical = median(inputs)
         own_share = 1 - np.clip(inputs - typical, 0.0, None) / np.square(total[kept])
         normalised = np.where(valid, errors[name][kept] / sigma * np.sqrt(own_share), 0.0)
