@@ -124,7 +124,7 @@ class WindowStage:
             if diagnose(self.window.problem, span):  # a short fit is enough to confirm a gross fault
                 self.diagnosed = bool(judge(self.window.refit(_CONFIRMING_STEPS, tunings=1)).causes)
             if not self.diagnosed:
-                self.window.refit(_OFFLINE_STEPS if stop == len(span) else _ONLINE_STEPS)
+                self.window.refit(_OFFLINE_STEPS if stop == len(span) else _ONLINE_STEPS, may_be_far=True)
             start, stop = stop, 6 * stop
 
     def _refit_is_due(self) -> bool:
@@ -354,7 +354,8 @@ class WindowStage:
         factor = posterior.factor
         if window.motion < _WARM_UP:  # a linearised sigma flatters while the inertia that it divides by is vague
             sigma = outputs.relative_sigma(System(whole, whole_by_constants @ factor), problem.settings.table.enabled)
-            factor = factor * min(1 + (sigma / _VAGUE) ** 2, _MOST_INFLATION)
+            fading = min(2 * (1 - window.motion / _WARM_UP), 1.0)  # or the sigmas would drop in one step at its end
+            factor = factor * min(1 + fading * (sigma / _VAGUE) ** 2, _MOST_INFLATION)
         factor = np.hstack([factor, unmodelled])
         system = System(whole, whole_by_constants @ factor)
         estimate = summarise(problem, linear, by_constants @ factor, system, stamp, posterior.priors)

@@ -1,5 +1,6 @@
 """Finds soft modes: a peak in the residuals' spectrum that a mode explains better than noise does."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from spaceid_ros.estimation.solver.fit import Fit, Tuning
 from spaceid_ros.estimation.solver.linearisation import Linearisation
 from spaceid_ros.estimation.solver.window import Window
 from spaceid_ros.model.spatial import Array, rms
+from spaceid_ros.signals.channels import CHANNELS
 
 _SUSPECT = 12.0  # the log likelihood that a disturbance must have gained before a mode is looked for
 _EVIDENCE = 12.0  # and that the mode must gain over it
@@ -21,6 +23,7 @@ _BAND = 2.0  # a peak is measured against the frequencies within this factor
 _RINGING = 3.0  # a new mode may ring at first by this many times the early residuals
 _SHIFTS = 5
 _LEFT_OVER = 0.4  # of the disturbances' levels, where a mode explains much of them but not all
+_NEGLIGIBLE = 1e-3  # of the base's varying rate
 _APART = 0.08  # of its frequency, that a new mode lies from every other
 
 
@@ -37,21 +40,31 @@ def with_another_mode(window: Window) -> Window | None:
         return None
     ringing = {soft_modes.names_of(index).state for index in range(len(problem.modes))}
     calm = replace(fit.tuning, levels={name: each for name, each in fit.tuning.levels.items() if name in ringing})
-    trials = [_tried(window, fit, calm, mode) for mode in _candidates(fit, calm)]
-    gain, best = max(trials, key=lambda each: each[0], default=(0.0, window))
-    return best if gain > _EVIDENCE else None
+    lower = replace(calm, levels={name: _LEFT_OVER * each for name, each in fit.tuning.levels.items()} | calm.levels)
+    rigid = fit.retuned(calm)
+    if _is_negligible(rigid) or not (modes := _candidates(fit, rigid)):
+        return None
+    without = max(each.log_likelihood for each in (fit, fit.retuned(lower), rigid))
+    trials = [_tried(window, fit, (lower, calm), mode) for mode in modes]
+    likelihood, best = max(trials, key=lambda each: each[0])
+    return best if likelihood - without > _EVIDENCE else None
 
 
-def _tried(window: Window, fit: Fit, calm: Tuning, mode: Mode) -> tuple[float, Window]:
-    """Return the log likelihood that a mode gains, with all, some or none of the disturbances, and its window."""
+def _is_negligible(rigid: Fit) -> bool:
+    """Say whether the residuals are so small beside the motion that they may be the error of the integration."""
+    name, errors = next(iter(rigid.least_errors.items()))
+    trajectory = rigid.linearisation.trajectory
+    return CHANNELS[name].unit == "rad/s" and rms(errors) < _NEGLIGIBLE * rms(trajectory.rate.std(axis=0))
+
+
+def _tried(window: Window, fit: Fit, calmer: Iterable[Tuning], mode: Mode) -> tuple[float, Window]:
+    """Return the log likelihood with a mode, under the fit's tuning or the best of the others, and its window."""
     trial = window.copy()
     trial.cover(window.problem.with_mode(mode))
     prior = trial.prior.about(trial.constants)
     linearisation = Linearisation(trial.batch, trial.batch.trajectory(trial.problem, prior.constants), prior)
     noisy = Fit(linearisation, fit.weighted, fit.tuning, fit.knowledge, trial.constants)
-    lower = {name: _LEFT_OVER * level for name, level in fit.tuning.levels.items()} | calm.levels
-    fits = noisy, noisy.retuned(replace(calm, levels=lower)), noisy.retuned(calm)
-    grown = (each.with_grown_tolerances(()) for each in fits)
+    grown = (each.with_grown_tolerances(()) for each in (noisy, *map(noisy.retuned, calmer)))
     best = max(grown, key=lambda each: each.log_likelihood)
     names = soft_modes.names_of(len(window.problem.modes))
     place = trial.problem.place
@@ -60,17 +73,17 @@ def _tried(window: Window, fit: Fit, calm: Tuning, mode: Mode) -> tuple[float, W
         and abs(best.step.constants[place[names.mass]]).max() < soft_modes.MOST_MASS
     )
     trial.tuning = best.tuning
-    return (best.log_likelihood - fit.log_likelihood if is_soft else 0.0), trial
+    return (best.log_likelihood if is_soft else -np.inf), trial
 
 
-def _candidates(fit: Fit, calm: Tuning) -> list[Mode]:
+def _candidates(fit: Fit, rigid: Fit) -> list[Mode]:
     """Return a few modes to try. The fit's disturbances hide slow ones, and without them the quick ones drown."""
-    strongest, clearest = _peaks(fit.retuned(calm))
+    strongest, clearest = _peaks(rigid)
     chosen: list[float] = []
     for frequency in (*clearest[:1], *_peaks(fit)[1][:2], *strongest[:1]):
         if all(abs(frequency / each - 1) > 2 * _APART for each in chosen):
             chosen.append(frequency)
-    errors = next(iter(fit.retuned(calm).least_errors.values()))
+    errors = next(iter(rigid.least_errors.values()))
     return [Mode(frequency, _RINGING * rms(errors[: len(errors) // 10])) for frequency in chosen]
 
 

@@ -31,7 +31,7 @@ class InputNoise:
     def __init__(self, trajectory: Trajectory, residuals: dict[str, Residual]) -> None:
         self._span = span = trajectory.span
         self._problem = trajectory.problem
-        self._turning: list[str] = []  # the channels that read the base's angular velocity
+        self._turning: dict[str, Array] = {}  # for a reading of the base's rate: each probe's squared direction
         self.smoothing: dict[str, float] = {}
         self.variances = {name: np.zeros((1, 3)) for name in residuals}
         rates = {name: each.partials for name, each in residuals.items() if _reads_a_rate(each.partials)}
@@ -77,7 +77,8 @@ class InputNoise:
             self.variances[name] = apply(covering, shares[span.readings[name].node])
             smoothing_shares = self._smoothing_share.reshape(len(span), -1)[intervals]
             self.smoothing[name] = float(np.sqrt(apply(covering, smoothing_shares).mean()))
-            self._turning += [name] * (Quantity.CENTRE_VELOCITY not in partials)
+            if Quantity.CENTRE_VELOCITY not in partials:
+                self._turning[name] = sizes**2 / np.maximum((sizes**2).sum(axis=1, keepdims=True), 1e-300)
 
     def _backlash(self) -> Array:
         """Return the squared density of each joint's error in velocity at each node, as its gears cross their play.
@@ -108,14 +109,14 @@ class InputNoise:
         if not self._turning:
             return gradient
         span = self._span
-        information = np.zeros(len(span))
-        for name in self._turning:
-            squares = np.square(weights[name]).mean(axis=1)
+        information = np.zeros((len(span), self._probes))
+        for name, directions in self._turning.items():
+            intervals = span.segment[span.readings[name].node]
             bandwidth = np.minimum(self._rates(name), span.joint_rate)  # the error has no power beyond the joints' rate
-            information += np.bincount(span.segment[span.readings[name].node], squares, len(span)) * bandwidth
+            along = apply(transposed(directions), np.square(weights[name]))
+            np.add.at(information, intervals, along * bandwidth[intervals, None])
         pushed = (
-            apply(self._body.inverse_inertia, self._recoil)
-            * (np.repeat(information, self._probes) * self._smoothing_share)[:, None]
+            apply(self._body.inverse_inertia, self._recoil) * (information.ravel() * self._smoothing_share)[:, None]
         )
         by_terms = pushed[:, None] @ self._body.momentum_sensitivity(self._recoil)
         constants = {each.name for each in problem.constants}

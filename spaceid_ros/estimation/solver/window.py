@@ -163,12 +163,12 @@ class Window:
         moved = before.root[:-1, :-1] @ (fit.step.offsets - before.belief.offsets(before.estimate))[:-1]
         return float(fit.innovations.sum() + moved @ moved)
 
-    def refit(self, most_steps: int = 10, tunings: int = 5) -> Fit:
+    def refit(self, most_steps: int = 10, tunings: int = 5, may_be_far: bool = False) -> Fit:
         """Fit the whole window, until a further step would be lost in the noise. See `Optimiser.run`."""
         anchor = _BUILT_ANCHOR if self.problem.settings.tolerance.level else _IDEAL_ANCHOR
         optimiser = Optimiser(self.problem, self.prior, self.knowledge, anchor * self.anchored, self._fixed)
         self.fit = None  # frees the last linearisation before the next is made
-        may_be_far = self._fitted_motion < _FIRST_MOTION
+        may_be_far |= self._fitted_motion < _FIRST_MOTION
         fit, self.converged = optimiser.run(self.batch, self.constants, self.tuning, most_steps, tunings, may_be_far)
         self._fitted_motion = self.motion
         self.fit = fit
