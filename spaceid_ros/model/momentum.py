@@ -24,7 +24,22 @@ def _terms_of_moments(moments: Array) -> Array:
 
 
 _TERMS_OF_MOMENTS = _terms_of_moments(np.eye(32).reshape(32, 8, 4))
-_BASIS_ROWS = inertial.PSEUDO_INERTIA_BASIS.transpose(1, 0, 2).reshape(4, 40)
+_MOVING_ENTRIES = np.r_[0:12, 15:28]  # of [T; Ṫ]; the others are always zero
+
+
+def _basis_by_products() -> tuple[Array, Array]:
+    """The pairs of moving entries whose products the terms depend on, and ∂ terms / ∂ π for each: (pairs, 16, 10)."""
+    rows, columns = np.divmod(_MOVING_ENTRIES, 4)
+    of_pose = rows < 4
+    by_moments = _TERMS_OF_MOMENTS.reshape(8, 4, 16)[rows][:, rows % 4] * of_pose[None, :, None]
+    by_inertials = inertial.PSEUDO_INERTIA_BASIS.transpose(1, 2, 0)[columns][:, columns]
+    ordered = by_moments[..., None] * by_inertials[:, :, None]
+    both_orders = ordered + ordered.swapaxes(0, 1) * (1 - np.eye(len(rows)))[..., None, None]
+    pairs = np.nonzero(np.triu(both_orders.any(axis=(2, 3))))
+    return np.array(pairs), both_orders[pairs]
+
+
+_PRODUCT_FACTORS, _BASIS_BY_PRODUCTS = _basis_by_products()
 
 
 def _moments(placement: Array, pseudo_inertias: Array) -> Array:
@@ -73,11 +88,16 @@ def displacement_sensitivity(moments: Array) -> Array:
     return (moments @ _BY_DISPLACEMENT).reshape(-1, 16, 12)
 
 
-def link_basis(kinematics: Kinematics, name: str) -> Array:
-    """∂ terms / ∂ π of one link: (instants, 16, 10)."""
-    count = len(kinematics)
-    moments = _moments(kinematics.placement(name), _BASIS_ROWS).reshape(count, 8, 10, 4).swapaxes(1, 2)
-    return transposed(terms_of_moments(moments.reshape(-1, 32)).reshape(count, 10, 16))
+def link_basis(kinematics: Kinematics, name: str, directions: Array | None = None) -> Array:
+    """∂ terms / ∂ π of one link, (instants, 16, 10), or the same times `directions`, (10, k).
+
+    The terms are linear in the products of the entries of [T; Ṫ] with those of T, so one matrix product gives all.
+    """
+    placement = kinematics.placement(name)
+    by_products = _BASIS_BY_PRODUCTS if directions is None else times(_BASIS_BY_PRODUCTS, directions)
+    moving = placement.reshape(len(placement), 32)[:, _MOVING_ENTRIES].T
+    products = moving[_PRODUCT_FACTORS[0]] * moving[_PRODUCT_FACTORS[1]]
+    return (products.T @ by_products.reshape(len(products), -1)).reshape(len(placement), 16, -1)
 
 
 def momentum_basis(kinematics: Kinematics, unknown: Sequence[str]) -> Array:

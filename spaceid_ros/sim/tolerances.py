@@ -30,15 +30,16 @@ def as_built(
 ) -> str:
     """Draw the URDF of one robot that was built to this drawing, with `level` times the usual errors.
 
-    The links in `exact` keep their inertials. The links in `thrusters` point a little off.
+    The links in `exact` keep their inertials. The links in `thrusters` point a little off. Wheels stay balanced.
     """
     if not level:
         return urdf
     root = ElementTree.fromstring(urdf)
+    wheels = _wheels(root)
     for link in root.findall("link"):
         inertial = link.find("inertial")
         if inertial is not None and link.get("name") not in exact:
-            _vary_inertial(inertial, rng, level)
+            (_vary_wheel if link.get("name") in wheels else _vary_inertial)(inertial, rng, level)
     for joint in root.findall("joint"):
         child = joint.find("child")
         if joint.get("type") != "fixed":
@@ -65,6 +66,19 @@ class Valves:
         decay = np.exp(-seconds / self.lag)
         self._thrust = wanted - shortfall * decay
         return wanted - shortfall * (1 - decay) * self.lag / seconds
+
+
+def _wheels(root: ElementTree.Element) -> set[str | None]:
+    """Return the links on continuous joints that carry nothing."""
+    spinning = {child.get("link") for child in root.findall("joint[@type='continuous']/child")}
+    return spinning - {parent.get("link") for parent in root.findall("joint/parent")}
+
+
+def _vary_wheel(inertial: ElementTree.Element, rng: np.random.Generator, level: float) -> None:
+    for tag, keys, sigma in (("mass", ("value",), _MASS), ("inertia", _INERTIA_KEYS, _MOMENTS)):
+        factor = float(np.exp(rng.normal(0, level * sigma)))
+        for element in inertial.findall(tag):
+            element.attrib.update({key: repr(factor * float(element.get(key, 0))) for key in keys})
 
 
 def _vary_inertial(inertial: ElementTree.Element, rng: np.random.Generator, level: float) -> None:

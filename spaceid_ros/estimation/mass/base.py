@@ -26,7 +26,7 @@ class MassModel(Component):
         return 0.0
 
     def swaying_terms(self, trajectory: "Trajectory") -> Array | float:
-        """Return what it adds to the terms as it follows this motion of the rigid robot."""
+        """Return what it adds to the terms as it follows this motion of the rigid robot, in proportion to its mass."""
         return 0.0
 
     def term_partials(self, configuration: "Configuration", wanted: Container[str]) -> Iterator[tuple[str, Array]]:

@@ -1,9 +1,9 @@
 """The inertials of the known links, each within its tolerance of the URDF."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,22 +13,30 @@ from spaceid_ros.estimation.variables import AXES, Constant, Values, Variable
 from spaceid_ros.model import inertial
 from spaceid_ros.model.momentum import link_basis
 from spaceid_ros.model.robot import Link
-from spaceid_ros.model.spatial import Array, times
+from spaceid_ros.model.spatial import Array
 
 if TYPE_CHECKING:
     from spaceid_ros.estimation.solver.shooting import Configuration
 
 GROUP = "known links"
 _NEGLIGIBLE = 1e-3  # of the heaviest link's mass: a lighter link that is fixed to another needs no tolerance
-_PARTS = {"mass": slice(0, 1), "centre": slice(1, 4), "inertia": slice(4, 10)}
-_LABELS = {"mass": ("",), "centre": AXES, "inertia": ("xx", "xy", "xz", "yy", "yz", "zz")}
+_PARTS = ("mass", "centre", "inertia")
+_INERTIA_LABELS = ("xx", "xy", "xz", "yy", "yz", "zz")
 _LIMITS = {"mass": 0.5, "centre": 1.0, "inertia": 2.0}  # as parts of their sizes
+
+
+class _Errors(NamedTuple):
+    """One constant of a link."""
+
+    labels: Sequence[str]
+    effect: Array  # (10, entries): on the mass, the centre and the inertia
 
 
 class KnownLinks(MassModel):
     """A link's constants are the errors of its mass, centre and inertia, each as a part of its size.
 
     A product of inertia errs by half the moments' tolerance, which is what a turn of the principal axes gives.
+    A wheel is balanced, whatever else is wrong with it: its errors keep its symmetry about its axis.
     """
 
     def __init__(self, setup: Setup) -> None:
@@ -48,11 +56,16 @@ class KnownLinks(MassModel):
             for name, values in self._nominal.items()
             if any(self.settings.tolerance.sigma(f"link_{part}", name=name) for part in _PARTS)
         }
-        self._sizes = {name: _sizes(values) for name, values in self._nominal.items()}
+        self._errors = {
+            name: _wheel_errors(values, joint.axis)
+            if (joint := links[name].joint) and joint.name in setup.robot.wheels
+            else _link_errors(values)
+            for name, values in self._nominal.items()
+        }
 
     def variables(self) -> Iterator[Variable]:
         for link in self._nominal:
-            for part, labels in _LABELS.items():
+            for part, (labels, _) in self._errors[link].items():
                 yield Constant(
                     f"{link}.{part}",
                     "",
@@ -65,8 +78,8 @@ class KnownLinks(MassModel):
                 )
 
     def _values(self, link: str, values: Values) -> Array:
-        errors = np.concatenate([values[f"{link}.{part}"] for part in _PARTS])
-        return self._nominal[link] + self._sizes[link] * errors
+        errors = self._errors[link].items()
+        return self._nominal[link] + sum(each.effect @ values[f"{link}.{part}"] for part, each in errors)
 
     def build(self, links: dict[str, Link], values: Values) -> None:
         for link in self._nominal:
@@ -75,9 +88,11 @@ class KnownLinks(MassModel):
     def term_partials(self, configuration: "Configuration", wanted: Container[str]) -> Iterator[tuple[str, Array]]:
         for link in self._nominal:
             if parts := [part for part in _PARTS if f"{link}.{part}" in wanted]:
-                by_errors = inertial.linear_jacobian(self._values(link, configuration.values)) * self._sizes[link]
-                block = times(link_basis(configuration.kinematics, link), by_errors)
-                yield from ((f"{link}.{part}", block[:, :, _PARTS[part]]) for part in parts)
+                by_values = inertial.linear_jacobian(self._values(link, configuration.values))
+                effects = [self._errors[link][part].effect for part in parts]
+                block = link_basis(configuration.kinematics, link, by_values @ np.hstack(effects))
+                blocks = np.split(block, np.cumsum([each.shape[1] for each in effects[:-1]]), axis=2)
+                yield from ((f"{link}.{part}", each) for part, each in zip(parts, blocks, strict=True))
 
     def _describe(self, link: str, part: str, values: Values) -> str:
         built = self._values(link, values)
@@ -89,7 +104,19 @@ class KnownLinks(MassModel):
         return f"the inertia of {link} is {abs(values[f'{link}.inertia']).max():.0%} off the URDF's"
 
 
-def _sizes(values: Array) -> Array:
+def _link_errors(values: Array) -> dict[str, _Errors]:
     moments = abs(values[[4, 7, 9]])
     products = np.sqrt(np.outer(moments, moments)) * (1 + np.eye(3)) / 2
-    return np.r_[inertial.sizes(values)[:4], inertial.six_terms(products)]
+    effects = np.split(np.diag(np.r_[inertial.sizes(values)[:4], inertial.six_terms(products)]), [1, 4], axis=1)
+    return dict(zip(_PARTS, map(_Errors, (("",), AXES, _INERTIA_LABELS), effects), strict=True))
+
+
+def _wheel_errors(values: Array, axis: Array) -> dict[str, _Errors]:
+    errors = _link_errors(values)
+    along = np.outer(axis, axis)
+    tensor = inertial.tensor(values[4:])
+    moments = np.zeros((10, 2))
+    moments[4:, 0] = inertial.six_terms(along @ tensor @ along)
+    moments[4:, 1] = values[4:] - moments[4:, 0]
+    centre = _Errors(("axial",), errors["centre"].effect @ axis[:, None])
+    return {"mass": errors["mass"], "centre": centre, "inertia": _Errors(("axial", "transverse"), moments)}

@@ -3,6 +3,7 @@
 Each mode hides a momentum ẏ from the rigid robot, with ÿ + 2 ζ Ω ẏ + Ω² y = −K u̇. Here u is the twist that the base
 would have if the robot were rigid, and the symmetric K is the mode's effective mass. A full K lets one frequency stand
 for several modes, as for two panels alike. Lengths and masses are in units of the robot's, so K has no unit.
+That mass is the fit's own: in kilograms, a mode's ringing would reward the fit for shrinking the whole robot.
 """
 
 from collections.abc import Container, Iterator
@@ -112,14 +113,15 @@ class SoftModes(MassModel):
         exponents = pole * np.maximum(span.steps[:-1], 1e-12)
         kicks = configuration.memo[self] * (np.expm1(exponents) / exponents / decay[1:])[:, None]
         forced = decay[:, None] * (span.accumulated(kicks.real) + 1j * span.accumulated(kicks.imag))
-        by_state = self._outputs(decay[:, None, None] * np.hstack([np.eye(6), 1j * np.eye(6)]), pole)
-        by_mass = self._outputs(-np.einsum("kij,nj->nik", _SYMMETRIC, forced), pole)
+        mass = configuration.rigid_terms[:, 0, None, None]
+        by_state = self._outputs(decay[:, None, None] * np.hstack([np.eye(6), 1j * np.eye(6)]), pole, mass)
+        by_mass = self._outputs(-np.einsum("kij,nj->nik", _SYMMETRIC, forced), pole, mass)
         value = apply(by_state, configuration.state(names.state)) + by_mass @ values[names.mass]
         return _Motion(value, by_state, by_mass)
 
-    def _outputs(self, complex_states: Array, pole: complex) -> Array:
+    def _outputs(self, complex_states: Array, pole: complex, mass: Array) -> Array:
         """Return the terms and the real states for columns of z: (nodes, 6, k) gives (nodes, 28, k)."""
-        moment = self.setup.sizes[0] * self._radius
+        moment = mass * self._radius
         rates = (pole * complex_states).imag / pole.imag
         found = np.zeros((len(complex_states), 28, complex_states.shape[2]))
         found[:, 1:4] = moment * complex_states[:, :3].imag / pole.imag

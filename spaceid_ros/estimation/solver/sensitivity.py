@@ -9,7 +9,7 @@ import numpy as np
 from spaceid_ros.estimation.floating_base import ATTITUDE, MOMENTUM, POSITION, VELOCITY
 from spaceid_ros.estimation.partials import Ahead, Partials, Quantity
 from spaceid_ros.estimation.solver.shooting import Trajectory, between
-from spaceid_ros.model.spatial import EYE, Array, exp, left_jacobian, log, skew, transposed
+from spaceid_ros.model.spatial import EYE, Array, apply, exp, left_jacobian, log, skew, transposed
 
 _MOTION = (Quantity.ATTITUDE, Quantity.RATE, Quantity.POSITION, Quantity.VELOCITY)
 _TRANSLATION = _MOTION[2:]
@@ -33,6 +33,8 @@ class Sensitivity:
         body = trajectory.body
         rate_by_terms = -body.inverse_inertia @ body.momentum_sensitivity(trajectory.rate + rate_offset)
         by_terms = np.concatenate([rate_by_terms, *body.centre_sensitivity()], axis=1)
+        if trajectory.swaying_terms is not None:  # they grow with the mass, which is the first term
+            by_terms[:, :, 0] += apply(by_terms, trajectory.swaying_terms) / body.mass[:, None]
         inertials = 10 if Quantity.INERTIALS in torques or Quantity.INERTIALS in accelerations else 1
         self._d_recoil, d_centre, d_centre_velocity, d_inertials = np.split(
             self._through_terms(by_terms, inertials), [3, 6, 9], axis=1

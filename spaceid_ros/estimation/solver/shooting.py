@@ -77,8 +77,10 @@ class Trajectory(Configuration):
         self.knots = knots
         self._restarted = np.zeros(knots.shape, bool) if restarted is None else restarted
         self._integrate(self.terms_at_rest)
+        self.swaying_terms: Array | None = None
         if following := [model for model in problem.mass_models if model.follows_motion]:
-            self._integrate(self.terms + sum(model.swaying_terms(self) for model in following))
+            self.swaying_terms = np.sum([model.swaying_terms(self) for model in following], axis=0)
+            self._integrate(self.terms + self.swaying_terms)
 
     def knot(self, name: str) -> Array:
         """Return a state at the start of each interval."""
