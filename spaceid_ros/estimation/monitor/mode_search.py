@@ -33,14 +33,14 @@ def with_another_mode(window: Window) -> Window | None:
     problem = window.problem
     if fit is None or not fit.weighted or problem.settings.table.enabled:
         return None
-    disturbances = [noise.name for noise in problem.process_noises if noise.symptom]
+    ringing = {soft_modes.names_of(index).state for index in range(len(problem.modes))}
+    disturbances = ringing | {noise.name for noise in problem.process_noises if noise.symptom}
     is_suspect = fit.is_inflated or any(fit.tuning.evidence.get(name, 0.0) > _SUSPECT for name in disturbances)
     is_allowed = len(problem.modes) < len(problem.settings.modes.frequencies) + problem.settings.modes.search
     if not (is_suspect and is_allowed and fit.linearisation.span.durations.sum() > _SHORTEST):
         return None
-    ringing = {soft_modes.names_of(index).state for index in range(len(problem.modes))}
-    calm = replace(fit.tuning, levels={name: each for name, each in fit.tuning.levels.items() if name in ringing})
-    lower = replace(calm, levels={name: _LEFT_OVER * each for name, each in fit.tuning.levels.items()} | calm.levels)
+    calm = replace(fit.tuning, levels={})
+    lower = replace(calm, levels={name: _LEFT_OVER * each for name, each in fit.tuning.levels.items()})
     rigid = fit.retuned(calm)
     if _is_negligible(rigid) or not (modes := _candidates(fit, rigid)):
         return None
