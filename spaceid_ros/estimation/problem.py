@@ -25,6 +25,7 @@ from spaceid_ros.settings import Settings
 from spaceid_ros.signals.span import Actuator, Span
 
 MAX_UNKNOWN_LINKS = 20
+_POSES = 9  # in which a change of the robot's inertia is measured
 V = TypeVar("V", bound=Variable)
 
 
@@ -138,6 +139,10 @@ class Problem:
     def basis(self, positions: Array) -> Array:
         """Return the momentum basis of the URDF's robot, at rest in these poses."""
         return momentum_basis(Kinematics(self.robot, positions, 0 * positions), self.links)
+
+    def basis_along(self, span: Span) -> Array:
+        """Return that basis in a few of a span's poses, with the latest last."""
+        return self.basis(span.positions[np.linspace(0, len(span.positions) - 1, _POSES).astype(int)])
 
     def without_tolerances(self, constants: Array | None = None) -> "Problem":
         """Return a smaller problem, in which every tolerance is held at its value in `constants`."""

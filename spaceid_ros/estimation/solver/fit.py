@@ -16,7 +16,6 @@ from spaceid_ros.estimation.solver.smoother import Chain, Pass, squared_innovati
 from spaceid_ros.estimation.solver.step import constant_step, relative_change
 from spaceid_ros.model.spatial import Array
 
-_POSES = 5  # in which a change of the robot's inertia is measured
 _SETTLED_WEIGHTS = 1.15  # weights that change by a smaller factor have converged
 _MOST_REWEIGHTINGS = 3
 
@@ -117,8 +116,7 @@ class Fit:
     @cached_property
     def basis(self) -> Array:
         """The momentum basis in a few of the batch's poses, with the latest last."""
-        positions = self.linearisation.span.positions
-        return self.linearisation.problem.basis(positions[np.linspace(0, len(positions) - 1, _POSES).astype(int)])
+        return self.linearisation.problem.basis_along(self.linearisation.span)
 
     def with_poses_of(self, other: "Fit | None") -> "Fit":
         """Measure a change of the inertia in another fit's poses, which spares a filter step the kinematics."""

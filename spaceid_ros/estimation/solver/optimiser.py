@@ -128,8 +128,7 @@ class Optimiser:
 
     def _moved(self, batch: Batch, constants: Array) -> float:
         bodies = self.problem.bodies
-        basis = self.problem.basis(batch.span.positions[-1:])
-        return relative_change(basis, self.prior.constants[bodies], constants[bodies])
+        return relative_change(self.problem.basis_along(batch.span), self.prior.constants[bodies], constants[bodies])
 
     def _linearise(self, batch: Batch, estimate: Array) -> Linearisation:
         origin = self._origin(batch, estimate)
