@@ -7,7 +7,7 @@ demo:
 	@scripts/run --no-tools --no-ros spaceid demo capture
 
 test:
-	@scripts/run $(PYTEST)
+	@scripts/run $(if $(NO_ROS),--no-ros) $(PYTEST)
 
 test-jazzy:
 	@scripts/run --jazzy $(PYTEST)

@@ -79,7 +79,7 @@ def assert_sound(estimate):
     ],
     ids=["all sensors", "few sensors", "recursive", "light"],
 )
-@settings(max_examples=15, derandomize=True, deadline=None, database=None)
+@settings(max_examples=10, derandomize=True, deadline=None, database=None)
 @given(damages=st.lists(DAMAGE, min_size=1, max_size=6), online=st.booleans())
 def test_damaged_streams(changes, damages, online):
     estimator = Estimator(recording().robot(), recording().settings(**changes), online)

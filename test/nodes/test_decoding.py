@@ -5,6 +5,7 @@ import struct
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.nodes
 pytest.importorskip("spaceid_ros.msg")
 
 from nav_msgs.msg import Odometry

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+pytestmark = pytest.mark.nodes
 pytest.importorskip("spaceid_ros.msg")
 
 from rclpy.serialization import deserialize_message, serialize_message

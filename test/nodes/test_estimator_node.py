@@ -5,6 +5,7 @@ import signal
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.nodes
 pytest.importorskip("spaceid_ros.msg")
 
 from live_robot import LiveRobot, guessed_urdf, slices

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.nodes
 pytest.importorskip("spaceid_ros.msg")
 
 from geometry_msgs.msg import TransformStamped
