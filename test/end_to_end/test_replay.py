@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pytest
 
-pytestmark = pytest.mark.nodes
 pytest.importorskip("spaceid_ros.msg")
 
 from live_robot import LiveRobot, guessed_urdf
@@ -14,6 +13,8 @@ from rosgraph_msgs.msg import Clock
 
 from spaceid_ros.files.bag.writer import write_bag
 from spaceid_ros.signals.samples import SECOND
+
+pytestmark = pytest.mark.nodes
 
 EXAMPLE = Path(__file__).parents[2] / "config" / "example.yaml"
 

@@ -5,7 +5,6 @@ import struct
 import numpy as np
 import pytest
 
-pytestmark = pytest.mark.nodes
 pytest.importorskip("spaceid_ros.msg")
 
 from nav_msgs.msg import Odometry
@@ -16,6 +15,8 @@ from spaceid_ros.nodes.decoding import decoded
 from spaceid_ros.nodes.outputs import message_class
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.messages import CONVERTERS, MessageReader
+
+pytestmark = pytest.mark.nodes
 
 USES = [
     (source, name)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-pytestmark = pytest.mark.nodes
 pytest.importorskip("spaceid_ros.msg")
 
 from rclpy.serialization import deserialize_message, serialize_message
@@ -12,6 +11,8 @@ from rclpy.serialization import deserialize_message, serialize_message
 from spaceid_ros.estimation.estimate import BodyEstimate, Estimate
 from spaceid_ros.nodes.estimate_message import from_message, to_message
 from spaceid_ros.nodes.estimator.markers import to_markers
+
+pytestmark = pytest.mark.nodes
 
 TURN = Rotation.from_rotvec([0.3, -0.5, 0.8]).as_matrix()
 SEMI_AXES, SIGMAS = np.array([0.2, 0.5, 0.9]), np.array([0.001, 0.002, 0.004])

@@ -5,7 +5,6 @@ import signal
 import numpy as np
 import pytest
 
-pytestmark = pytest.mark.nodes
 pytest.importorskip("spaceid_ros.msg")
 
 from live_robot import LiveRobot, guessed_urdf, slices
@@ -18,6 +17,8 @@ from visualization_msgs.msg import MarkerArray
 
 from spaceid_ros.files.settings_file import settings_text
 from spaceid_ros.nodes.base import LATCHED
+
+pytestmark = pytest.mark.nodes
 
 
 def mass(estimate):

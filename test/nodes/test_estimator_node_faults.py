@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-pytestmark = pytest.mark.nodes
 pytest.importorskip("spaceid_ros.msg")
 
 from geometry_msgs.msg import TransformStamped
@@ -21,6 +20,8 @@ from std_msgs.msg import String
 from spaceid_ros.nodes.base import LATCHED
 from spaceid_ros.nodes.outputs import SamplePublisher, filled
 from spaceid_ros.signals.samples import SECOND, ImuSample, JointSample, PoseSample, TwistSample
+
+pytestmark = pytest.mark.nodes
 
 # A node of its own that publishes and listens, since one DDS participant can give a topic only one type.
 PUBLISH = """
