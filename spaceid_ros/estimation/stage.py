@@ -344,6 +344,17 @@ class WindowStage:
             errors[entries, 1] = fit.posterior.mode - fit.step.constants
         return errors
 
+    def _inflation(self, motion: float, relative_sigma: float) -> float:
+        """Return the factor on every sigma after so many seconds of motion.
+
+        A linearised sigma flatters while the inertia that it divides by is vague. In the first seconds the estimate is
+        also still on its way from the first guess, and a body that is too light has too small a sigma.
+        """
+        if self._online and 0 < motion < _UNPREDICTABLE and relative_sigma > _IDEAL_SETTLED:
+            return _MOST_INFLATION
+        fading = float(np.clip(2 * (1 - motion / _WARM_UP), 0.0, 1.0))  # or the sigmas would drop in one step
+        return min(1 + fading * (relative_sigma / _VAGUE) ** 2, _MOST_INFLATION) if fading else 1.0
+
     def estimate(self, tail: Span | None) -> Estimate:
         """Return the estimate that the snapshot gives."""
         window, positions, stamp, unmodelled = self.snapshot(tail)
@@ -351,12 +362,9 @@ class WindowStage:
         problem = window.problem
         linear, by_constants = outputs.link_inertials(posterior)
         whole, whole_by_constants = outputs.whole_robot(posterior, positions)
-        factor = posterior.factor
-        if window.motion < _WARM_UP:  # a linearised sigma flatters while the inertia that it divides by is vague
-            sigma = outputs.relative_sigma(System(whole, whole_by_constants @ factor), problem.settings.table.enabled)
-            fading = min(2 * (1 - window.motion / _WARM_UP), 1.0)  # or the sigmas would drop in one step at its end
-            factor = factor * min(1 + fading * (sigma / _VAGUE) ** 2, _MOST_INFLATION)
-        factor = np.hstack([factor, unmodelled])
+        system = System(whole, whole_by_constants @ posterior.factor)
+        inflation = self._inflation(window.motion, outputs.relative_sigma(system, problem.settings.table.enabled))
+        factor = np.hstack([inflation * posterior.factor, unmodelled])
         system = System(whole, whole_by_constants @ factor)
         estimate = summarise(problem, linear, by_constants @ factor, system, stamp, posterior.priors)
         extras = outputs.extras(posterior)
