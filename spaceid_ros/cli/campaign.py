@@ -18,6 +18,7 @@ from spaceid_ros.sim.fault_campaign import OUTCOMES, fault_summary, run_fault_tr
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
     add_scenario_arguments(parser, default=None)
     parser.add_argument("--runs", type=whole_number, required=True, metavar="N", help="the number of trials")
     parser.add_argument(
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    """Run the command, and return its exit status."""
     settings = chosen_settings(options)
     if not options.runs:
         raise InputError("--runs must be at least 1.")

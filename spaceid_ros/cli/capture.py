@@ -28,12 +28,15 @@ _MODEL_NAMES = {"wrong": "wrong model, fixed", "self_tuning": "self-tuning", "tr
 
 class _Narrator:
     def __init__(self, console: Console) -> None:
-        self._console, self._chapter, self._next_line = console, "", 0.0
+        self._console = console
+        self._chapter = ""
+        self._next_line = 0.0
 
     def __call__(self, moment: Moment) -> None:
         phase = moment.phase.removesuffix("_locked")
         if phase in _CHAPTERS and phase != self._chapter and not (self._chapter and phase == "acquiring"):
-            self._chapter, self._next_line = phase, moment.time
+            self._chapter = phase
+            self._next_line = moment.time
             self._console.print(f"\n{_CHAPTERS[phase][0]}", style="bold")
         if self._chapter and moment.time >= self._next_line - 1e-6 and moment.phase not in ("idle", "stopping"):
             self._next_line += _CHAPTERS[self._chapter][1]
@@ -63,7 +66,8 @@ def demo(seed: int, as_json: bool, record: Path | None, picture: Path | None) ->
     console = Console(highlight=False, markup=False, soft_wrap=True, quiet=as_json)
     loop = ClosedLoop(World(servicer_scene(seed, tolerance=1.0), seed))
     loop.recording = [] if record else None
-    story, true_mass = Story(loop, _Narrator(console)), loop.world.scene.target_values[0]
+    story = Story(loop, _Narrator(console))
+    true_mass = loop.world.scene.target_values[0]
     console.print(
         f"A {loop.controller.model.mass:.0f} kg servicer floats beside a target of unknown mass, which tumbles at "
         f"{degrees(loop.world.rates()[1]):.0f}°/s.\nMuJoCo simulates both as solid bodies. The robot differs a little "
@@ -101,10 +105,12 @@ def demo(seed: int, as_json: bool, record: Path | None, picture: Path | None) ->
 
 
 def campaign_summary(runs: int, seed: int, run_trials: Callable[[Any, Sequence[int]], list[Any]]) -> dict[str, Any]:
+    """Run the capture trials from `seed` on, and return their summary as plain data."""
     return capture_trials.summarise(run_trials(capture_trials.run_trial, range(seed, seed + runs)))
 
 
 def campaign(options: Namespace, run_trials: Callable[[Any, Sequence[int]], list[Any]]) -> int:
+    """Run `spaceid campaign capture`, and return its exit status."""
     summary = campaign_summary(options.runs, options.seed, run_trials)
     if options.json:
         terminal.print_json(summary)
@@ -114,7 +120,8 @@ def campaign(options: Namespace, run_trials: Callable[[Any, Sequence[int]], list
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
-    runs, direct = summary["runs"], summary["direct"]
+    runs = summary["runs"]
+    direct = summary["direct"]
     terminal.show(
         f"Li's robot, with its base mass guessed up to 50% wrong. From a cold start, {direct['reached']} of {runs} "
         f"trials reach 5 mm and 2° within {TRIAL_TIME:g} s, and {direct['broke_limit']} break a limit. At worst: "

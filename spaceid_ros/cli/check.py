@@ -29,6 +29,7 @@ _PROPOSAL = "# Proposed from the bag. Check 'identify': the links whose inertial
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
     parser.add_argument("bag", type=Path, nargs="?", metavar="BAG", help="a recording to check too")
     add_robot_arguments(parser)
     parser.add_argument(
@@ -39,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    """Run the command, and return its exit status."""
     if options.write_config and (options.config or not options.bag or options.write_config.exists()):
         raise InputError("--write-config needs a bag, no --config, and the name of a file that does not exist yet.")
     settings = read_settings(options.config, options.namespace) if options.config else None

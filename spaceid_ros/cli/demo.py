@@ -29,6 +29,7 @@ _SHOWN_SECONDS = (0.5, 1, 1.5, 2, 3, 4, 6, 8, 10, 15, 20, 30, 45, 60, 90, 120, 1
 
 
 def add_scenario_arguments(parser: argparse.ArgumentParser, default: str | None) -> None:
+    """Add the arguments that `demo` and `campaign` share."""
     choices = ", ".join([*SCENARIOS, CAPTURE]) + (f" (default: {default})" if default else "")
     parser.add_argument("scenario", nargs="?" if default else None, default=default, metavar="SCENARIO", help=choices)
     parser.add_argument("--seed", type=whole_number, default=0, metavar="N", help="draws the target, motion and noise")
@@ -67,6 +68,7 @@ def chosen_errors(options: argparse.Namespace) -> float:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
     add_scenario_arguments(parser, default="target")
     parser.add_argument(
         "--record", type=Path, metavar="BAG", help="save the sensors' data as a bag, with URDF and settings"
@@ -76,6 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    """Run the command, and return its exit status."""
     settings = chosen_settings(options)
     if options.scenario == CAPTURE:
         if options.plan:

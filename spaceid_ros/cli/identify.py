@@ -21,6 +21,7 @@ from spaceid_ros.signals.faults import FaultLog
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
     add_bag_arguments(parser)
     add_model_arguments(parser)
     parser.add_argument(
@@ -33,7 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    model, reading = read_model(options), FaultLog()
+    """Run the command, and return its exit status."""
+    model = read_model(options)
+    reading = FaultLog()
     check_outputs(options, "write_urdf", "history", "report")
     watchers: list[Watcher] = []
 
@@ -52,7 +55,8 @@ def run(options: argparse.Namespace) -> int:
         samples = partial(arrivals, bag, model.settings, options.start, options.end, reading.warn)
         result = identify(model.robot, model.settings, samples, options.online, watch if watchers else None)
         check = _prediction(model, result.estimate, samples()) if options.report else None
-    estimate, log = result.estimate, result.estimator.log
+    estimate = result.estimate
+    log = result.estimator.log
     for text in (*bag.warnings, *reading.warnings):
         log.warn(text)
     if options.write_urdf and estimate.status == MISFIT:

@@ -18,18 +18,21 @@ from spaceid_ros.signals.samples import SECOND, Sample, StaticFrame, ThrustSampl
 
 
 def seconds(text: str) -> float:
+    """Parse a time that is not negative, for argparse."""
     if not 0 <= (value := float(text)) < 1e9:
         raise ValueError(text)
     return value
 
 
 def whole_number(text: str) -> int:
+    """Parse an integer that is not negative, for argparse."""
     if (value := int(text)) < 0:
         raise ValueError(text)
     return value
 
 
 def add_robot_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add `--urdf` and `--namespace`."""
     parser.add_argument(
         "--urdf", type=Path, required=True, metavar="FILE", help="the robot, as URDF, or as xacro with any NAME:=VALUE"
     )
@@ -38,6 +41,7 @@ def add_robot_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the robot's arguments and `--config`."""
     add_robot_arguments(parser)
     parser.add_argument(
         "--config", type=Path, required=True, metavar="FILE", help="the settings, a ROS 2 parameter file"
@@ -45,12 +49,14 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_bag_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the bag, `--start` and `--end`."""
     parser.add_argument("bag", type=Path, metavar="BAG", help="a ROS 2 bag (MCAP or SQLite) or a ROS 1 bag")
     parser.add_argument("--start", type=seconds, default=0.0, metavar="S", help="use the bag from S seconds on")
     parser.add_argument("--end", type=seconds, default=math.inf, metavar="S", help="use the bag up to S seconds")
 
 
 def read_model(options: argparse.Namespace) -> Model:
+    """Read the URDF and the settings that the options name."""
     urdf = read_urdf(options.urdf, xacro_arguments(options.xacro_arguments))
     settings = read_settings(options.config, options.namespace)
     return Model(urdf, parse_urdf(urdf, settings.base_link), settings)
@@ -80,7 +86,9 @@ def arrivals(
     length = (bag.end - bag.start) / SECOND
     if start >= end or start > length:
         raise InputError(f"--start {start:g} must lie before --end, and within the bag's {length:.4g} s.")
-    first, last, shown = round(start * SECOND), end * SECOND + 0.5, 0
+    first = round(start * SECOND)
+    last = end * SECOND + 0.5
+    shown = 0
     with terminal.progress("Reading the bag", min(end, length) * SECOND) as advance:
         for received, sample in bag.samples(settings, warn):
             since = received - bag.start

@@ -10,7 +10,8 @@ from typing import NoReturn
 
 from spaceid_ros.errors import InputError
 
-BAD_INPUT_STATUS, MISFIT_STATUS = 2, 3
+BAD_INPUT_STATUS = 2
+MISFIT_STATUS = 3
 _XACRO_ARGUMENT = re.compile(r"[A-Za-z_][\w.]*:=")
 COMMANDS = {
     "identify": "identify mass, centre of mass and inertia from a bag",

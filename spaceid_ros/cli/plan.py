@@ -24,6 +24,7 @@ _CAVEATS = (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
     add_model_arguments(parser)
     parser.add_argument("--duration", type=seconds, required=True, metavar="S", help="the length of the manoeuvre")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="write the plan, as YAML")
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    """Run the command, and return its exit status."""
     model = read_model(options)
     check_outputs(options, "out")
     if not 0 < options.effort <= 100:
@@ -62,7 +64,9 @@ def run(options: argparse.Namespace) -> int:
 
 def _limits(planner: Planner, design: Design) -> dict[str, float]:
     """The largest part of each limit that the plan uses."""
-    envelope, flight, settings = planner.envelope, design.flight, planner.problem.settings
+    envelope = planner.envelope
+    flight = design.flight
+    settings = planner.problem.settings
     strain = envelope.joint_strain(design.plan) * np.c_[[1, envelope.HEADROOM, envelope.HEADROOM]]
     arm = strain[:, ~envelope.is_wheel].max(axis=1, initial=0.0)
     used = dict(zip(("joint_range", "joint_speed", "joint_acceleration"), arm.tolist(), strict=True))

@@ -14,6 +14,7 @@ from spaceid_ros.signals.faults import FaultLog
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
     add_bag_arguments(parser)
     add_model_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
@@ -21,7 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    model, reading = read_model(options), FaultLog()
+    """Run the command, and return its exit status."""
+    model = read_model(options)
+    reading = FaultLog()
     check_outputs(options, "report")
     with Bag(options.bag) as bag:
         samples = arrivals(bag, model.settings, options.start, options.end, reading.warn)

@@ -15,7 +15,8 @@ from spaceid_ros.control.target.motion import TargetMotion
 from spaceid_ros.control.task import Demand, Outcome, State
 from spaceid_ros.model.spatial import Array
 
-_SLOW_AT, _HALT_AT = 4.0, 10.0  # tolerances off the path, between which the reference slows to wait for the hand
+_SLOW_AT = 4.0  # tolerances off the path, from which the reference slows to wait for the hand,
+_HALT_AT = 10.0  # and at which it stands still
 _CLOSE_WITHIN = 2.0  # tolerances off the path, within which the closing may begin
 _STALL_TIME = 10.0  # s for which a hand that cannot follow goes on trying, where the target's shape is not known
 _ABORT_TIME = 1.5  # s after which it gives this chance up, where it is
@@ -55,6 +56,7 @@ class Capture:
         self.reference_offset = np.zeros(3)  # from the grasp point to the reference, in base axes
 
     def step(self, state: State) -> Demand | Outcome:
+        """Return what the present phase demands, or how the capture has ended."""
         settings = self._settings
         self._elapsed += state.period
         if self.phase == "gripping":

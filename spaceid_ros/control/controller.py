@@ -94,14 +94,17 @@ class Controller:
 
     @property
     def task(self) -> Task | None:
+        """The running goal's present task, or None without a goal."""
         return self._tasks[0] if self._tasks else None
 
     @property
     def is_busy(self) -> bool:
+        """Whether a goal is running or still ending."""
         return bool(self._tasks)
 
     @property
     def phase(self) -> str:
+        """The name of what the controller is doing, as in the actions' feedback."""
         if self._ending:
             return self._retreat.phase if self._retreat else "stopping"
         return self._tasks[0].phase if self._tasks else "idle"

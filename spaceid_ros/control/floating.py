@@ -26,6 +26,7 @@ class Posture(NamedTuple):
     centre_jacobian: Array  # from joint rates to the velocity of the centre of mass against the base
 
     def momentum(self, base_rate: Array, joint_rates: Array) -> Array:
+        """Return I ω + A q̇: the angular momentum about the centre of mass, in base axes and N m s."""
         return self.locked_inertia @ base_rate + self.coupling @ joint_rates
 
     def generalised_jacobian(self, momentum: Array) -> tuple[Array, Array]:
@@ -39,7 +40,9 @@ class FloatingModel:
 
     def __init__(self, robot: Robot, hand_link: str, planar: bool = False) -> None:
         self.planar = planar
-        self._robot, self._hand, model = robot, hand_link, pin.Model()
+        self._robot = robot
+        self._hand = hand_link
+        model = pin.Model()
         root = model.addJoint(0, pin.JointModelFreeFlyer(), pin.SE3.Identity(), "floating base")
         self._mounts: dict[str, tuple[int, Array]] = {}  # a link's body, and its transform to that body
         moving = []
@@ -50,7 +53,8 @@ class FloatingModel:
                 kind = (
                     pin.JointModelPrismaticUnaligned if joint.kind == "prismatic" else pin.JointModelRevoluteUnaligned
                 )
-                body, to_body = model.addJoint(body, kind(*joint.axis), pin.SE3(to_body), joint.name), np.eye(4)
+                body = model.addJoint(body, kind(*joint.axis), pin.SE3(to_body), joint.name)
+                to_body = np.eye(4)
                 moving.append(joint)
             self._mounts[link.name] = body, to_body
         self._gearing = np.zeros((len(moving), len(robot.joints)))  # from independent joints to all
@@ -61,7 +65,9 @@ class FloatingModel:
             self._carried_by[body] = self._carried_by[model.parents[body + 1] - 1]
             self._carried_by[body, body - 1] = 1.0
         self._offsets = np.array([joint.offset for joint in moving])
-        self._model, self._data, self._configuration = model, model.createData(), pin.neutral(model)
+        self._model = model
+        self._data = model.createData()
+        self._configuration = pin.neutral(model)
         self._hand_placement = pin.SE3(self._mounts[hand_link][1])
         self.parameters, self.urdf_parameters = np.zeros((2, model.njoints - 1, 10))
         for name, (body, to_body) in self._mounts.items():
@@ -74,6 +80,7 @@ class FloatingModel:
 
     @property
     def mass(self) -> float:
+        """The whole robot's mass, in kg."""
         return float(self.parameters[:, 0].sum())
 
     def parameters_with(self, links: Mapping[str, Array]) -> Array:
@@ -85,6 +92,7 @@ class FloatingModel:
         return parameters
 
     def set_parameters(self, parameters: Array) -> None:
+        """Give each moving body its π, one to a row."""
         for row in np.flatnonzero((parameters != self.parameters).any(axis=1)).tolist():
             if parameters[row, 0] > 0:
                 body = pin.Inertia.FromDynamicParameters(parameters[row, [0, 1, 2, 3, 4, 5, 7, 6, 8, 9]])
@@ -97,10 +105,12 @@ class FloatingModel:
     def hand_moments(self) -> Array:
         """Mass and first moment, in the hand's frame, of the body that carries the hand."""
         body, to_body = self._mounts[self._hand]
-        mass, moment = self.parameters[body - 1, 0], self.parameters[body - 1, 1:4]
+        mass = self.parameters[body - 1, 0]
+        moment = self.parameters[body - 1, 1:4]
         return np.r_[mass, (moment - mass * to_body[:3, 3]) @ to_body[:3, :3]]
 
     def is_on_base(self, link: str) -> bool:
+        """Say whether a link is fixed to the base."""
         return self._mounts[link][0] == 1
 
     def mount(self, link: str) -> tuple[int, Array]:
@@ -118,6 +128,7 @@ class FloatingModel:
         pin.computeJointJacobians(self._model, self._data, self._configuration)
 
     def transform_to_base(self, link: str) -> Array:
+        """Return the transform from a link to the base, in the pose that was last placed."""
         body, to_body = self._mounts[link]
         return to_body if body == 1 else self._data.oMi[body].homogeneous @ to_body
 
@@ -140,11 +151,15 @@ class FloatingModel:
         return np.hstack([self._data.oMi[body].homogeneous[:3] for body in range(1, self._model.njoints)])
 
     def posture(self) -> Posture:
-        model, data, hand = self._model, self._data, self.transform_to_base(self._hand)
+        """Return the kinematics and the inertia of the pose that was last placed."""
+        model = self._model
+        data = self._data
+        hand = self.transform_to_base(self._hand)
         body = self._mounts[self._hand][0]
         jacobian = pin.getFrameJacobian(model, data, body, self._hand_placement, pin.LOCAL_WORLD_ALIGNED)
         momentum_map = pin.computeCentroidalMap(model, data, self._configuration)
-        mass, centre = momentum_map[0, 0], data.com[0].copy()
+        mass = momentum_map[0, 0]
+        centre = data.com[0].copy()
         jacobian[:3] -= momentum_map[:3] / mass
         inertia = momentum_map[3:, 3:6].copy()
         return Posture(

@@ -17,7 +17,8 @@ CLEARANCE_SLACK = 0.9  # a plan that just keeps the clearance is not refused for
 _CHECKS_PER_SPAN = 50
 _SLACK = 1 + 1e-3  # a plan that just touches a limit is not refused for rounding
 _LOST = 0.2  # rad or m off the plan
-_ARRIVED, _SETTLING_TIME = 0.01, 5.0  # rad or m from its end, and the seconds allowed to get there
+_ARRIVED = 0.01  # rad or m from a plan's end,
+_SETTLING_TIME = 5.0  # and the seconds allowed to get there
 _GENTLE = 0.5  # the part of the speed and acceleration limits that the controller's own plans use
 _SURVEY_SPAN = 2.0  # s between knots
 _GOLDEN = (5**0.5 - 1) / 2
@@ -34,10 +35,13 @@ def check_plan(plan: Plan, limits: JointLimits, thrusters: Thrusters) -> None:
     for name in set(plan.thrusters) - set(thrusters.names):
         raise unknown("thruster in the plan (see 'thrusters.names'):", name, thrusters.names)
     times = _check_times(plan)
-    positions, velocities, accelerations = plan.positions(times), plan.velocities(times), plan.accelerations(times)
+    positions = plan.positions(times)
+    velocities = plan.velocities(times)
+    accelerations = plan.accelerations(times)
     for index, name in enumerate(plan.joints):
         column = limits.names.index(name)
-        speed, acceleration = _SLACK * limits.velocity[column], _SLACK * limits.acceleration
+        speed = _SLACK * limits.velocity[column]
+        acceleration = _SLACK * limits.acceleration
         for what, values, low, high in (
             ("position", positions[:, index], limits.lower[column] - 1e-9, limits.upper[column] + 1e-9),
             ("velocity", velocities[:, index], -speed, speed),
@@ -77,7 +81,8 @@ def survey(seconds: float, amplitude: float, limits: JointLimits, positions: Arr
 def _strain(plan: Plan, velocity: Array, acceleration: float) -> tuple[float, float]:
     """The plan's highest speed and acceleration, over the gentle ones."""
     times = _check_times(plan)
-    fastest, hardest = (abs(plan.velocities(times)) / velocity).max(), abs(plan.accelerations(times)).max()
+    fastest = (abs(plan.velocities(times)) / velocity).max()
+    hardest = abs(plan.accelerations(times)).max()
     return fastest / _GENTLE, hardest / acceleration / _GENTLE
 
 
@@ -87,7 +92,11 @@ class Follow:
     def __init__(
         self, phase: str, make: Callable[[Array], Plan], limits: JointLimits, thrusters: Thrusters, gain: float
     ) -> None:
-        self.phase, self._make, self._limits, self._thrusters, self._gain = phase, make, limits, thrusters.names, gain
+        self.phase = phase
+        self._make = make
+        self._limits = limits
+        self._thrusters = thrusters.names
+        self._gain = gain
         self._pulses = Pulses(thrusters)
         self._plan: Plan | None = None
         self._time = 0.0
@@ -95,6 +104,7 @@ class Follow:
         self.progress = 0.0
 
     def step(self, state: State) -> Demand | Outcome:
+        """Return the joint rates and the thrust that follow the plan, or how it has ended."""
         positions = state.joint_positions[self._limits.columns]
         if (plan := self._plan) is None:
             plan = self._plan = self._make(positions)

@@ -41,7 +41,8 @@ class JointLimits:
         """
         room = np.maximum(np.array([position - self.lower, self.upper - position]) - POSITION_MARGIN, 0.0)
         acceleration = _HEADROOM * self.acceleration
-        coasting, step = acceleration * self.reaction_time, acceleration * period
+        coasting = acceleration * self.reaction_time
+        step = acceleration * period
         speed = np.minimum(np.sqrt(coasting**2 + 2 * acceleration * room) - coasting, _HEADROOM * self.velocity)
         speed[0] *= -1
         low, high = np.minimum(np.maximum(speed, previous - step), previous + step)
@@ -49,5 +50,6 @@ class JointLimits:
 
     def braked(self, previous: Array, period: float) -> Array:
         """The next command on the quickest way to rest that keeps the direction of motion."""
-        fastest, step = abs(previous).max(), _HEADROOM * self.acceleration * period
+        fastest = abs(previous).max()
+        step = _HEADROOM * self.acceleration * period
         return previous * (1 - step / fastest) if fastest > step else np.zeros_like(previous)

@@ -73,6 +73,8 @@ def _track_model(geometry: Geometry, settings: Settings) -> TrackModel:
 
 
 class Perception:
+    """Screens each sample, and keeps the robot's motion and the target's track up to date."""
+
     def __init__(
         self, robot: Robot, model: FloatingModel, limits: JointLimits, geometry: Geometry, settings: Settings
     ) -> None:

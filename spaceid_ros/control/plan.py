@@ -63,6 +63,7 @@ class Plan:
 
     @property
     def duration(self) -> float:
+        """The plan's length, in s."""
         return float(self.knots[-1])
 
     @property
@@ -80,9 +81,11 @@ class Plan:
         return self._spline(np.clip(times, 0.0, self.duration))
 
     def velocities(self, times: ArrayLike) -> Array:
+        """Return the joints' velocities, in rad/s or m/s, in the shape of `positions`."""
         return self._spline(np.clip(times, 0.0, self.duration), 1)
 
     def accelerations(self, times: ArrayLike) -> Array:
+        """Return the joints' accelerations, in rad/s² or m/s², in the shape of `positions`."""
         return self._spline(np.clip(times, 0.0, self.duration), 2)
 
     def thrust(self, time: float) -> Array:

@@ -19,10 +19,13 @@ _UNREPORTED_TRAVEL = 0.004  # rad or m at a reported speed of exactly zero: more
 
 
 def usable(values: Floats, count: int) -> bool:
+    """Say whether there are `count` values, all finite and of a plausible size."""
     return len(values) == count and all(abs(value) < _LARGEST for value in values)
 
 
 class Reading(NamedTuple):
+    """A value and its rate of change at one stamp."""
+
     stamp: int
     value: Array
     rate: Array
@@ -94,9 +97,11 @@ class Attitude:
             self._history.pop()
 
     def covers(self, stamp: int) -> bool:
+        """Say whether a gyro reading lies within the timeout of a stamp."""
         return bool(self._history) and abs(stamp - nearest_before(self._history, stamp).stamp) <= self._timeout
 
     def at(self, stamp: int) -> tuple[Array, Array]:
+        """Return the rotation from the base to inertial axes, R exp(ω Δt), and ω in base axes."""
         near = nearest_before(self._history, stamp)
         return near.value @ pin.exp3(near.rate * ((stamp - near.stamp) / SECOND)), near.rate
 
@@ -167,6 +172,7 @@ class Joints:
         return bool(self._history)
 
     def add(self, stamp: int, names: Sequence[str], positions: Floats, velocities: Floats) -> None:
+        """Take one message of joint states. Joints that it does not name keep their last reading."""
         for index, name in enumerate(names):
             encoder = self.encoders.get(name)
             velocity = velocities[index] if index < len(velocities) else math.nan
@@ -190,6 +196,7 @@ class Joints:
         self._history.append(Reading(stamp, position, velocity))
 
     def covers(self, stamp: int) -> bool:
+        """Say whether a reading of the joints lies within the timeout of a stamp."""
         return bool(self._history) and abs(stamp - nearest_before(self._history, stamp).stamp) <= self._timeout
 
     def failed(self, now: int) -> list[str]:
@@ -201,11 +208,13 @@ class Joints:
         ]
 
     def fault(self, now: int) -> str:
+        """Return what is wrong with the joints' readings, in words, or nothing."""
         failed = self.failed(now)
         if broken := [name for name in failed if self.encoders[name].is_broken]:
             return f"the position of {', '.join(broken)} is not finite"
         return f"no recent position of {', '.join(failed)}" if failed else ""
 
     def at(self, stamp: int) -> tuple[Array, Array]:
+        """Return the positions, carried forward at their rates, and those rates."""
         near = nearest_before(self._history, stamp)
         return near.value + near.rate * (min(stamp - near.stamp, self._timeout) / SECOND), near.rate

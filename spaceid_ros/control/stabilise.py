@@ -25,7 +25,9 @@ from spaceid_ros.control.unknown_load import UnknownLoad
 from spaceid_ros.model.spatial import Array, norm
 from spaceid_ros.settings.controller import ControllerSettings
 
-K_P, K_D, K_DUMP = 0.25, 0.5**0.5, 1.0  # the paper's, in 1/s², 1/s and 1/s
+K_P = 0.25  # 1/s²: the paper's gain on the attitude's error,
+K_D = 0.5**0.5  # 1/s: on its rate,
+K_DUMP = 1.0  # 1/s: and on the momentum
 _SMOOTHING = 1.0  # s over which gyro noise is averaged
 _QUICK_SMOOTHING = 0.15  # s, which takes that noise out of a swing
 _SWING_MEMORY = 3.0  # s
@@ -75,6 +77,7 @@ class Stabilise:
         return self._rest.rates
 
     def step(self, state: State) -> Demand | Outcome:
+        """Return the joint rates and the thrust that take the momentum out, or how the goal has ended."""
         if self._held_attitude is None:
             self._held_attitude = state.attitude
             self._wanted_rate = state.base_rate * self._rest.axes

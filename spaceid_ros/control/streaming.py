@@ -20,12 +20,16 @@ _BRAKING_SHARE = 0.9  # of the acceleration limit, as a lagging servo overshoots
 
 
 class Waypoint(NamedTuple):
+    """The joints' positions and velocities, `time` seconds after the trajectory's start."""
+
     time: float  # seconds from the trajectory's start
     position: Array
     velocity: Array
 
 
 class Trajectory(NamedTuple):
+    """Waypoints that count from the stamp `start`, in nanoseconds."""
+
     start: int  # a stamp, in nanoseconds
     points: tuple[Waypoint, ...]
 

@@ -39,6 +39,7 @@ class Survey:
         self._smoothed_rate = np.zeros(3)
 
     def step(self, state: State) -> Demand | Outcome:
+        """Return the joint rates of the survey, or how it has ended."""
         positions = state.joint_positions[self._limits.columns]
         if self._plan is None:
             self._plan = follow.survey(self._seconds, self._swing, self._limits, positions)

@@ -7,14 +7,29 @@ from spaceid_ros.control.step import Inequalities
 from spaceid_ros.control.target.motion import TargetMotion
 from spaceid_ros.model.spatial import Array
 
-CAPTURED, FINISHED, AT_REST = "captured", "finished", "at_rest"
-CANCELLED, SHUTDOWN, BAD_INPUT, TIMEOUT = "cancelled", "shutdown", "bad_input", "timeout"
-TARGET_LOST, UNREACHABLE, GRIPPER_FAILED = "target_lost", "unreachable", "gripper_failed"
-OFF_PLAN, REFUSED, REST_UNCONFIRMED = "off_plan", "refused", "rest_unconfirmed"
-GYRO_FROZEN, JOINTS_FROZEN, CAMERA_FROZEN = "gyro_frozen", "joints_frozen", "camera_frozen"
-SENSORS_DISAGREE, JOINT_FAULT, THRUSTER_FAULT = "sensors_disagree", "joint_fault", "thruster_fault"
-CONTACT, TARGET_SLIPPED = "contact", "target_slipped"
-BASE_RATE_LIMIT, PROPELLANT_LIMIT = "base_rate_limit", "propellant_limit"
+CAPTURED = "captured"
+FINISHED = "finished"
+AT_REST = "at_rest"
+CANCELLED = "cancelled"
+SHUTDOWN = "shutdown"
+BAD_INPUT = "bad_input"
+TIMEOUT = "timeout"
+TARGET_LOST = "target_lost"
+UNREACHABLE = "unreachable"
+GRIPPER_FAILED = "gripper_failed"
+OFF_PLAN = "off_plan"
+REFUSED = "refused"
+REST_UNCONFIRMED = "rest_unconfirmed"
+GYRO_FROZEN = "gyro_frozen"
+JOINTS_FROZEN = "joints_frozen"
+CAMERA_FROZEN = "camera_frozen"
+SENSORS_DISAGREE = "sensors_disagree"
+JOINT_FAULT = "joint_fault"
+THRUSTER_FAULT = "thruster_fault"
+CONTACT = "contact"
+TARGET_SLIPPED = "target_slipped"
+BASE_RATE_LIMIT = "base_rate_limit"
+PROPELLANT_LIMIT = "propellant_limit"
 
 
 class Outcome(NamedTuple):
@@ -25,6 +40,7 @@ class Outcome(NamedTuple):
 
     @property
     def success(self) -> bool:
+        """Whether the goal was reached."""
         return self.reason in (CAPTURED, FINISHED, AT_REST)
 
 
@@ -66,12 +82,17 @@ class State(NamedTuple):
 
 
 class Demand(NamedTuple):
+    """What a task wants in this step. Without rates the arm brakes, and without thrust none fires."""
+
     rates: Array | None = None  # None: slow to a stop
     thrust: Array | None = None  # None: thrusters off
     close_gripper: bool = False
 
 
 class Task(Protocol):
+    """One part of a goal, such as a capture or a survey."""
+
     phase: str
 
-    def step(self, state: State) -> Demand | Outcome: ...
+    def step(self, state: State) -> Demand | Outcome:
+        """Return what to do in this step, or how the task has ended."""

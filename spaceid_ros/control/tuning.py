@@ -21,7 +21,8 @@ def weighed(urdf: Array, body: BodyEstimate, spread: float) -> Array:
     The URDF's θ₀ has the variance S = (spread × size)², plus whatever part of (θ̂ − θ₀)² the estimate's own
     covariance C cannot explain. So a sharp estimate also overrules a URDF that is wholly wrong, or an empty link.
     """
-    difference, variance = body.value - urdf, np.diag(body.covariance)
+    difference = body.value - urdf
+    variance = np.diag(body.covariance)
     doubt = (spread * inertial.sizes(urdf)) ** 2 + np.maximum(difference**2 - _PLAUSIBLE_SIGMAS**2 * variance, 0.0)
     scale = np.sqrt(doubt + variance) + 1e-30
     scaled = (np.diag(doubt) + body.covariance) / np.outer(scale, scale)
@@ -41,7 +42,9 @@ class SelfTuning:
     """Moves the model towards the last usable estimate. A mean of physical π is physical, so it stays so on the way."""
 
     def __init__(self, robot: Robot, model: FloatingModel, settings: ControllerSettings) -> None:
-        self._robot, self._model, self._settings = robot, model, settings
+        self._robot = robot
+        self._model = model
+        self._settings = settings
         self._goal = model.urdf_parameters
         self._links: dict[str, Array] = {}
         self._weighed: set[str] = set()  # links whose mass the last estimate determined
@@ -78,6 +81,8 @@ class SelfTuning:
             self._model.set_parameters(self._goal)
 
     def advance(self, period: float) -> None:
+        """Move the model towards the last estimate over `period` seconds, by a first-order lag."""
         if self._goal is not self._model.urdf_parameters:
-            now, blend = self._model.parameters, -np.expm1(-period / self._settings.blend_time)
+            now = self._model.parameters
+            blend = -np.expm1(-period / self._settings.blend_time)
             self._model.set_parameters(now + blend * (self._goal - now))

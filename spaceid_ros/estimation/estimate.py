@@ -9,7 +9,9 @@ import numpy as np
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings import PARAMETER_NAMES
 
-OK, NO_EXCITATION, MISFIT = "ok", "no_excitation", "misfit"
+OK = "ok"
+NO_EXCITATION = "no_excitation"
+MISFIT = "misfit"
 UNITS = ("kg", *["m"] * 3, *["kg m²"] * 6)
 JSON_VERSION = 1
 
@@ -30,9 +32,11 @@ class BodyEstimate:
 
     @property
     def undetermined(self) -> list[str]:
+        """The names of the values that the data and the priors leave open."""
         return [name for name, known in zip(PARAMETER_NAMES, self.determined, strict=True) if not known]
 
     def to_json(self) -> dict[str, Any]:
+        """Return plain data, with None for a sigma that has no bound."""
         sigma = [float(each) if np.isfinite(each) else None for each in self.sigma]
         return {
             "value": dict(zip(PARAMETER_NAMES, self.value.tolist(), strict=True)),
@@ -53,6 +57,8 @@ class TargetPrior:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
+    """All that is known at `stamp`: each unknown link in its own frame, and the whole robot in the base's."""
+
     status: str  # OK, NO_EXCITATION or MISFIT
     stamp: int  # of the newest sample used, in nanoseconds; 0 before any
     bodies: Mapping[str, BodyEstimate]  # each in its link's frame
@@ -63,6 +69,7 @@ class Estimate:
     extras: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # delays, gains, …: (value, sigma)
 
     def to_json(self) -> dict[str, Any]:
+        """Return plain data, in the format of `spaceid identify --json`."""
         return {
             "format_version": JSON_VERSION,
             "status": self.status,

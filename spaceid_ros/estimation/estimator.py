@@ -34,11 +34,20 @@ class Stage(Protocol):
     """A method of estimation."""
 
     @property
-    def oldest(self) -> int | None: ...
-    def add(self, span: Span) -> None: ...
-    def estimate(self, tail: Span | None) -> Estimate: ...
-    def lose_momentum(self) -> None: ...
-    def relearn(self, announced_capture: bool) -> None: ...
+    def oldest(self) -> int | None:
+        """The stamp from which on the raw data may be needed again, or None."""
+
+    def add(self, span: Span) -> None:
+        """Take the next shooting intervals."""
+
+    def estimate(self, tail: Span | None) -> Estimate:
+        """Return the estimate, refined by a `tail` of data that are not complete yet."""
+
+    def lose_momentum(self) -> None:
+        """Take the momentum of what comes next as unknown."""
+
+    def relearn(self, announced_capture: bool) -> None:
+        """Forget the bodies that a capture or a release has changed."""
 
 
 class Estimator:
@@ -52,7 +61,9 @@ class Estimator:
             raise InputError(
                 f"Set 'identify' to the links whose inertials are unknown. Valid choices: {', '.join(robot.links)}."
             )
-        self.problem, self.log, self._online = Problem(robot, settings), FaultLog(), online
+        self.problem = Problem(robot, settings)
+        self.log = FaultLog()
+        self._online = online
         for warning in robot.warnings:
             self.log.warn(warning)
         if settings.method != "window" and settings.tolerance.level:
@@ -100,7 +111,8 @@ class Estimator:
                 try:
                     self.stage.add(span)
                 except np.linalg.LinAlgError:
-                    self.stage, self._doubt = self._new_stage(), _DOUBT
+                    self.stage = self._new_stage()
+                    self._doubt = _DOUBT
                     self.stage.lose_momentum()
                     self._diagnosis = diagnose(self.problem, span) or self._diagnosis
                 else:
@@ -129,7 +141,8 @@ class Estimator:
 
     def reset(self) -> None:
         """Forget everything that was learned, and start again from the URDF."""
-        self.stage, self._doubt = self._new_stage(), 0.0
+        self.stage = self._new_stage()
+        self._doubt = 0.0
         if self.feed.skip():
             self.stage.lose_momentum()
         if self._frozen is not None:

@@ -17,7 +17,8 @@ _HIDDEN_BY_A_TABLE = {"com_z", "ixx", "ixy", "ixz", "iyy", "iyz"}
 
 def blind_spots(robot: Robot, settings: Settings, open_values: Mapping[str, Collection[str]], fired: bool) -> list[str]:
     """The causes that no better motion removes. `open_values` lists the undetermined values of each unknown link."""
-    links, found = [link for link, names in open_values.items() if names], []
+    links = [link for link, names in open_values.items() if names]
+    found = []
     known = any(link.linear[0] > 0 for name, link in robot.links.items() if name not in settings.identify)
     weighed = any(not prior.parameter.startswith("com") for prior in settings.priors)
     if any("mass" in open_values[link] for link in links) and not (known or weighed or fired):

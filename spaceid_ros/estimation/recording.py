@@ -19,13 +19,16 @@ Watcher = Callable[[float, Estimate], None]  # is told the seconds into the reco
 
 @dataclass(frozen=True)
 class Identification:
+    """A recording's estimate, and the estimator that gave it."""
+
     estimate: Estimate
     estimator: Estimator
 
 
 def run_online(estimator: Estimator, arrivals: Arrivals, watcher: Watcher | None = None) -> Estimate:
     """What the node would have published last. At every half second, `watcher` sees what it would have by then."""
-    due, received = None, 0
+    due = None
+    received = 0
     for received, sample in arrivals:
         if watcher is not None:
             due = -(-received // HISTORY_STEP) * HISTORY_STEP if due is None else due

@@ -125,7 +125,8 @@ class WindowStage:
                 self.diagnosed = bool(judge(self.window.refit(_CONFIRMING_STEPS, tunings=1)).causes)
             if not self.diagnosed:
                 self.window.refit(_OFFLINE_STEPS if stop == len(span) else _ONLINE_STEPS, may_be_far=True)
-            start, stop = stop, 6 * stop
+            start = stop
+            stop = 6 * stop
 
     def _refit_is_due(self) -> bool:
         window = self.window

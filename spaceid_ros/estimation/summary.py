@@ -69,12 +69,14 @@ def _body(linear: Array, spread: Array, system_sizes: Array, fixed: Sequence[Sta
     exact = values.copy()
     spread = np.hstack([spread, np.diag(_NUMERICAL * inertial.sizes(values))])
     for each in fixed:
-        exact[each.index], spread[each.index] = each.value, 0.0
+        exact[each.index] = each.value
+        spread[each.index] = 0.0
     if inertial.is_physical(exact):
         values = exact
     elif not inertial.is_physical(values):  # by rounding, or because the URDF's known links are impossible
         values = inertial.made_solid(values, 1e-9)
-    sigma, sizes = np.linalg.norm(spread, axis=1), inertial.sizes(values)
+    sigma = np.linalg.norm(spread, axis=1)
+    sizes = inertial.sizes(values)
     bounded = sigma < _BOUNDED * sizes
     bounded[0] |= sigma[0] < _SMALL_BODY * system_sizes[0]
     return BodyEstimate(values, spread @ spread.T, sigma < DETERMINED * sizes, bounded)

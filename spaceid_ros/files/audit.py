@@ -19,11 +19,17 @@ from spaceid_ros.signals.joints import JointStream
 from spaceid_ros.signals.samples import SECOND, JointSample
 from spaceid_ros.signals.timeline import LATEST
 
-ERROR, WARNING, NOTE = "error", "warning", "note"
-_SLOW_RATE, _OFFSET, _GRAVITY = 10.0, 0.05, 5.0  # Hz, s, m/s²
+ERROR = "error"
+WARNING = "warning"
+NOTE = "note"
+_SLOW_RATE = 10.0  # Hz
+_OFFSET = 0.05  # s between the clocks of two topics
+_GRAVITY = 5.0  # m/s²: an accelerometer that reads more is not in free fall
 
 
 class Finding(NamedTuple):
+    """One line of `spaceid check`, and how grave it is."""
+
     level: str
     text: str
 
@@ -32,7 +38,8 @@ def timing(surveys: Mapping[str, Survey]) -> Iterator[Finding]:
     """`surveys` is by source, as are those below."""
     clock = surveys.get("joints") or next(iter(surveys.values()), None)
     for source, each in surveys.items():
-        steps, topic = each.steps, f"'{each.topic}'"
+        steps = each.steps
+        topic = f"'{each.topic}'"
         if not any(each.stamps):
             yield Finding(WARNING, f"{topic} has no stamps; the time of receipt will be used.")
         if source in ("imu", "joints") and each.rate < _SLOW_RATE:

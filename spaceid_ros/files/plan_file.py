@@ -23,6 +23,7 @@ _HEADER = """# A manoeuvre for spaceid_controller.
 
 
 def write_plan(path: str | Path, plan: Plan) -> None:
+    """Write a plan, replacing any file of that name whole."""
     tree: dict[str, Any] = {"format_version": FORMAT_VERSION}
     tree.update({key: list(getattr(plan, key)) for key in _NAMES})
     tree.update({key: getattr(plan, key).tolist() for key in _NUMBERS})
@@ -30,6 +31,7 @@ def write_plan(path: str | Path, plan: Plan) -> None:
 
 
 def read_plan(path: str | Path) -> Plan:
+    """Read and check a plan. Raises `InputError` with the cause."""
     tree = read_yaml(Path(path), "plan")
     if not isinstance(tree, Mapping) or "format_version" not in tree:
         raise InputError(f"'{path}' is not a plan: it has no 'format_version'. 'spaceid plan' writes one.")

@@ -24,6 +24,8 @@ _POSES = ("PoseWithCovarianceStamped", "PoseStamped")
 
 
 class Proposal(NamedTuple):
+    """Settings as a tree, and the guesses among them that the bag cannot confirm."""
+
     tree: dict[str, Any]  # nested settings
     doubts: list[str]  # each guess that the bag cannot confirm
 

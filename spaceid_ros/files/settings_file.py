@@ -30,6 +30,7 @@ class _Loader(yaml.SafeLoader):
 
 
 def read_yaml(path: Path, role: str) -> Any:
+    """Parse a YAML file. `role` names it in an `InputError`."""
     text = read_text(path, role)
     try:
         return yaml.load(text, _Loader)

@@ -88,7 +88,8 @@ def _digest(content: Any) -> str:
 
 def _fingerprint(problem: Problem) -> str:
     """Of the moving joints, the known masses and where they sit. A new guess or sensor frame leaves it as it is."""
-    robot, described = problem.robot, {}
+    robot = problem.robot
+    described = {}
     weighty = [name for name, link in robot.links.items() if name in problem.links or link.linear.any()]
     for link in {each.name: each for name in weighty for each in robot.ancestry(name)}.values():
         numbers = [*link.transform_to_parent.ravel(), *(link.linear if link.name not in problem.links else ())]

@@ -15,7 +15,8 @@ from spaceid_ros.settings import Settings
 from spaceid_ros.signals.messages import CONVERTERS, STATIC_FRAMES_TOPIC, MessageReader
 from spaceid_ros.signals.samples import SECOND, StaticFrame
 
-_GAP, _GAP_PERIODS = 0.35, 5
+_GAP = 0.35
+_GAP_PERIODS = 5
 _MOST_NAMES = 2000
 _UNIT_LENGTH = 0.01  # by which a valid quaternion may miss it
 
@@ -69,7 +70,8 @@ class Survey:
         if not (any(self.stamps) and any(other.stamps)):
             return None
         own, theirs = (np.array([each.received, each.stamps]) for each in (self, other))
-        own, theirs = own[:, own[1] > 0], theirs[:, theirs[1] > 0]
+        own = own[:, own[1] > 0]
+        theirs = theirs[:, theirs[1] > 0]
         nearest = np.minimum(np.searchsorted(theirs[0], own[0]), theirs.shape[1] - 1)
         return float(np.median((own[1] - own[0]) - (theirs[1] - theirs[0])[nearest]) / SECOND)
 

@@ -85,5 +85,6 @@ def replacing(path: Path) -> Iterator[TextIO]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Replace a file with this text, or leave it as it was."""
     with replacing(path) as file:
         file.write(text)

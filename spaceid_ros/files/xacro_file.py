@@ -34,7 +34,8 @@ def expanded(path: Path, arguments: Mapping[str, str]) -> str:
         return str(_find_in_sources(package, path))
 
     # xacro has no public way to replace either function.
-    parse, find_installed = xacro.parse, substitution_args._eval_find
+    parse = xacro.parse
+    find_installed = substitution_args._eval_find
     xacro.parse = guarded_parse
     substitution_args._eval_find = substitution_args._eval_dict["find"] = find
     try:

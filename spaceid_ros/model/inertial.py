@@ -19,6 +19,7 @@ def tensor(six: Array) -> Array:
 
 
 def six_terms(matrix: Array) -> Array:
+    """Return xx, xy, xz, yy, yz and zz of symmetric matrices."""
     return matrix[..., _UPPER[0], _UPPER[1]]
 
 
@@ -29,11 +30,14 @@ def _parallel_axis(a: Array, b: Array) -> Array:
 
 
 def to_linear(values: Array) -> Array:
-    mass, centre = values[..., :1], values[..., 1:4]
+    """Return π = (m, m c, I about the frame's origin) of values (m, c, I about the centre of mass)."""
+    mass = values[..., :1]
+    centre = values[..., 1:4]
     return np.concatenate([mass, mass * centre, values[..., 4:] + mass * _parallel_axis(centre, centre)], axis=-1)
 
 
 def to_values(linear: Array) -> Array:
+    """Return the values (m, c, I about the centre of mass) of π. A body without mass has its centre at zero."""
     mass = linear[..., :1]
     centre = linear[..., 1:4] / np.where(mass > 0, mass, 1.0)
     return np.concatenate([mass, centre, linear[..., 4:] - mass * _parallel_axis(centre, centre)], axis=-1)
@@ -41,9 +45,11 @@ def to_values(linear: Array) -> Array:
 
 def values_jacobian(linear: Array) -> Array:
     """∂ values / ∂ π, 10 × 10."""
-    mass, centre = linear[0], linear[1:4] / linear[0]
+    mass = linear[0]
+    centre = linear[1:4] / linear[0]
     jacobian = np.eye(10)
-    jacobian[1:4, 0], jacobian[1:4, 1:4] = -centre / mass, EYE / mass
+    jacobian[1:4, 0] = -centre / mass
+    jacobian[1:4, 1:4] = EYE / mass
     jacobian[4:, 0] = _parallel_axis(centre, centre)
     jacobian[4:, 1:4] = -2 * _parallel_axis(EYE, centre).T
     return jacobian
@@ -51,7 +57,8 @@ def values_jacobian(linear: Array) -> Array:
 
 def linear_jacobian(values: Array) -> Array:
     """∂ π / ∂ values, 10 × 10."""
-    mass, centre = values[0], values[1:4]
+    mass = values[0]
+    centre = values[1:4]
     jacobian = np.eye(10)
     jacobian[1:4, 0] = centre
     jacobian[1:4, 1:4] = mass * EYE
@@ -71,6 +78,7 @@ def pseudo_inertia(linear: Array) -> Array:
 
 
 def from_pseudo_inertia(moments: Array) -> Array:
+    """Return π of J = ∫ [x; 1] [x; 1]ᵀ dm, where I = tr(S) − S for J's second moments S."""
     second = moments[..., :3, :3]
     inertia = np.einsum("...ii->...", second)[..., None, None] * EYE - second
     return np.concatenate([moments[..., 3, 3:], moments[..., :3, 3], six_terms(inertia)], axis=-1)

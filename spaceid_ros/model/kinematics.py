@@ -46,7 +46,9 @@ class Kinematics:
     """Forward kinematics of joint `positions` and `velocities`, each (instants, joints)."""
 
     def __init__(self, robot: Robot, positions: Array, velocities: Array) -> None:
-        self.robot, self.positions, self.velocities = robot, positions, velocities
+        self.robot = robot
+        self.positions = positions
+        self.velocities = velocities
         self._placements: dict[str, Array] = {}
 
     def __len__(self) -> int:

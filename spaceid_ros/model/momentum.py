@@ -18,7 +18,8 @@ _TENSOR_BASIS = inertial.tensor(np.eye(6))
 
 def _terms_of_moments(moments: Array) -> Array:
     """The terms of [T; Ṫ] J Tᵀ = ∫ [x; ẋ] xᵀ dm, with x in homogeneous coordinates."""
-    pose, rate = moments[..., :4, :], moments[..., 4:7, :]
+    pose = moments[..., :4, :]
+    rate = moments[..., 4:7, :]
     angular = rate[..., [2, 0, 1], [1, 2, 0]] - rate[..., [1, 2, 0], [2, 0, 1]]
     return np.concatenate([inertial.from_pseudo_inertia(pose), rate[..., 3], angular], axis=-1)
 
@@ -122,8 +123,10 @@ def terms_of(basis: Array, linear: Array) -> Array:
 def momentum_regressor(basis: Array, angular_velocity: Array, linear_velocity: Array) -> Array:
     """Y, (instants, 6, 10 n + 1), with [P; L] = Y [π; 1] in the base frame and about its origin."""
     rows = np.zeros((len(basis), 6, 16))
-    rows[:, :3, 0], rows[:, :3, 1:4] = linear_velocity, skew(angular_velocity)
-    rows[:, 3:, 1:4], rows[:, 3:, 4:10] = -skew(linear_velocity), _times_tensor(angular_velocity)
+    rows[:, :3, 0] = linear_velocity
+    rows[:, :3, 1:4] = skew(angular_velocity)
+    rows[:, 3:, 1:4] = -skew(linear_velocity)
+    rows[:, 3:, 4:10] = _times_tensor(angular_velocity)
     rows[:, :, 10:] = np.eye(6)
     return rows @ basis
 
@@ -143,7 +146,8 @@ class Centroidal:
         values = inertial.to_values(terms[:, :10])
         self.terms = terms
         self.planar = planar
-        self.mass, self.centre = values[:, 0], values[:, 1:4]
+        self.mass = values[:, 0]
+        self.centre = values[:, 1:4]
         self.locked_inertia = inertial.tensor(values[:, 4:])
         self.centre_velocity = terms[:, 10:13] / terms[:, :1]
         self.joint_momentum = terms[:, 13:] - cross(self.centre, terms[:, 10:13])
@@ -178,6 +182,7 @@ class Centroidal:
         return self.locked_inertia[:, 2, 2] if self.planar else np.cbrt(self._determinant)
 
     def angular_velocity(self, momentum_in_base: Array) -> Array:
+        """Return ω = I_locked⁻¹ (Rᵀ L − L_joints), in base axes and rad/s."""
         return apply(self.inverse_inertia, momentum_in_base - self.joint_momentum)
 
     def momentum(self, angular_velocity: Array) -> Array:
@@ -192,7 +197,8 @@ class Centroidal:
         sensitivity[:, :, 0] = cross(self.centre, drift)
         sensitivity[:, :, 1:4] = skew(drift) - lever @ skew(angular_velocity)
         sensitivity[:, :, 4:10] = _times_tensor(angular_velocity)
-        sensitivity[:, :, 10:13], sensitivity[:, :, 13:] = -lever, EYE
+        sensitivity[:, :, 10:13] = -lever
+        sensitivity[:, :, 13:] = EYE
         return sensitivity
 
     def inertia_sensitivity(self, vector: Array) -> Array:

@@ -33,6 +33,8 @@ class Joint:
 
 @dataclass(frozen=True, eq=False)
 class Link:
+    """A rigid body, and how it hangs on its parent."""
+
     name: str
     parent: str | None
     transform_to_parent: Array  # at joint position zero; for the tree's root, to the base link
@@ -54,6 +56,8 @@ def _is_rotor(link: Link) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Robot:
+    """A tree of links, of which `base_link` floats."""
+
     name: str
     base_link: str
     links: Mapping[str, Link]  # parents come before children
@@ -67,6 +71,7 @@ class Robot:
 
     @cached_property
     def joint_index(self) -> dict[str, int]:
+        """The place of each independent joint in a vector of positions."""
         return {joint.name: index for index, joint in enumerate(self.joints)}
 
     @cached_property
@@ -86,9 +91,11 @@ class Robot:
 
     @property
     def mass(self) -> float:
+        """The sum of the links' masses, in kg."""
         return float(sum(link.linear[0] for link in self.links.values()))
 
     def link(self, name: str, role: str = "link") -> Link:
+        """Return a link. `role` says in the `InputError` what an unknown name stood for."""
         if name not in self.links:
             raise unknown(role, name, self.links)
         return self.links[name]

@@ -22,10 +22,17 @@ def skew(vector: Array) -> Array:
 
 def cross(a: Array, b: Array) -> Array:
     """a × b, several times quicker than `np.cross` on short arrays."""
-    ax, ay, az, bx, by, bz = a[..., 0], a[..., 1], a[..., 2], b[..., 0], b[..., 1], b[..., 2]
+    ax = a[..., 0]
+    ay = a[..., 1]
+    az = a[..., 2]
+    bx = b[..., 0]
+    by = b[..., 1]
+    bz = b[..., 2]
     first = ay * bz - az * by
     product = np.empty((*first.shape, 3))
-    product[..., 0], product[..., 1], product[..., 2] = first, az * bx - ax * bz, ax * by - ay * bx
+    product[..., 0] = first
+    product[..., 1] = az * bx - ax * bz
+    product[..., 2] = ax * by - ay * bx
     return product
 
 
@@ -40,14 +47,17 @@ def times(matrices: Array, constant: Array) -> Array:
 
 
 def transposed(matrix: Array) -> Array:
+    """Return each matrix transposed."""
     return matrix.swapaxes(-1, -2)
 
 
 def norm(vector: Array) -> Array:
+    """Return the length of each vector."""
     return np.sqrt(np.einsum("...i,...i->...", vector, vector))
 
 
 def rms(values: Array) -> float:
+    """Return the root mean square of all entries, or 0 if there are none."""
     return float(np.sqrt(np.mean(np.square(values)))) if values.size else 0.0
 
 
@@ -108,5 +118,6 @@ def from_rpy(rpy: ArrayLike) -> Array:
 def transform(rotation: Array, translation: ArrayLike) -> Array:
     """A 4 × 4 homogeneous transform."""
     matrix = np.eye(4)
-    matrix[:3, :3], matrix[:3, 3] = rotation, translation
+    matrix[:3, :3] = rotation
+    matrix[:3, 3] = translation
     return matrix

@@ -178,7 +178,8 @@ def _joints_by_child(root: Element, links: dict[str, Element]) -> dict[str, Elem
 
 def _descendants(top: str, children: dict[str, list[str]]) -> list[str]:
     """Depth first, in the file's order."""
-    found, waiting = [], children[top][::-1]
+    found = []
+    waiting = children[top][::-1]
     while waiting:
         found.append(waiting.pop())
         waiting += children[found[-1]][::-1]
@@ -241,7 +242,8 @@ def _origin(element: Element, owner: str) -> Array:
 
 
 def _inertial(link: Element, warnings: list[str]) -> Array:
-    name, element = link.get("name", ""), link.find("inertial")
+    name = link.get("name", "")
+    element = link.find("inertial")
     if element is None:
         return np.zeros(10)
     if element.find("mass[@value]") is None and len(element):
@@ -267,7 +269,8 @@ def _joint(element: Element, warnings: list[str]) -> Joint | None:
     axis = _numbers(element.find("axis"), "xyz", [1.0, 0.0, 0.0], name)
     if not np.linalg.norm(axis) > 0:
         raise InputError(f"Joint '{name}' has an axis of length zero.")
-    limit, mimic = element.find("limit"), element.find("mimic")
+    limit = element.find("limit")
+    mimic = element.find("mimic")
     if limit is None and kind != "continuous":
         warnings.append(f"Joint '{name}' has no <limit>; it is taken as unlimited.")
     lower, upper = (-math.inf, math.inf) if kind == "continuous" else _range(element, name)

@@ -17,7 +17,8 @@ from spaceid_ros.model.spatial import Array
 
 _LITTLE_ENDIAN_CDR = b"\x00\x01"
 _ORIGIN = 4  # the encapsulation header's size; values are aligned from its end
-_COUNT, _STAMP = struct.Struct("<I"), struct.Struct("<iI")
+_COUNT = struct.Struct("<I")
+_STAMP = struct.Struct("<iI")
 
 
 def decoded(data: bytes, kind: type) -> Any:
@@ -30,7 +31,8 @@ def decoded(data: bytes, kind: type) -> Any:
 
 class _Cursor:
     def __init__(self, data: bytes) -> None:
-        self._data, self._at = data, _ORIGIN
+        self._data = data
+        self._at = _ORIGIN
 
     def header(self) -> Fields:
         seconds, nanoseconds = _STAMP.unpack_from(self._data, self._at)
@@ -58,7 +60,8 @@ def _vector(values: Array) -> Fields:
 
 
 def _imu(cursor: _Cursor) -> Fields:
-    header, values = cursor.header(), cursor.floats(37)
+    header = cursor.header()
+    values = cursor.floats(37)
     x, y, z, w = values[:4].tolist()
     return Fields(
         header=header,
@@ -72,13 +75,16 @@ def _imu(cursor: _Cursor) -> Fields:
 
 
 def _joint_state(cursor: _Cursor) -> Fields:
-    header, names = cursor.header(), [cursor.text() for _ in range(cursor.count())]
+    header = cursor.header()
+    names = [cursor.text() for _ in range(cursor.count())]
     position, velocity, effort = [cursor.floats(cursor.count()) for _ in range(3)]
     return Fields(header=header, name=names, position=position, velocity=velocity, effort=effort)
 
 
 def _odometry(cursor: _Cursor) -> Fields:
-    header, child, values = cursor.header(), cursor.text(), cursor.floats(85)
+    header = cursor.header()
+    child = cursor.text()
+    values = cursor.floats(85)
     x, y, z, w = values[3:7].tolist()
     pose = Fields(position=_vector(values[:3]), orientation=Fields(x=x, y=y, z=z, w=w))
     twist = Fields(linear=_vector(values[43:46]), angular=_vector(values[46:49]))

@@ -66,7 +66,8 @@ def _body_message(link: str, body: BodyEstimate) -> BodyMessage:
 
 
 def _body(message: BodyMessage) -> BodyEstimate:
-    inertia, centre = message.inertia, message.inertia.com
+    inertia = message.inertia
+    centre = message.inertia.com
     value = [inertia.m, centre.x, centre.y, centre.z, *(getattr(inertia, name) for name in PARAMETER_NAMES[4:])]
     covariance = np.reshape(message.covariance, (10, 10))
     return BodyEstimate(np.array(value), covariance, np.array(message.determined), np.array(message.bounded))

@@ -55,7 +55,9 @@ class SensorInputs:
     """
 
     def __init__(self, node: SpaceidNode, on_samples: OnSamples, topics: Mapping[str, str] | None = None) -> None:
-        self._node, self._on_samples, self._receipts = node, on_samples, ReceiptClock()
+        self._node = node
+        self._on_samples = on_samples
+        self._receipts = ReceiptClock()
         self._simulated = node.get_parameter("use_sim_time").value
         self._most = node.settings.node.max_message_rate
         self.counts: Counter[str] = Counter()  # messages that were not used, by cause
@@ -190,7 +192,8 @@ class SensorInputs:
         each.received += 1
         received = time.time_ns()
         if received // SECOND != each.second:
-            each.second, each.in_second = received // SECOND, 0
+            each.second = received // SECOND
+            each.in_second = 0
         each.in_second += 1
         if each.in_second > self._most:
             self.counts["over_rate"] += 1

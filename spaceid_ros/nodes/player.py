@@ -23,6 +23,8 @@ _SETTLING = 0.3  # for subscribers to find the publishers, once the publishers h
 
 
 class Player(SpaceidNode):
+    """Publishes a bag's messages and the clock, from a thread of its own."""
+
     def __init__(self) -> None:
         super().__init__("spaceid_player", PlayerOptions)
         if not self.options.bag or not self.settings.topics:
@@ -32,6 +34,7 @@ class Player(SpaceidNode):
         self._thread.start()
 
     def close(self) -> None:
+        """Stop playing, and wait for the thread."""
         self.finish()
         self._thread.join()
 
@@ -68,7 +71,8 @@ class Player(SpaceidNode):
                 return
             time.sleep(_TICK)
         self.get_logger().info(f"Playing {(bag.end - bag.start) / SECOND:.1f} s of '{bag.path}'.")
-        self._started, self._ticked = time.monotonic() + _SETTLING, -_TICK
+        self._started = time.monotonic() + _SETTLING
+        self._ticked = -_TICK
         for name, received, data in bag.serialised(n for n in publishers if not ALSO_PLAYED.get("/" + n.lstrip("/"))):
             self._advance(bag.start, received)
             if self.finishing:
@@ -91,7 +95,8 @@ class Player(SpaceidNode):
         while not self.finishing:
             elapsed = time.monotonic() - self._started
             if elapsed - self._ticked >= _TICK:
-                message, self._ticked = Clock(), elapsed
+                message = Clock()
+                self._ticked = elapsed
                 now = start + round(min(elapsed, due) * self.options.rate * SECOND)
                 message.clock.sec, message.clock.nanosec = divmod(now, SECOND)
                 self._clock_publisher.publish(message)
@@ -101,4 +106,5 @@ class Player(SpaceidNode):
 
 
 def main() -> int:
+    """Run the node, and return its exit status."""
     return run(Player)

@@ -34,17 +34,21 @@ _TRUTH_PERIOD = SECOND // 10
 
 
 class SimulatorNode(SpaceidNode):
+    """Advances the world by one tick for each command, and publishes its sensors."""
+
     def __init__(self) -> None:
         super().__init__("spaceid_simulator", SimulatorOptions)
         scene = servicer_scene(self.options.seed, tolerance=self.options.tolerance)
         self._world = World(scene, self.options.seed)
         self._world.target_present = False
         self._joints = self._world.plant.joint_names
-        self._velocity, self._thrust = np.zeros(len(self._joints)), np.zeros(len(scene.thrusters))
+        self._velocity = np.zeros(len(self._joints))
+        self._thrust = np.zeros(len(scene.thrusters))
         self._position: Array | None = None  # the last that was commanded
         self._commanded: int | None = None  # when the last command came, while they are coming
         self._estimated = self._given_up = 0  # stamps: of the newest estimate, and of one that nothing followed
-        self._ticked, self._is_due = time.monotonic(), False
+        self._ticked = time.monotonic()
+        self._is_due = False
         topics = {**parse_settings(scene.sensors.settings()).topics, **self.settings.topics}
         thrust_topic = topics.pop("thrusters", THRUST_TOPIC)
         self._sensors = SamplePublisher(self, topics)
@@ -86,7 +90,8 @@ class SimulatorNode(SpaceidNode):
             self._obey(np.zeros(0))
             return
         ahead = point.time_from_start.sec + point.time_from_start.nanosec / SECOND
-        now, velocity = self._world.plant.joint_positions, np.zeros(len(self._joints))
+        now = self._world.plant.joint_positions
+        velocity = np.zeros(len(self._joints))
         for name, position, rate in zip(message.joint_names, point.positions, point.velocities, strict=True):
             if name in self._joints:
                 index = self._joints.index(name)
@@ -98,7 +103,9 @@ class SimulatorNode(SpaceidNode):
             cause = f"A command must hold finite values for: {', '.join(self._joints)}. One was ignored."
             self.get_logger().warning(cause, throttle_duration_sec=10)
             return
-        self._velocity, self._commanded, self._world.target_present = velocity, self._world.stamp, True
+        self._velocity = velocity
+        self._commanded = self._world.stamp
+        self._world.target_present = True
         self._advance()
 
     def _grip(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -116,25 +123,26 @@ class SimulatorNode(SpaceidNode):
         self._advance()
 
     def _advance(self) -> None:
-        world, period = self._world, round(SECOND / self.settings.controller.rate)
+        world = self._world
+        period = round(SECOND / self.settings.controller.rate)
         if not self._is_due or (self._commanded is not None and world.stamp - self._commanded >= period):
             return
         if self._estimated > self._given_up and world.stamp - self._estimated > _ESTIMATOR_LAG:
             return
         world.advance(self._velocity, self._thrust)
-        self._ticked, self._is_due = time.monotonic(), False
+        self._ticked = time.monotonic()
+        self._is_due = False
         stamp = Time(sec=world.stamp // SECOND, nanosec=world.stamp % SECOND)
         self._sensors.publish(world.read())
         self._clock_publisher.publish(Clock(clock=stamp))
         if world.stamp % _TRUTH_PERIOD == 0:
             truth = SimulatorTruth(stamp=stamp, holds_target=world.holds_target)
-            (truth.position_error, truth.orientation_error), (truth.base_rate, truth.target_rate) = (
-                world.errors(),
-                world.rates(),
-            )
+            (truth.position_error, truth.orientation_error) = world.errors()
+            (truth.base_rate, truth.target_rate) = world.rates()
             truth.target_mass = float(world.scene.target_values[0])
             self._truth.publish(truth)
 
 
 def main() -> int:
+    """Run the node, and return its exit status."""
     return run(SimulatorNode)

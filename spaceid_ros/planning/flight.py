@@ -20,12 +20,14 @@ class Flight:
     """
 
     def __init__(self, problem: Problem, plan: Plan, steps: int, braking: Array | None = None) -> None:
-        robot, planar = problem.robot, problem.settings.table.enabled
+        robot = problem.robot
+        planar = problem.settings.table.enabled
         self.plan = plan
         self.times, self.step = np.linspace(0.0, plan.duration, steps * (len(plan.knots) - 1) + 1, retstep=True)
         positions, velocities = np.zeros((2, len(self.times), len(robot.joints)))
         columns = [robot.joint_index[name] for name in plan.joints]
-        positions[:, columns], velocities[:, columns] = plan.positions(self.times), plan.velocities(self.times)
+        positions[:, columns] = plan.positions(self.times)
+        velocities[:, columns] = plan.velocities(self.times)
         self.kinematics = Kinematics(robot, positions, velocities)
         self.basis = momentum_basis(self.kinematics, problem.links)
         self.body = body = Centroidal(terms_of(self.basis, problem.guess), planar)
@@ -45,7 +47,8 @@ class Flight:
 
     def _integrate(self, braking: Array) -> None:
         """ḣ = h × ω + wrench for both momenta, by Heun's rule."""
-        mobility, recoil = self.body.inverse_inertia * self.step, self.body.angular_velocity(np.zeros(3)) * self.step
+        mobility = self.body.inverse_inertia * self.step
+        recoil = self.body.angular_velocity(np.zeros(3)) * self.step
         kicks = (self.thrust[:, None] @ self.unit_effects).reshape(-1, 2, 3) * self.step
         coasting = np.flatnonzero(np.r_[~braking, True])
         now = self.momentum[0]
@@ -72,16 +75,19 @@ class Flight:
 
     @property
     def base_rate(self) -> Array:
+        """How fast the base turns at each instant, in rad/s."""
         return norm(self.angular_velocity)
 
     @property
     def impulse(self) -> float:
+        """The impulse of all thrusters together, in N s."""
         return float(self.thrust.sum() * self.step)
 
     def rotations(self) -> Array:
         """From base to world: the running product of each step's turn, taken by doubling."""
         turns = exp((self.angular_velocity[1:] + self.angular_velocity[:-1]) * self.step / 2)
-        rotations, reach = np.concatenate([EYE[None], turns]), 1
+        rotations = np.concatenate([EYE[None], turns])
+        reach = 1
         while reach < len(rotations):
             rotations[reach:] = rotations[:-reach] @ rotations[reach:]
             reach *= 2

@@ -46,7 +46,8 @@ class Forecast:
         lacking = []
         for name, (sensor, key, *_) in CHANNELS.items():
             section = getattr(settings, sensor)
-            noise, link = getattr(section, key), section.frame or ("" if sensor == "camera" else robot.base_link)
+            noise = getattr(section, key)
+            link = section.frame or ("" if sensor == "camera" else robot.base_link)
             if sensor not in used or (name == "acceleration" and noise is None):
                 continue
             if noise is None or not link:

@@ -11,14 +11,18 @@ from spaceid_ros.model.spatial import Array, norm
 from spaceid_ros.planning.envelope import Envelope
 from spaceid_ros.planning.flight import Flight
 
-_FINE_STEPS, _LONGEST_FINE_STEP = 8, 0.5  # to a span at least; s
+_FINE_STEPS = 8  # to a span at least
+_LONGEST_FINE_STEP = 0.5  # s
 _BETWEEN_STEPS = 0.99  # of the base's rate limit, since a peak may lie between two instants
 _MOST_SCALINGS = 60
-_XU_SWING, _XU_SPANS = np.radians(30), 16
+_XU_SWING = np.radians(30)
+_XU_SPANS = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Manoeuvre:
+    """A plan as swings about the start pose, on evenly spaced knots."""
+
     duration: float
     swing: Array  # (spans + 1, joints): control points, from the start pose
     thrust: Array  # (spans, thrusters)
@@ -52,16 +56,19 @@ def within_limits(manoeuvre: Manoeuvre, problem: Problem, envelope: Envelope, gr
         manoeuvre = replace(manoeuvre, thrust=manoeuvre.thrust / thrust_strain(manoeuvre.flight(problem, envelope)))
     for _ in range(_MOST_SCALINGS):
         flight = manoeuvre.flight(problem, envelope)
-        turning, burning = flight.base_rate.max() / (_BETWEEN_STEPS * envelope.base_rate), thrust_strain(flight)
+        turning = flight.base_rate.max() / (_BETWEEN_STEPS * envelope.base_rate)
+        burning = thrust_strain(flight)
         if max(turning, burning) <= 1:
             return manoeuvre
         # Only what adds to the fastest turning is made to give way.
-        peak, shrink = flight.base_rate.argmax(), np.clip(0.998 / max(turning, 1e-12), 0.7, 1.0)
+        peak = flight.base_rate.argmax()
+        shrink = np.clip(0.998 / max(turning, 1e-12), 0.7, 1.0)
         recoil = flight.body.angular_velocity(np.zeros(3))[peak]
         by_joints, by_thrust = (
             norm(np.array([recoil, flight.angular_velocity[peak] - recoil])) > 0.1 * envelope.base_rate
         )
-        swing, thrust = shrink if by_joints else 1.0, min(shrink if by_thrust else 1.0, 0.998 / max(burning, 1e-12))
+        swing = shrink if by_joints else 1.0
+        thrust = min(shrink if by_thrust else 1.0, 0.998 / max(burning, 1e-12))
         manoeuvre = replace(manoeuvre, swing=manoeuvre.swing * swing, thrust=manoeuvre.thrust * thrust)
     raise np.linalg.LinAlgError("the manoeuvre cannot be scaled to its limits")
 
@@ -72,10 +79,12 @@ def xu_schedule(problem: Problem, envelope: Envelope, duration: float) -> Manoeu
     The next thruster is the one that leaves the least spin, and a brake follows the last.
     A wheel swings as far as it can.
     """
-    count, moving = len(envelope.thrusters), np.flatnonzero(envelope.moving)
+    count = len(envelope.thrusters)
+    moving = np.flatnonzero(envelope.moving)
     burns = count + max(count // 3, 1) if count else 0
     spans = burns + _XU_SPANS * len(moving)
-    swing, thrust = np.zeros((spans + 1, len(envelope.joints))), np.zeros((spans, count))
+    swing = np.zeros((spans + 1, len(envelope.joints)))
+    thrust = np.zeros((spans, count))
     wave = np.sin(np.linspace(0, 2 * np.pi, _XU_SPANS - 3))  # with two more zeros at each end, no two joints overlap
     for turn, joint in enumerate(moving):
         swing[burns + _XU_SPANS * turn + 2 :][: len(wave), joint] = wave
@@ -83,9 +92,11 @@ def xu_schedule(problem: Problem, envelope: Envelope, duration: float) -> Manoeu
     flight = manoeuvre.flight(problem, envelope)
     amplitudes = np.where(envelope.is_wheel, envelope.velocity * duration, _XU_SWING)
     swing *= amplitudes / max(abs(flight.plan.positions(flight.times) - envelope.start).max(), 1e-12)
-    spin, waiting = np.zeros(3), list(range(count))
+    spin = np.zeros(3)
+    waiting = list(range(count))
     push = min(envelope.thrust, envelope.base_rate / flight.spin_per_impulse() * spans / duration) if count else 0.0
     for span in range(count):
         chosen = waiting.pop(int(norm(spin + flight.unit_effects[0, waiting, 3:]).argmin()))
-        spin, thrust[span, chosen] = spin + flight.unit_effects[0, chosen, 3:], push
+        spin = spin + flight.unit_effects[0, chosen, 3:]
+        thrust[span, chosen] = push
     return within_limits(manoeuvre, problem, envelope)

@@ -29,10 +29,16 @@ from spaceid_ros.planning.forecast import SEGMENT_STEPS, Forecast
 from spaceid_ros.planning.manoeuvre import Manoeuvre, within_limits, xu_schedule
 from spaceid_ros.settings import PARAMETER_NAMES, Settings
 
-SHORTEST, LONGEST = 2.0, 1800.0  # s
-_CYCLE, _MOST_CYCLES, _BURNS = 8, 2, 3  # spans in a cycle; cycles and burns in a pass
-_SHORTEST_SPAN, _LONGEST_ARM_SPAN, _LONGEST_WHEEL_SPAN = 0.5, 4.0, 30.0  # s
-_DIFFERENCE, _NORM = 1e-3, 8
+SHORTEST = 2.0  # s of a whole plan
+LONGEST = 1800.0
+_CYCLE = 8  # spans in a cycle
+_MOST_CYCLES = 2  # in a pass
+_BURNS = 3  # in a pass
+_SHORTEST_SPAN = 0.5  # s between two knots
+_LONGEST_ARM_SPAN = 4.0
+_LONGEST_WHEEL_SPAN = 30.0
+_DIFFERENCE = 1e-3
+_NORM = 8
 _SPAN_TURN = 1.0  # rad: the most that the base may turn in a span, for the forecast to follow it
 _HARDEST_BURN = 3.0  # the spin that one thruster may give in a burn, over the limit; others must then oppose it
 _STARTS = 12
@@ -42,6 +48,8 @@ _UNSEEN = 1e-4  # a sigma that stays above this part of the vague prior's has me
 
 @dataclass(frozen=True, eq=False)
 class Design:
+    """A plan, its flight by the URDF's guess, and the estimate to expect of it."""
+
     plan: Plan
     flight: Flight
     expected: Estimate  # the URDF's guess, and the sigmas to expect
@@ -56,12 +64,17 @@ def _span_for(envelope: Envelope) -> float:
 
 
 class Planner:
+    """Designs manoeuvres of one duration, in s, within the settings' limits."""
+
     def __init__(self, robot: Robot, settings: Settings, duration: float, seed: int = 0) -> None:
         if not SHORTEST <= duration <= LONGEST:
             raise InputError(f"The duration must lie between {SHORTEST:g} and {LONGEST:g} s, not {duration:g}.")
         self.forecast = Forecast(robot, settings)
-        self.problem, self.envelope = self.forecast.problem, Envelope(robot, settings)
-        self.notes, self._rng, self._duration = list(self.forecast.notes), np.random.default_rng(seed), duration
+        self.problem = self.forecast.problem
+        self.envelope = Envelope(robot, settings)
+        self.notes = list(self.forecast.notes)
+        self._rng = np.random.default_rng(seed)
+        self._duration = duration
         envelope = self.envelope
         if unlisted := [name for name in robot.wheels if name in envelope.arm]:
             self.notes.append(f"To slew on {', '.join(unlisted)} within a wheel's limits, list them in 'plan.wheels'.")
@@ -87,7 +100,8 @@ class Planner:
 
     def _limit_thrusters(self) -> None:
         """A thruster whose impulse the others cannot undo would leave the robot moving, and stays off."""
-        envelope, count = self.envelope, len(self.envelope.thrusters)
+        envelope = self.envelope
+        count = len(self.envelope.thrusters)
         if not count:
             return
         still = Manoeuvre(1.0, np.zeros((2, len(envelope.joints))), np.zeros((1, count)), np.zeros(1, bool))
@@ -104,7 +118,9 @@ class Planner:
         envelope.thrust = min(envelope.thrust, _HARDEST_BURN * envelope.base_rate / spin)
 
     def _manoeuvre(self, variables: Array, passes: int) -> Manoeuvre:
-        envelope, spans, length = self.envelope, self._spans, self._burn_spans
+        envelope = self.envelope
+        spans = self._spans
+        length = self._burn_spans
         swing = np.zeros((passes * spans + 1, len(envelope.joints)))
         cycle = variables[: self._joint_variables].reshape(len(self._reach), _CYCLE).T * self._reach
         swing[1:-1, envelope.moving] = cycle[np.arange(len(swing) - 2) % _CYCLE]
@@ -128,7 +144,8 @@ class Planner:
 
     def _find_the_unseen(self) -> None:
         """The combinations of π that several random manoeuvres, under next to no noise, leave as vague as they were."""
-        problem, vague = self.problem, self.problem.prior_sigma[self.problem.bodies]
+        problem = self.problem
+        vague = self.problem.prior_sigma[self.problem.bodies]
         self._starts = [self._variables(self.random()) for _ in range(_STARTS)]
         roots = [self.forecast.root(self._flight(each), noise_factor=1e-2) for each in self._starts[:4]]
         factor = covariance_factor(triangular(np.vstack(roots)), problem.guess, problem.stated)
@@ -157,7 +174,8 @@ class Planner:
 
     def _measures(self, variables: Array) -> Array:
         """The cost, and then the slack in each limit that is not linear in the variables."""
-        envelope, flight = self.envelope, self._flight(variables)
+        envelope = self.envelope
+        flight = self._flight(variables)
         slack = [1 - (flight.base_rate / (0.98 * envelope.base_rate)) ** 2]
         if envelope.thrusters:
             brake = flight.thrust[-self._burn_spans * SEGMENT_STEPS :].max(axis=0)
@@ -166,10 +184,12 @@ class Planner:
 
     def _joint_limits(self, count: int) -> Array:
         """A with A x ≤ 1 where the joints keep their limits at a few instants of each span."""
-        envelope, knots = self.envelope, np.arange(self._spans + 1) * self._span
+        envelope = self.envelope
+        knots = np.arange(self._spans + 1) * self._span
         points = np.zeros((len(knots), _CYCLE))
         points[1:-1] = np.eye(_CYCLE)[np.arange(len(knots) - 2) % _CYCLE]
-        spline, times = rest_to_rest_spline(knots, points), np.linspace(0, knots[-1], 4 * self._spans + 1)
+        spline = rest_to_rest_spline(knots, points)
+        times = np.linspace(0, knots[-1], 4 * self._spans + 1)
         position, velocity, acceleration = (np.unique(spline(times, order).round(9), axis=0) for order in range(3))
         rows = [position, -position, velocity, -velocity, acceleration, -acceleration]
         room = [envelope.upper - envelope.start, envelope.start - envelope.lower]
@@ -184,7 +204,8 @@ class Planner:
         rounds = int(
             np.clip(effort * min(_WORK / self.problem.without_tolerances().dynamic_count / len(start), 30), 3, None)
         )
-        search, linear = _Differences(self._measures), self._joint_limits(len(start))
+        search = _Differences(self._measures)
+        linear = self._joint_limits(len(start))
         tried = [start]
 
         def note(variables: Array) -> None:
@@ -216,9 +237,11 @@ class Planner:
         return self.design(min(clear, key=lambda each: self._measures(self._variables(each))[0]))
 
     def xu(self) -> Design:
+        """Return the schedule of Xu et al., scaled to the limits and the clearance."""
         return self.design(self.clearance.kept(xu_schedule(self.problem, self.envelope, self._duration)))
 
     def design(self, manoeuvre: Manoeuvre) -> Design:
+        """Fly a manoeuvre in the model, and forecast the estimate that it gives."""
         flight = manoeuvre.flight(self.problem, self.envelope)
         return Design(flight.flown_plan(), flight, self.forecast.estimate(flight))
 

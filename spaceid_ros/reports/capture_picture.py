@@ -16,10 +16,13 @@ from spaceid_ros.sim.plant import LinkState
 
 _BASE_SIDES = np.array([1.2, 1.0, 1.0])
 _VIEW = (from_rpy((0.3, 0, 0)) @ from_rpy((0, 0, -0.3)))[[0, 2, 1]]  # world to right, up and depth
-_BASE, _TARGET, _ARM = np.array([0.88, 0.66, 0.2]), np.array([0.3, 0.52, 0.8]), "#444444"
+_BASE = np.array([0.88, 0.66, 0.2])
+_TARGET = np.array([0.3, 0.52, 0.8])
+_ARM = "#444444"
 
 
 def draw(story: Story, path: Path) -> None:
+    """Draw a story into a PNG file."""
     figure = Figure(figsize=(14, 6), dpi=100, layout="constrained")
     rows: Any = figure.subfigures(2, 1, height_ratios=(1, 1.1))
     views = rows[0].subplots(1, 3)
@@ -63,7 +66,8 @@ def _view(axes: Any, moment: Moment, target: Array, approach: list[Moment]) -> N
 
 
 def _box(axes: Any, frame: LinkState, centre: Array, edges: Array, colour: Array) -> None:
-    middle, spans = _VIEW @ (frame.position + frame.rotation @ centre), _VIEW @ frame.rotation @ edges
+    middle = _VIEW @ (frame.position + frame.rotation @ centre)
+    spans = _VIEW @ frame.rotation @ edges
     signs = np.array(list(product((-0.5, 0.5), repeat=3)))
     for axis, span in enumerate(spans.T):
         facing = span[2] / np.linalg.norm(span)
@@ -90,7 +94,8 @@ def _clearance(axes: Any, story: Story) -> None:
 
 def _identification(axes: Any, moments: list[Moment], truth: float) -> None:
     """The estimate is drawn once its band fits the plot."""
-    times, band = _column(moments, "time"), 2 * _column(moments, "mass_sigma")
+    times = _column(moments, "time")
+    band = 2 * _column(moments, "mass_sigma")
     mass = np.where(band < 0.1 * truth, _column(moments, "mass"), np.nan)
     axes.fill_between(times, mass - band, mass + band, color=_TARGET, alpha=0.2, linewidth=0)
     axes.plot(times, mass, color=_TARGET, label="estimate ± 2σ")
@@ -102,6 +107,7 @@ def _detumbling(axes: Any, moments: list[Moment]) -> None:
     times = _column(moments, "time")
     for name, colour in (("target", _TARGET), ("base", _BASE)):
         axes.semilogy(times, np.degrees(_column(moments, f"{name}_rate")), color=colour, label=name)
-    firing, whole_height = _column(moments, "thrust") > 0, axes.get_xaxis_transform()
+    firing = _column(moments, "thrust") > 0
+    whole_height = axes.get_xaxis_transform()
     axes.fill_between(times, 0, 1, firing, color="0.9", linewidth=0, transform=whole_height, label="thrusters on")
     axes.set(title="Both come to rest", ylabel="rate of turn (°/s)", ylim=(0.002, 30))

@@ -28,18 +28,22 @@ VERDICTS = {
 
 
 def print_json(document: Any) -> None:
+    """Print strict JSON to standard output."""
     print(json.dumps(document, indent=1, allow_nan=False))
 
 
 def warn(text: str) -> None:
+    """Print a warning to standard error."""
     print(f"warning: {text}", file=sys.stderr)
 
 
 def note(text: str) -> None:
+    """Print a note to standard error."""
     print(f"note: {text}", file=sys.stderr)
 
 
 def report_faults(log: FaultLog) -> None:
+    """Print the log's warnings, and its count of each kind of bad data."""
     for text in log.warnings:
         warn(text)
     for kind, number in log.counts.items():
@@ -83,6 +87,7 @@ def table(title: str, *headers: str) -> "Table":
 
 
 def show(*things: Any) -> None:
+    """Print texts and tables to standard output. Nothing in them is taken as markup."""
     from rich.console import Console
 
     console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 120)
@@ -101,6 +106,7 @@ def with_sigma(value: float, sigma: float) -> tuple[str, str]:
 
 
 def body_table(title: str, body: BodyEstimate, truth: Array | None = None) -> "Table":
+    """Return the table of one body's ten values, beside the true ones if those are known."""
     made = table(title, "parameter", "value", "sigma", *["truth"] * (truth is not None), "unit", "")
     for index, name in enumerate(PARAMETER_NAMES):
         value, sigma = with_sigma(body.value[index], body.sigma[index])
@@ -124,6 +130,7 @@ def budget_rows(estimate: Estimate, budget: Budget) -> list[tuple[str, str]]:
 
 
 def show_estimate(estimate: Estimate, truth: Mapping[str, Array] | None = None, budget: Budget | None = None) -> None:
+    """Print an estimate: its bodies, its error budget, and its verdict."""
     tables = [body_table(name, body, truth[name] if truth else None) for name, body in estimate.bodies.items()]
     if not truth:
         tables.append(body_table("system (the whole robot, in the base's frame)", estimate.system))

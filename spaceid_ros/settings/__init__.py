@@ -38,6 +38,8 @@ _OWNED_BY_ROS = ("use_sim_time", "robot_description", "qos_overrides", "start_ty
 
 @dataclass(frozen=True)
 class Settings:
+    """All settings of the estimator, the controller and the planner."""
+
     format_version: int = setting(FORMAT_VERSION, "Version of this file's format.", "", 1, FORMAT_VERSION)
     identify: tuple[str, ...] = setting((), "Links whose ten inertial parameters are unknown.")
     initial_momentum: str = setting("unknown", "Whether the robot starts without spin.", choices=("unknown", "zero"))

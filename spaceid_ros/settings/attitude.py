@@ -7,6 +7,8 @@ from spaceid_ros.settings.schema import setting
 
 @dataclass(frozen=True)
 class AttitudeSettings:
+    """The section `attitude`: a star tracker."""
+
     topic: str = setting(
         "",
         "Attitude in an inertial frame: the `orientation` of a `sensor_msgs/Imu` (it may be the gyro's topic), a "

@@ -11,6 +11,8 @@ _NOISE = (
 
 @dataclass(frozen=True)
 class CameraSettings:
+    """The section `camera`: the pose of a free target, seen from the robot."""
+
     topic: str = setting("", "Pose of a free target: `PoseStamped`, `PoseWithCovarianceStamped`, or `/tf`.")
     frame: str = setting("", "Link that the camera sits on. Default: the message's frame.")
     target_frame: str = setting("", "With `camera.topic: /tf`, the frame of the target. Its parent is the camera's.")

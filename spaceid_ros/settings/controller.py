@@ -8,6 +8,8 @@ from spaceid_ros.settings.schema import setting
 
 @dataclass(frozen=True)
 class ControllerSettings(DriverSettings):
+    """The section `controller`: capture, stabilisation and their limits."""
+
     hand_link: str = setting("", "Link that a capture lays on the pose that the camera reports.")
     target_link: str = setting(
         "",

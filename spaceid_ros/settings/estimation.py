@@ -7,6 +7,8 @@ from spaceid_ros.settings.schema import setting
 
 @dataclass(frozen=True)
 class RecursiveSettings:
+    """The section `recursive`, for that method."""
+
     form: str = setting(
         "main",
         "`main` carries the initial momentum as a state; `difference` cancels it.",
@@ -17,11 +19,15 @@ class RecursiveSettings:
 
 @dataclass(frozen=True)
 class LightSettings:
+    """The section `light`, for that method."""
+
     window: float = setting(60.0, "Length of the sliding window.", "s", 2.0, 600.0)
 
 
 @dataclass(frozen=True)
 class TableSettings:
+    """The section `table`: an air-bearing table."""
+
     enabled: bool = setting(False, "The base glides on an air-bearing table, with its z axis upright.")
     tilt: float = setting(1e-3, "Prior sigma of the table's unknown tilt.", "rad", 0.0, 0.1)
     drag: float = setting(0.02, "Prior sigma of the unknown rates at which speed and spin decay.", "1/s", 0.0, 1.0)
@@ -29,6 +35,8 @@ class TableSettings:
 
 @dataclass(frozen=True)
 class OrbitSettings:
+    """The section `orbit`: a state vector, or the rate of an orbiting frame."""
+
     rate: float = setting(
         0.0, "Rate of the circular orbit, where odometry is in an orbiting frame.", "rad/s", 0.0, 0.01
     )
@@ -45,6 +53,8 @@ class OrbitSettings:
 
 @dataclass(frozen=True)
 class ModeSettings:
+    """The section `modes`: solar panels and sloshing fuel."""
+
     frequencies: tuple[float, ...] = setting(
         (), "Of the soft modes that you know, such as panels and fuel, each to about a tenth.", "Hz", 1e-4, 100.0
     )
@@ -53,6 +63,8 @@ class ModeSettings:
 
 @dataclass(frozen=True)
 class DisturbanceSettings:
+    """The section `disturbance`: the outside loads that are no misfit."""
+
     linear: float = setting(2e-5, "Unexplained acceleration that is never called a misfit.", "m/s²", 0.0, 100.0)
     angular: float = setting(
         1e-5, "Unexplained angular acceleration that is never called a misfit.", "rad/s²", 0.0, 100.0

@@ -7,6 +7,8 @@ from spaceid_ros.settings.schema import setting
 
 @dataclass(frozen=True)
 class NodeSettings:
+    """The section `node`: the estimator node's rates, queue and saved state."""
+
     publish_rate: float = setting(2.0, "How often `inertial_estimates` is published.", "Hz", 0.01, 50.0)
     marker_rate: float = setting(2.0, "How often `inertial_markers` is published, while it has a listener.", "Hz", 0.01)
     diagnostic_rate: float = setting(1.0, "How often `/diagnostics` is published.", "Hz", 0.01, 100.0)
@@ -33,6 +35,8 @@ class NodeInputs:
 
 @dataclass(frozen=True)
 class PlayerOptions:
+    """The bag player's own parameters."""
+
     bag: str = setting("", "The bag to play.")
     rate: float = setting(1.0, "Speed, as a multiple of real time.", "", 0.01, 100.0)
     wait: float = setting(10.0, "Longest wait for a subscriber to each configured topic.", "s", 0.0, 3600.0)

@@ -16,6 +16,8 @@ def _rate(sensor: str, default: float) -> Any:
 
 @dataclass(frozen=True)
 class PlanSettings:
+    """The section `plan`."""
+
     lower: tuple[float, ...] = _per_joint("Lower end of the range that is safe", "the URDF's limit")
     upper: tuple[float, ...] = _per_joint("Upper end of the range that is safe", "the URDF's limit")
     start: tuple[float, ...] = _per_joint("Where the motion starts and ends", "the middle of the safe range")

@@ -47,6 +47,7 @@ def _values(spec: Spec) -> str:
 
 
 def page() -> str:
+    """Return the text of docs/settings.md."""
     parts = [_INTRODUCTION]
     for section, members in groupby(specs(Settings), lambda spec: spec.key.rpartition(".")[0]):
         rows = [f"| `{spec.key}` | {_values(spec)} | {_default(spec)} | {spec.description} |\n" for spec in members]

@@ -23,6 +23,8 @@ def _delay(default: float | None = None) -> Any:
 
 @dataclass(frozen=True)
 class ImuSettings:
+    """The section `imu`: a gyro, and perhaps an accelerometer."""
+
     topic: str = setting("", "`sensor_msgs/Imu` topic.")
     frame: str = setting("", "Link that the sensor sits on. Default: the message's frame.")
     noise: float | None = _noise("the gyro", "rad/s")
@@ -37,6 +39,8 @@ class ImuSettings:
 
 @dataclass(frozen=True)
 class JointSettings:
+    """The section `joints`: encoders and tachometers."""
+
     topic: str = setting("", "`sensor_msgs/JointState` topic. Several publishers may share it.")
     position_noise: float | None = setting(
         None,
@@ -75,6 +79,8 @@ def own_joint_noise(flat: Mapping[str, Any]) -> tuple[tuple[str, str, float], ..
 
 @dataclass(frozen=True)
 class OdometrySettings:
+    """The section `odometry`: the base's pose and twist."""
+
     topic: str = setting("", "Base pose and velocity: `nav_msgs/Odometry`, `PoseStamped` or `TwistStamped`.")
     twist_topic: str = setting("", "A `TwistStamped` topic beside a `PoseStamped` one.")
     frame: str = setting("", "Link that is tracked. Default: `child_frame_id`, or else the base link.")
@@ -88,6 +94,8 @@ class OdometrySettings:
 
 @dataclass(frozen=True)
 class ThrusterSettings:
+    """The section `thrusters`: their commands, and how the valves follow them."""
+
     topic: str = setting("", "Thruster commands: `JointState`, `WrenchStamped` or `Float64MultiArray`.")
     names: tuple[str, ...] = setting((), "Thruster links, in the order of a `Float64MultiArray`.")
     scale: tuple[float, ...] = setting(

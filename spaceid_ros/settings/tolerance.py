@@ -54,6 +54,8 @@ class OwnTolerance:
 
 @dataclass(frozen=True)
 class ToleranceSettings:
+    """The section `tolerance`: how far a built robot may be off its URDF, as one sigma."""
+
     level: float = setting(
         1.0,
         "Factor on every default tolerance. At 0 the URDF and the sensors' calibration are exact, as in an ideal "

@@ -18,9 +18,11 @@ class Buffer(Generic[T]):
     def __init__(self, log: FaultLog, merge: Callable[[T, T], bool] | None = None) -> None:
         self.stamps: list[int] = []
         self.items: list[T] = []
-        self._log, self._merge = log, merge
+        self._log = log
+        self._merge = merge
 
     def insert(self, stamp: int, item: T) -> None:
+        """Put an item in its place. One whose stamp is there already is counted as repeated."""
         stamps = self.stamps
         index = len(stamps) if not stamps or stamp > stamps[-1] else bisect_left(stamps, stamp)
         if index < len(stamps) and stamps[index] == stamp:

@@ -17,6 +17,8 @@ _COARSE_STEP = 0.1  # of a channel's coarse noise
 
 
 class Channel(NamedTuple):
+    """What is fixed about one three-axis quantity. Its levels are in `unit`."""
+
     sensor: str  # the section of the settings
     noise_key: str
     unit: str
@@ -52,6 +54,8 @@ def is_in_use(channel: str, settings: Settings) -> bool:
 
 
 class Measured(NamedTuple):
+    """One channel's readings over some time."""
+
     stamps: Array
     values: Array  # (n, 3), or (n, 3, 3) for an orientation
     sigma: Array  # (n, 3); NaN where neither the settings nor the message give it, and infinite on an unused axis
@@ -78,6 +82,7 @@ class SensorStream:
         self.shown: Callable[[str], Shown] = lambda _: Shown()  # by channel; the feed's screen knows it
 
     def add(self, sample: SensorSample) -> None:
+        """Keep a sample, in the order of the stamps."""
         if self.frame is None:
             self.frame = sample.frame
         self.buffer.insert(sample.stamp, sample)

@@ -31,9 +31,11 @@ class FaultLog:
         self.warnings: list[str] = []
 
     def count(self, kind: str, number: int = 1) -> None:
+        """Add to the count of one kind of fault."""
         if number:
             self.counts[kind] += int(number)
 
     def warn(self, text: str) -> None:
+        """Keep a warning, once, while there is room."""
         if text not in self.warnings and len(self.warnings) < MAX_WARNINGS:
             self.warnings.append(text)

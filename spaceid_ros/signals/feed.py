@@ -43,18 +43,21 @@ class Feed:
         self.streams.joints.rounding_noise = self._screen.joint_rounding_noise
         for stream in self.streams.sensors.values():
             stream.shown = self._screen.shown
-        self._log, self._timeline = log, Timeline(log)
+        self._log = log
+        self._timeline = Timeline(log)
         self._wait = _LEAST_WAIT
         self._cursor: int | None = None  # all before it has been handed out
         self._continues: int | None = None  # where the last span ended
         self._due = -_STAMP_RANGE
         self._heard: dict[str, tuple[int, int]] = {}  # by channel: the last stamp, and the period
         self._jump: list[Sample] = []
-        self._went_back, self._taken = False, 0
+        self._went_back = False
+        self._taken = 0
         self.origin = 0  # where this timeline's first segment begins
 
     @property
     def newest(self) -> int:
+        """The latest stamp of this timeline, or 0 before any."""
         return self._timeline.newest or 0
 
     @property
@@ -97,24 +100,30 @@ class Feed:
         return stamp >= self._due
 
     def follow_jump(self) -> None:
-        samples, self._jump = self._jump, []
+        """Begin a new timeline with the samples that showed the jump."""
+        samples = self._jump
+        self._jump = []
         self.streams.clear_motion()
         if self._went_back:
             self.streams.thrust.clear()
         if self._continues is not None:
             self._log.count("time_jumps" if self._went_back else "gaps")
         self._cursor = self._continues = None
-        self._due, self._heard, self._taken = -_STAMP_RANGE, {}, self.newest
+        self._due = -_STAMP_RANGE
+        self._heard = {}
+        self._taken = self.newest
         for sample in samples:
             self._add(sample)
 
     def take(self, everything: bool = False) -> Span | None:
         """The segments that are complete, or with `everything` all that there is."""
-        edges, joints = self._cut(everything), self.streams.joints
+        edges = self._cut(everything)
+        joints = self.streams.joints
         if silent := joints.silent_since(self.newest - max(_SILENCE, 3 * joints.period())):
             self._log.warn(f"The joints {', '.join(silent)} fell silent. Nothing is fitted while they are.")
         self._wait -= (self._wait - _LEAST_WAIT) // 100
-        self._due, self._taken = self.newest + SECOND // 20, self.newest
+        self._due = self.newest + SECOND // 20
+        self._taken = self.newest
         if not edges:
             return None
         if self._cursor is None:
@@ -144,7 +153,8 @@ class Feed:
         if self._cursor is None:
             self.streams.clear_motion()
         else:
-            self._cursor, self._continues = max(self._cursor, self.newest + 1), None
+            self._cursor = max(self._cursor, self.newest + 1)
+            self._continues = None
         return self._timeline.newest is not None
 
     def forget_before(self, stamp: int | None) -> None:
@@ -160,7 +170,8 @@ class Feed:
         return replace(again, fresh=span.fresh) if again is not None and len(again) == len(span) else None
 
     def _cut(self, everything: bool) -> list[tuple[int, int]]:
-        measured, joints = self.streams.measured(), self.streams.joints
+        measured = self.streams.measured()
+        joints = self.streams.joints
         if measured is None and self._cursor is not None:
             measured = self._cursor - 1, self._cursor - 1
         if measured is None or joints.missing():
@@ -205,7 +216,8 @@ class Feed:
                 stamps, near = stream.buffer.between(start, start, extra=3)
                 spins = sorted(spin for sample in near if (spin := hypot(*getattr(sample, field))) < 1e3)
                 if len(spins) > 2:
-                    spin, period = max(spins[1], 1e-9), (stamps[-1] - stamps[0]) // (len(stamps) - 1)
+                    spin = max(spins[1], 1e-9)
+                    period = (stamps[-1] - stamps[0]) // (len(stamps) - 1)
                     return min(max(int(_SEGMENT_TURN / (spin + spin**2 / 2) * SECOND), period), longest)
         return longest
 

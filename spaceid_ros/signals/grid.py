@@ -32,7 +32,9 @@ class Grid:
             place = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
             keys = np.append(np.repeat(keys[:-1], pieces) + place * np.repeat(steps // pieces, pieces), keys[-1])
             segment = np.append(np.repeat(segment[:-1], pieces), segment[-1])
-        self._node_keys, self.stamps, self.lengths = keys, keys - segment, np.bincount(segment)
+        self._node_keys = keys
+        self.stamps = keys - segment
+        self.lengths = np.bincount(segment)
 
     def holds(self, stamps: Array) -> Array:
         """Whether each lies in a segment, whose end belongs to the next."""

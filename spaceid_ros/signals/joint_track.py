@@ -15,9 +15,11 @@ from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.spline import Spline
 
 _DENSE = 0.04  # s: samples closer than this show their own noise
-_GAP, _GAP_PERIODS = 0.35, 3.5  # a silence longer than both is a gap
+_GAP = 0.35  # s: a silence is a gap if it is longer than this,
+_GAP_PERIODS = 3.5  # and than this many periods
 _SPIKE_SIGMAS = 10.0
-_NOISE_STEP, _CLOSING = 8.0, 0.4  # the largest step between spans that is noise, in sigmas; and the s to close it in
+_NOISE_STEP = 8.0  # sigmas: the largest step between two spans that is noise,
+_CLOSING = 0.4  # and the seconds in which it is closed
 
 
 def _groups(present: Array) -> Iterator[tuple[Array, Array]]:
@@ -40,6 +42,8 @@ def _spikes(values: Array, noise: Array) -> Array:
 
 
 class JointMotion(NamedTuple):
+    """The smoothed joints over one span, in rad or m and per second."""
+
     positions: Array  # (instants, joints), as is the next
     velocities: Array
     moving: Array  # per segment
@@ -61,8 +65,12 @@ class JointTrack:
         log: FaultLog,
         floors: Array,  # (columns, 2): the noise that the rounding of each position and velocity is worth
     ) -> None:
-        self._joints, self._columns, self._origin, self._times = robot.joints, list(columns), origin, times
-        self._resting, self._log = resting, log
+        self._joints = robot.joints
+        self._columns = list(columns)
+        self._origin = origin
+        self._times = times
+        self._resting = resting
+        self._log = log
         self._wheels = robot.wheels
         self._positions, self._velocities, self._reckoned = table[:, :, self._columns].swapaxes(0, 1)
         self._periods = np.full(len(columns), np.inf)
@@ -87,7 +95,8 @@ class JointTrack:
         for rows, group in _groups(np.isfinite(self._reckoned)):
             if len(rows) < 2:
                 return np.zeros(len(edges), bool)
-            times, period = self._times[rows], self._periods[group[0]]
+            times = self._times[rows]
+            period = self._periods[group[0]]
             covered &= (starts >= times[0] - 1e-6) & (ends <= times[-1] + 1e-6)
             for gap in np.flatnonzero(np.diff(times) > max(_GAP, _GAP_PERIODS * period)):
                 around = self._reckoned[np.ix_(rows[max(gap - 1, 0) : gap + 3], group)]
@@ -106,7 +115,8 @@ class JointTrack:
         noise = np.zeros((len(firsts), len(self._joints)))
         if not self._columns:
             return JointMotion(positions, velocities, np.zeros(len(firsts), bool), noise)
-        measured, level = np.isfinite(self._positions), np.isfinite(self._positions).any(axis=0)
+        measured = np.isfinite(self._positions)
+        level = np.isfinite(self._positions).any(axis=0)
         first = np.isfinite(self._reckoned).argmax(axis=0)
         offset = self._reckoned[first, np.arange(len(first))]
         period = self._periods.min()
@@ -136,7 +146,8 @@ class JointTrack:
             step = np.where(level & ~still[0], before[self._columns] - offset - q[0], 0.0)
             self._continue(step, (stamps - stamps[0]) / SECOND, firsts, q, v)
         v[np.repeat(still, lengths, axis=0)] = 0.0
-        positions[:, self._columns], velocities[:, self._columns] = q + offset, v
+        positions[:, self._columns] = q + offset
+        velocities[:, self._columns] = v
         noise[:, self._columns] = spline.velocity_noise() * ~still
         return JointMotion(positions, velocities, ~still.all(axis=1), noise)
 
@@ -173,7 +184,8 @@ class JointTrack:
         for rows, group in _groups(np.isfinite(values)):
             if len(rows) < 3 * NOISE_ORDER:
                 continue
-            block, dense = values[np.ix_(rows, group)], self._periods[group[0]] < _DENSE
+            block = values[np.ix_(rows, group)]
+            dense = self._periods[group[0]] < _DENSE
             shown = white_noise(self._times[rows] - self._times[rows[0]], block)
             is_larger = dense & (shown > 2 * declared[group])
             noise[group] = np.where(np.isnan(declared[group]) | is_larger, shown, declared[group])

@@ -15,7 +15,9 @@ from spaceid_ros.signals.robust import median
 from spaceid_ros.signals.samples import SECOND, JointSample
 
 _ABSURD = 1e9
-_CONTEXT, _CONTEXT_SAMPLES, _FURTHEST = SECOND // 3, 12, 15 * SECOND  # what is smoothed beyond each end of a span
+_CONTEXT = SECOND // 3  # the time that is smoothed beyond each end of a span,
+_CONTEXT_SAMPLES = 12  # and the samples beyond that,
+_FURTHEST = 15 * SECOND  # as far as this
 _NEGLIGIBLE_MASS = 0.005  # of the robot's, on a joint that nobody publishes
 
 
@@ -30,7 +32,9 @@ class JointStream:
     """Rows of position, velocity, and the position that the velocities add up to; NaN where there is none."""
 
     def __init__(self, robot: Robot, settings: Settings, log: FaultLog) -> None:
-        self._robot, self._settings, self._log = robot, settings.joints, log
+        self._robot = robot
+        self._settings = settings.joints
+        self._log = log
         for name in settings.joints.held:
             if name not in robot.joint_index:
                 raise unknown("joint in 'joints.held':", name, robot.joint_index)
@@ -58,14 +62,20 @@ class JointStream:
         self.rounding_noise: Callable[[str], tuple[float, float]] = lambda _: (0.0, 0.0)
 
     def add(self, sample: JointSample) -> None:
-        count, stamp = self._count, sample.stamp - self._delay
-        row, positions, velocities, used = [nan] * (3 * count), sample.position, sample.velocity, False
+        """Take one message of joint states, with the settings' delay taken off its stamp."""
+        count = self._count
+        stamp = sample.stamp - self._delay
+        row = [nan] * (3 * count)
+        positions = sample.position
+        velocities = sample.velocity
+        used = False
         for place, name in enumerate(sample.names):
             if (column := self._columns.get(name)) is None:
                 continue
             position = positions[place] if place < len(positions) and abs(positions[place]) < _ABSURD else nan
             velocity = velocities[place] if place < len(velocities) and abs(velocities[place]) < _ABSURD else nan
-            row[column], row[count + column] = position, velocity
+            row[column] = position
+            row[count + column] = velocity
             latest = self._latest.get(column)
             if position != position:
                 if velocity != velocity:
@@ -73,7 +83,8 @@ class JointStream:
                     continue
                 then, before, rate = latest or (stamp, 0.0, 0.0)
                 position = before + (stamp - then) / SECOND * ((rate + velocity) / 2 if rate == rate else velocity)
-            row[2 * count + column], used = position, True
+            row[2 * count + column] = position
+            used = True
             if latest is None:
                 self._first[column] = stamp
             if latest is None or stamp > latest[0]:
@@ -101,6 +112,7 @@ class JointStream:
         return max(self._first[column] for column in heeded), min(stamp for stamp, _, _ in heeded.values())
 
     def silent_since(self, stamp: int) -> list[str]:
+        """Return the joints that matter and have had no reading since a stamp."""
         return [self._robot.joints[column].name for column, latest in self._heeded().items() if latest[0] < stamp]
 
     def stamp_near(self, stamp: int) -> int | None:
@@ -114,9 +126,11 @@ class JointStream:
         return int(median(np.diff(recent))) if len(recent) > 1 else SECOND
 
     def forget_before(self, stamp: int) -> None:
+        """Free the readings that no smoothing from this stamp on will need."""
         self._buffer.drop(self._buffer.index(stamp - _CONTEXT) - _CONTEXT_SAMPLES)
 
     def clear(self) -> None:
+        """Forget all readings."""
         self._buffer.drop(len(self._buffer.stamps))
         self._first.clear()
         self._latest.clear()
@@ -127,7 +141,8 @@ class JointStream:
         times = (np.array(stamps, np.int64) - start) / SECOND
         near = (times > -_FURTHEST / SECOND) & (times < (end - start + _FURTHEST) / SECOND)
         table = np.array(rows, float).reshape(len(rows), 3, self._count)[near]
-        heeded, resting = self._heeded(), np.zeros(self._count)
+        heeded = self._heeded()
+        resting = np.zeros(self._count)
         for name in self._dispensable:
             if (column := self._columns[name]) not in heeded:
                 resting[column] = self._latest.get(column, (0, 0.0))[1]

@@ -47,7 +47,8 @@ def _diagonal(covariance: Any) -> Floats | None:
 
 def _imu(message: Any, stamp: int, _: Settings) -> list[Sample]:
     variance = message.angular_velocity_covariance[::4].tolist() + message.linear_acceleration_covariance[::4].tolist()
-    rate, acceleration = _xyz(message.angular_velocity), _xyz(message.linear_acceleration)
+    rate = _xyz(message.angular_velocity)
+    acceleration = _xyz(message.linear_acceleration)
     return [ImuSample(stamp, message.header.frame_id, rate, acceleration, variance if any(variance) else None)]
 
 
@@ -70,7 +71,9 @@ def _joints(message: Any, stamp: int, _: Settings) -> list[Sample]:
 
 
 def _odometry(message: Any, stamp: int, _: Settings) -> list[Sample]:
-    frame, pose, twist = message.child_frame_id, message.pose, message.twist
+    frame = message.child_frame_id
+    pose = message.pose
+    twist = message.twist
     return [
         PoseSample(stamp, frame, *_pose(pose.pose), _diagonal(pose.covariance)),
         TwistSample(stamp, frame, *_twist(twist.twist), _diagonal(twist.covariance)),
@@ -120,7 +123,8 @@ def _wrench(message: Any, stamp: int, _: Settings) -> list[Sample]:
 
 
 def _thrust_array(message: Any, stamp: int, settings: Settings) -> list[Sample]:
-    names, scale = settings.thrusters.names, settings.thrusters.scale
+    names = settings.thrusters.names
+    scale = settings.thrusters.scale
     if len(message.data) not in (0, len(names)) or len(scale) not in (1, len(names)):
         raise InputError(
             f"The thruster topic carries {len(message.data)} values, but 'thrusters.names' lists {len(names)} links "
@@ -188,7 +192,10 @@ class MessageReader:
                 f"The camera's topic '{topic}' carries transforms. Set 'camera.target_frame' to the target's."
             )
         self._other_frames: set[str] | None = set()  # None once the target's has come
-        self._convert, self._topic, self._settings, self._warn = CONVERTERS[source][type_name], topic, settings, warn
+        self._convert = CONVERTERS[source][type_name]
+        self._topic = topic
+        self._settings = settings
+        self._warn = warn
         self._zero_stamps = 0
         self.stamp = 0  # the latest header stamp, or 0 where there was none
 

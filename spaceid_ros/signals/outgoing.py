@@ -20,6 +20,8 @@ WORLD_FRAME = "odom"
 
 
 class Outgoing(NamedTuple):
+    """One message for a source's topic."""
+
     source: str  # a key of `Settings.topics`
     type_name: str
     stamp: int
@@ -44,7 +46,8 @@ def to_messages(samples: Iterable[Sample]) -> Iterator[Outgoing]:
     pose = None
     for s in samples:
         if isinstance(s, ImuSample):
-            rate, acceleration = _named(s.angular_velocity), _named(s.acceleration)
+            rate = _named(s.angular_velocity)
+            acceleration = _named(s.acceleration)
             yield _message(
                 "imu", "sensor_msgs/msg/Imu", s.stamp, s.frame,
                 angular_velocity=rate, linear_acceleration=acceleration, orientation_covariance=[-1.0] + [0.0] * 8,

@@ -6,7 +6,8 @@ from spaceid_ros.signals.messages import MessageReader
 from spaceid_ros.signals.samples import SECOND, Sample
 
 SAME_CLOCK = SECOND // 2  # stamps this near to their time of receipt share its clock
-LONGEST_HOLD, MOST_HELD = SECOND, 1000
+LONGEST_HOLD = SECOND
+MOST_HELD = 1000
 _RATE_SPAN = 2 * SECOND
 
 
@@ -21,11 +22,13 @@ class ReceiptClock:
     def __init__(self) -> None:
         self._newest: tuple[int, int] | None = None  # (r_s, s)
         self._earlier = (0, 0)  # likewise, where the measurement of the rate began
-        self._rate, self._rate_known = 1.0, False
+        self._rate = 1.0
+        self._rate_known = False
         self._held: list[tuple[MessageReader, Any, int]] = []
         self._holding = True
 
     def read(self, reader: MessageReader, message: Any, received: int) -> list[tuple[int, Sample]]:
+        """Yield the samples that can be given a time by now, each with its time of receipt."""
         header = getattr(message, "header", None)
         stamp = header.stamp.sec * SECOND + header.stamp.nanosec if header is not None else 0
         if stamp:
@@ -38,7 +41,9 @@ class ReceiptClock:
 
     def release(self) -> list[tuple[int, Sample]]:
         """Stop waiting for a first stamp, and return what was held back."""
-        held, self._held, self._holding = self._held, [], False
+        held = self._held
+        self._held = []
+        self._holding = False
         return [(at, sample) for reader, message, at in held for sample in reader.read(message, self._time(at))]
 
     def _follow(self, received: int, stamp: int) -> None:
@@ -50,7 +55,8 @@ class ReceiptClock:
             if span > (_RATE_SPAN if self._rate_known else _RATE_SPAN // 20):
                 self._rate = (stamp - self._earlier[1]) / span
             if span > _RATE_SPAN:
-                self._earlier, self._rate_known = self._newest, True
+                self._earlier = self._newest
+                self._rate_known = True
 
     def _time(self, received: int) -> int:
         if self._newest is None:

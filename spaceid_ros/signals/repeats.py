@@ -30,6 +30,8 @@ _STEADY_RATIO = 3.0  # of two successive changes of a smooth motion; a resend's 
 
 
 class Roughness(NamedTuple):
+    """The white noise that a number shows, and how likely that makes two equal readings in a row."""
+
     noise: float  # one sigma
     chance_of_repeat: float
 
@@ -58,6 +60,7 @@ class Trace:
         self._first_rest = nan
 
     def add(self, value: float) -> None:
+        """Take the next reading."""
         if value == self.value:
             self.repeats += 1
             return

@@ -14,6 +14,8 @@ Floats = Sequence[float]
 
 
 class ImuSample(NamedTuple):
+    """The angular velocity in rad/s and the specific force in m/s², both in the axes of `frame`."""
+
     stamp: int
     frame: str
     angular_velocity: Floats

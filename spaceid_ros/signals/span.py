@@ -29,6 +29,7 @@ class Readings:
         return len(self.node)
 
     def select(self, rows: Any) -> "Readings":
+        """Return some of the readings."""
         return Readings(*(getattr(self, item.name)[rows] for item in fields(self)))
 
 
@@ -50,9 +51,11 @@ class Firing:
 
     @classmethod
     def idle(cls, nodes: int) -> "Firing":
+        """Return an actuator that never fires."""
         return cls(np.zeros((nodes, 6)), np.zeros((nodes, 6)), np.zeros((nodes, 3, 3)), np.zeros((nodes, 3)))
 
     def select(self, rows: slice) -> "Firing":
+        """Return a copy of some of the nodes."""
         return Firing(*(getattr(self, item.name)[rows].copy() for item in fields(self)))
 
 
@@ -94,10 +97,12 @@ class Span:
 
     @cached_property
     def firsts(self) -> Array:
+        """The first node of each segment."""
         return np.cumsum(self.lengths) - self.lengths
 
     @cached_property
     def lasts(self) -> Array:
+        """The last node of each segment."""
         return np.cumsum(self.lengths) - 1
 
     @cached_property
@@ -107,6 +112,7 @@ class Span:
 
     @cached_property
     def durations(self) -> Array:
+        """The length of each segment, in s."""
         return (self.edges[:, 1] - self.edges[:, 0]) / SECOND
 
     @cached_property
@@ -161,6 +167,7 @@ class Span:
         return Span(**arrays, firings=firings, readings=readings, frames=self.frames)
 
     def followed_by(self, other: "Span") -> "Span":
+        """Return the two spans as one."""
         readings = dict(self.readings)
         for name, each in other.readings.items():
             later = replace(each, node=each.node + len(self.stamps))

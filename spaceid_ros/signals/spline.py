@@ -14,7 +14,8 @@ _SLOPE = np.vstack([_VALUE[1:] * np.arange(1, 6)[:, None], np.zeros(6)])
 _FOURTH_DIFFERENCE = np.array([1.0, -4.0, 6.0, -4.0, 1.0])
 _ROW, _COLUMN = np.tril_indices(6)
 _STIFFEST = 4e6  # passes a twentieth of the band; stiffer would cost the normal equations their precision
-_LOOSENING, _RUN = 100.0, 8
+_LOOSENING = 100.0
+_RUN = 8
 _FREQUENCIES = (np.arange(32)[:, None] + 0.5) * np.pi / 32  # rad per knot
 _RESPONSE = np.sinc(_FREQUENCIES / (2 * np.pi)) ** 12  # of a B-spline, squared
 _ROUGHNESS = (2 * np.sin(_FREQUENCIES / 2)) ** 8
@@ -22,7 +23,8 @@ _ROUGHNESS = (2 * np.sin(_FREQUENCIES / 2)) ** 8
 
 def _roughness_band(size: int) -> Array:
     """The lower band of DᵀD, where D takes the fourth differences of `size` coefficients."""
-    band, rows = np.zeros((6, size)), np.ones(size - 4)
+    band = np.zeros((6, size))
+    rows = np.ones(size - 4)
     for lag in range(5):
         band[lag, : size - lag] = np.convolve(rows, _FOURTH_DIFFERENCE[lag:] * _FOURTH_DIFFERENCE[: 5 - lag])
     return band
@@ -43,8 +45,10 @@ class Spline:
         spacing: float,
         loosest: float,
     ) -> None:
-        self._start, self._spacing = times[0], spacing
-        self._size, joints = int((times[-1] - times[0]) / spacing) + 6, positions.shape[1]
+        self._start = times[0]
+        self._spacing = spacing
+        self._size = int((times[-1] - times[0]) / spacing) + 6
+        joints = positions.shape[1]
         index, *bases = self._basis(times)
         data = list(zip(bases, (positions, velocities), weights, strict=True))
         band, target = self._normal_equations(index, data)
@@ -52,7 +56,8 @@ class Spline:
         penalty = _roughness_band(self._size)
         band[0] += 1e-15 * weight[:, None] + 1e-300  # too few samples leave a cubic free
         band[0, :, 2] += np.where(weights[0].any(axis=0), 0.0, weight)  # and velocities alone a constant
-        stiffness, self._coefficients = np.full(joints, _STIFFEST), np.zeros((self._size, joints))
+        stiffness = np.full(joints, _STIFFEST)
+        self._coefficients = np.zeros((self._size, joints))
         while True:
             matrix = band + penalty[:, None] * (stiffness * weight)[:, None]
             matrix[0] *= 1 + 2e-15
@@ -65,11 +70,13 @@ class Spline:
             if not rough.any():
                 break
             stiffness[rough] /= _LOOSENING
-        self._weights, self._penalty = weights, stiffness * weight
+        self._weights = weights
+        self._penalty = stiffness * weight
 
     def velocity_noise(self) -> Array:
         """The peak spectral density of each joint's error in velocity, per √Hz, taking the fit as a Wiener filter."""
-        knots, rates = self._size - 5, _FREQUENCIES / self._spacing
+        knots = self._size - 5
+        rates = _FREQUENCIES / self._spacing
         positions, velocities = (np.square(each).sum(axis=0) / knots for each in self._weights)
         shown = np.pi * sum(np.count_nonzero(each, axis=0) for each in self._weights) / knots > _FREQUENCIES
         information = shown * _RESPONSE * (positions + velocities * rates**2) + self._penalty * _ROUGHNESS
@@ -90,8 +97,10 @@ class Spline:
 
     def _normal_equations(self, index: Array, data: list[tuple[Array, Array, Array]]) -> tuple[Array, Array]:
         """The lower band, (6, joints, size), and the right-hand side, (joints, size)."""
-        size, joints = self._size, data[0][1].shape[1]
-        band, target = np.zeros((6, joints, size)), np.zeros((joints, size))
+        size = self._size
+        joints = data[0][1].shape[1]
+        band = np.zeros((6, joints, size))
+        target = np.zeros((joints, size))
         places = ((_ROW - _COLUMN) * size + index[:, _COLUMN]).ravel()
         for basis, values, weights in data:
             products = basis[:, _ROW] * basis[:, _COLUMN]

@@ -19,8 +19,11 @@ _INSTANT = 10_000  # ns over which a velocity is differenced to give an accelera
 
 
 class Streams:
+    """The joints, the thrust and each sensor. `shifts` has each sensor's delay, in nanoseconds."""
+
     def __init__(self, robot: Robot, settings: Settings, log: FaultLog) -> None:
-        self._robot, self._log = robot, log
+        self._robot = robot
+        self._log = log
         self.frames = Frames(robot)
         self.joints = JointStream(robot, settings, log)
         self.thrust = ThrustStream(settings.thrusters, self.frames, log)
@@ -35,6 +38,7 @@ class Streams:
         self.muted: set[str] = set()  # sensors whose readings are left out of spans
 
     def add(self, sample: Sample) -> None:
+        """Pass a sample to its stream. One that the settings do not ask for is dropped."""
         if isinstance(sample, JointSample):
             self.joints.add(sample)
         elif isinstance(sample, ThrustSample | WrenchSample):
@@ -53,12 +57,14 @@ class Streams:
         return min(stamps[0] - shift for stamps, shift in held), max(stamps[-1] - shift for stamps, shift in held)
 
     def forget_before(self, stamp: int) -> None:
+        """Free the samples that no span from this stamp on will need."""
         self.joints.forget_before(stamp)
         self.thrust.forget_before(stamp)
         for stream in self.sensors.values():
             stream.buffer.drop(stream.buffer.index(stamp - SECOND))
 
     def clear_motion(self) -> None:
+        """Forget the joints' and the sensors' readings. Thrust commands still hold."""
         self.joints.clear()
         for stream in self.sensors.values():
             stream.buffer.drop(len(stream.buffer.stamps))
@@ -72,7 +78,8 @@ class Streams:
         edges = edges[track.covers(edges)]
         if not len(edges):
             return None
-        start, end = int(edges[0, 0]), int(edges[-1, 1])
+        start = int(edges[0, 0])
+        end = int(edges[-1, 1])
         profiles = self.thrust.profiles(start, end)
         switches = np.concatenate([edges[:0, 0], *(profile.stamps for profile in profiles.values())])
         found = self._measurements(start, end)

@@ -32,13 +32,18 @@ def _merge(commands: dict[Axis, float], other: dict[Axis, float]) -> bool:
 
 
 class ThrustStream:
+    """The commands of all actuators, in order. Each holds until that actuator's next."""
+
     def __init__(self, settings: ThrusterSettings, frames: Frames, log: FaultLog) -> None:
-        self._settings, self._frames, self._log = settings, frames, log
+        self._settings = settings
+        self._frames = frames
+        self._log = log
         self._memory = round((_SETTLING * settings.rise_time + settings.minimum_pulse) * SECOND) + 1
         self._buffer: Buffer[dict[Axis, float]] = Buffer(log, _merge)
         self.first_firing: int | None = None
 
     def add(self, sample: ThrustSample | WrenchSample) -> None:
+        """Take a command of thrusters or of a wrench."""
         if isinstance(sample, ThrustSample):
             given = {
                 (Actuator(name, False), 2): level for name, level in zip(sample.names, sample.thrust, strict=False)
@@ -63,6 +68,7 @@ class ThrustStream:
             self._buffer.drop(count)
 
     def clear(self) -> None:
+        """Forget all commands."""
         self._buffer.drop(len(self._buffer.stamps))
 
     def profiles(self, start: int, end: int) -> dict[Axis, Profile]:

@@ -5,7 +5,9 @@ from spaceid_ros.signals.samples import SECOND, Sample
 
 LATEST = 2 * SECOND  # a sample further behind the newest than this is off the timeline
 EARLIEST = 5 * SECOND  # and so is one further ahead than this
-_CONFIRMING_SPAN, _CONFIRMING_COUNT, _MOST_HELD = SECOND // 4, 4, 20_000
+_CONFIRMING_SPAN = SECOND // 4
+_CONFIRMING_COUNT = 4
+_MOST_HELD = 20_000
 
 
 class Timeline:
@@ -18,6 +20,7 @@ class Timeline:
         self._log = log
 
     def admits(self, stamp: int) -> bool:
+        """Say whether a stamp is near enough to the newest to belong to this timeline."""
         if self.newest is None:
             self.newest = stamp
         if not -LATEST <= stamp - self.newest <= EARLIEST:
@@ -26,7 +29,8 @@ class Timeline:
             self.newest = stamp
             if self._held:
                 self._log.count("off_clock", len(self._held) + len(self._strays))
-                self._held, self._strays = [], []
+                self._held = []
+                self._strays = []
         return True
 
     def hold(self, sample: Sample) -> list[Sample]:
@@ -36,7 +40,8 @@ class Timeline:
             if len(self._strays) <= len(self._held):
                 return []
             self._log.count("off_clock", len(self._held))
-            self._held, self._strays = self._strays[-1:], []
+            self._held = self._strays[-1:]
+            self._strays = []
         else:
             self._held.append(sample)
         held = self._held
@@ -45,5 +50,7 @@ class Timeline:
         ):
             return []
         self._log.count("off_clock", len(self._strays))
-        self.newest, self._held, self._strays = held[0].stamp, [], []
+        self.newest = held[0].stamp
+        self._held = []
+        self._strays = []
         return held

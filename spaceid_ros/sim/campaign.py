@@ -71,6 +71,7 @@ def run_trial(
     more_settings: Mapping[str, Any] | None = None,
     built: float = 0.0,
 ) -> Trial:
+    """Simulate one draw of a scenario, identify it, and compare with the truth. See `varied` for the options."""
     experiment = varied(scenario, seed, noise, more_settings, built)
     simulation = Simulation(experiment, seed)
     arrivals = [(sample.stamp - START_STAMP, sample) for sample in simulation]
@@ -108,7 +109,8 @@ def summary(scenario: str, trials: Sequence[Trial]) -> dict[str, Any]:
     error, sigma, size, determined = (
         np.array([getattr(t, k) for t in trials]) for k in ("error", "sigma", "size", "determined")
     )
-    held, counted = abs(error) <= _NINETY_FIVE * sigma, determined & (sigma > 0)
+    held = abs(error) <= _NINETY_FIVE * sigma
+    counted = determined & (sigma > 0)
     parameters: dict[str, dict[str, Any]] = {}
     for row, link in enumerate(trials[0].links):
         for column, name in enumerate(PARAMETER_NAMES):

@@ -14,7 +14,8 @@ def box(
     mass: float, centre: Sequence[float] | Array, sides: Sequence[float] | Array, axes: Array | None = None
 ) -> Array:
     """The inertial values of a uniform box."""
-    squares, axes = np.square(sides), np.eye(3) if axes is None else axes
+    squares = np.square(sides)
+    axes = np.eye(3) if axes is None else axes
     return np.r_[mass, np.asarray(centre), six_terms(axes * (mass * (squares.sum() - squares) / 12) @ axes.T)]
 
 
@@ -43,7 +44,8 @@ def sines(rng: np.random.Generator, home: Sequence[float], amplitude: float = 0.
     """Every joint swings about `home` with three random tones, easing in from rest at `start`."""
     shape = (3, len(home))
     rates = rng.uniform([[0.15], [0.35], [0.65]], [[0.35], [0.65], [1.0]], shape)
-    phases, weights = rng.uniform(0, 2 * np.pi, shape), amplitude * np.array([[1.3], [0.8], [0.5]])
+    phases = rng.uniform(0, 2 * np.pi, shape)
+    weights = amplitude * np.array([[1.3], [0.8], [0.5]])
 
     def motion(times: Array) -> Array:
         swing = (weights * np.sin(rates * (times - start)[:, None, None] + phases)).sum(axis=1)

@@ -34,6 +34,8 @@ class Watched:
 
 @dataclass(frozen=True)
 class Experiment:
+    """A robot, its motion and its sensors, with what is true of it and what the estimator is told."""
+
     urdf: str
     identify: Sequence[str]
     motion: Motion
@@ -67,9 +69,11 @@ class Experiment:
         return {**tree, **self.more_settings}
 
     def settings(self) -> Settings:
+        """Return the checked settings of `settings_tree`."""
         return parse_settings(self.settings_tree())
 
     def guessed_robot(self) -> Robot:
+        """Return the robot as the estimator is given it: the drawing, with the first guess."""
         return parse_urdf(self.urdf).with_values(self.guess)
 
 
@@ -107,18 +111,22 @@ class Simulation:
         """(n, 4, joints): position, velocity, acceleration, and the mean jerk over the tick that follows."""
         tick = self.experiment.tick
         before, now, after, later = (self.experiment.motion(times + steps * tick) for steps in (-1, 0, 1, 2))
-        acceleration, jerk = (before - 2 * now + after) / tick**2, (later - 3 * after + 3 * now - before) / tick**3
+        acceleration = (before - 2 * now + after) / tick**2
+        jerk = (later - 3 * after + 3 * now - before) / tick**3
         return np.stack(
             [now, (after - now) / tick - acceleration * tick / 2 - jerk * tick**2 / 6, acceleration, jerk], 1
         )
 
     def __iter__(self) -> Iterator[Sample]:
-        e, plant = self.experiment, self.plant
-        ticks, command = round(e.duration / e.tick), None
+        e = self.experiment
+        plant = self.plant
+        ticks = round(e.duration / e.tick)
+        command = None
         for index in range(ticks + 1):
             if index % _BLOCK == 0:
                 reference = self._reference((index + np.arange(_BLOCK)) * e.tick)
-            time, stamp = index * e.tick, START_STAMP + index * round(e.tick * SECOND)
+            time = index * e.tick
+            stamp = START_STAMP + index * round(e.tick * SECOND)
             if e.firing and (wanted := e.firing(time).tolist()) != command:
                 command = wanted
                 yield ThrustSample(stamp, e.thrusters, command)

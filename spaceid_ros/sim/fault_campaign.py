@@ -39,6 +39,8 @@ _OWN_WORDS = {"millimetres": "millimet", "FRD axes": "FRD"}  # for these, naming
 
 @dataclass(frozen=True)
 class FaultTrial:
+    """The faults of one trial, and what came of them."""
+
     seed: int
     faults: tuple[str, ...]
     outcome: str  # a key of `OUTCOMES`

@@ -172,6 +172,8 @@ FAULTS: dict[str, tuple[Callable[[Stream, Generator], Stream], tuple[type, ...]]
 
 
 class Fault(NamedTuple):
+    """One kind of fault on one kind of sample."""
+
     name: str  # a key of `FAULTS`
     kind: type  # of the samples that it is in
 

@@ -36,6 +36,7 @@ class Spring(NamedTuple):
 
 
 def inertia_matrix(values: Array) -> Array:
+    """Return the 3 × 3 inertia about the centre of mass, from a body's ten values."""
     xx, xy, xz, yy, yz, zz = values[4:]
     return np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
 
@@ -56,15 +57,21 @@ class Plant:
         servoed: bool = True,
         springs: Mapping[str, Spring] | None = None,
     ) -> None:
-        self._urdf, self._bodies, self.thrusters = _without_shapes(urdf), dict(bodies or {}), tuple(thrusters)
+        self._urdf = _without_shapes(urdf)
+        self._bodies = dict(bodies or {})
+        self.thrusters = tuple(thrusters)
         self._springs = dict(springs or {})
-        self._timestep, self._planar, self._servoed = timestep, planar, servoed
+        self._timestep = timestep
+        self._planar = planar
+        self._servoed = servoed
         self._compile()
 
     def _compile(self) -> None:
         spec = mujoco.MjSpec.from_string(self._urdf)
-        spec.compiler.fusestatic, spec.compiler.balanceinertia = False, True
-        spec.option.gravity, spec.option.timestep = [0, 0, 0], self._timestep
+        spec.compiler.fusestatic = False
+        spec.compiler.balanceinertia = True
+        spec.option.gravity = [0, 0, 0]
+        spec.option.timestep = self._timestep
         spec.option.integrator = mujoco.mjtIntegrator.mjINT_RK4
         spec.option.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_CONSTRAINT)
         links = {body.name: body for body in spec.bodies}
@@ -78,11 +85,9 @@ class Plant:
             actuator = spec.add_actuator(target=joint.name, trntype=mujoco.mjtTrn.mjTRN_JOINT)
             joint.actfrclimited = mujoco.mjtLimited.mjLIMITED_FALSE
             if self._servoed:
-                joint.armature, actuator.gear[0], actuator.dyntype = (
-                    _ARMATURE,
-                    _ARMATURE,
-                    mujoco.mjtDyn.mjDYN_INTEGRATOR,
-                )
+                joint.armature = _ARMATURE
+                actuator.gear[0] = _ARMATURE
+                actuator.dyntype = mujoco.mjtDyn.mjDYN_INTEGRATOR
         for name in self.thrusters:
             links[name].add_site(name=name)
             spec.add_actuator(target=name, trntype=mujoco.mjtTrn.mjTRN_SITE, gear=[0, 0, 1, 0, 0, 0])
@@ -95,7 +100,8 @@ class Plant:
         else:
             base.add_freejoint()
         self.base_link = base.name
-        self.spec, self.model = spec, spec.compile()
+        self.spec = spec
+        self.model = spec.compile()
         self.data = mujoco.MjData(self.model)
         self._count = len(self.joint_names)
         self._base_dofs = 3 if self._planar else 6
@@ -109,14 +115,17 @@ class Plant:
 
     @property
     def time(self) -> float:
+        """The simulated time, in s."""
         return float(self.data.time)
 
     @property
     def joint_positions(self) -> Array:
+        """The true positions, in the order of `joint_names`."""
         return self.data.qpos[self._places]
 
     @property
     def joint_velocities(self) -> Array:
+        """The true velocities, in the order of `joint_names`."""
         return self.data.qvel[self._dofs]
 
     @property
@@ -135,13 +144,17 @@ class Plant:
         angular_velocity: ArrayLike = (0, 0, 0),
     ) -> None:
         """Set the state. The base's linear velocity is in world axes, and its angular velocity in its own."""
-        data, (x, y, z, w) = self.data, np.asarray(xyzw, float)
+        data = self.data
+        (x, y, z, w) = np.asarray(xyzw, float)
         pose = np.r_[np.asarray(position, float), w, x, y, z]
         twist = np.r_[np.asarray(linear_velocity, float), np.asarray(angular_velocity, float)]
         if self._planar:
-            pose, twist = np.r_[pose[:2], 2 * np.arctan2(z, w)], twist[[0, 1, 5]]
-        data.qpos[: len(pose)], data.qpos[self._places] = pose, joint_positions
-        data.qvel[: len(twist)], data.qvel[self._dofs] = twist, joint_velocities
+            pose = np.r_[pose[:2], 2 * np.arctan2(z, w)]
+            twist = twist[[0, 1, 5]]
+        data.qpos[: len(pose)] = pose
+        data.qpos[self._places] = joint_positions
+        data.qvel[: len(twist)] = twist
+        data.qvel[self._dofs] = joint_velocities
         data.act[:] = joint_accelerations
         self._fresh = False
 
@@ -173,8 +186,10 @@ class Plant:
         self.step(tick, pole * (pole * (np.asarray(velocity) - self.joint_velocities) - 2 * self.data.act))
 
     def link(self, name: str) -> LinkState:
+        """Return a link's pose and velocities, in the world."""
         self._refresh()
-        body, twist = self._id(name), np.empty(6)
+        body = self._id(name)
+        twist = np.empty(6)
         mujoco.mj_objectVelocity(self.model, self.data, mujoco.mjtObj.mjOBJ_XBODY, body, twist, 0)
         return LinkState(self.data.xpos[body].copy(), self.data.xmat[body].reshape(3, 3).copy(), twist[3:], twist[:3])
 
@@ -197,7 +212,8 @@ class Plant:
         """Give the base the velocity at which `momentum` returns these."""
 
         def momentum_at(twist: Array) -> Array:
-            self.data.qvel[: self._base_dofs], self._fresh = twist, False
+            self.data.qvel[: self._base_dofs] = twist
+            self._fresh = False
             return np.concatenate(self.momentum()[1:])
 
         rest = momentum_at(np.zeros(self._base_dofs))
@@ -215,14 +231,16 @@ class Plant:
 
     def body_values(self, link: str) -> Array:
         """A link's true inertial values, as in URDF."""
-        body, axes = self._id(link), np.empty(9)
+        body = self._id(link)
+        axes = np.empty(9)
         mujoco.mju_quat2Mat(axes, self.model.body_iquat[body])
         inertia = axes.reshape(3, 3) * self.model.body_inertia[body] @ axes.reshape(3, 3).T
         return np.r_[self.model.body_mass[body], self.model.body_ipos[body], inertia[_UPPER]]
 
     def system_values(self) -> Array:
         """The whole robot as one rigid body, in the base link's frame."""
-        base, centre = self.link(self.base_link), self.momentum()[0]
+        base = self.link(self.base_link)
+        centre = self.momentum()[0]
         xx, yy, zz, xy, xz, yz = self.data.cinert[1:, :6].sum(axis=0)
         inertia = base.rotation.T @ np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]) @ base.rotation
         return np.r_[self.model.body_subtreemass[1], base.rotation.T @ (centre - base.position), inertia[_UPPER]]
@@ -275,4 +293,8 @@ def _set_inertial(body: "mujoco.MjsBody", values: Array) -> None:
     wxyz = np.empty(4)
     mujoco.mju_mat2Quat(wxyz, (axes * np.linalg.det(axes)).ravel())
     body.fullinertia = [np.nan, 0, 0, 0, 0, 0]
-    body.explicitinertial, body.mass, body.ipos, body.iquat, body.inertia = True, values[0], values[1:4], wxyz, moments
+    body.explicitinertial = True
+    body.mass = values[0]
+    body.ipos = values[1:4]
+    body.iquat = wxyz
+    body.inertia = moments

@@ -12,7 +12,9 @@ import numpy as np
 from spaceid_ros.model.spatial import Array
 
 Triple = Sequence[float]
-X, Y, Z = (1, 0, 0), (0, 1, 0), (0, 0, 1)
+X = (1, 0, 0)
+Y = (0, 1, 0)
+Z = (0, 0, 1)
 THRUSTERS = tuple(f"thruster{number}" for number in range(1, 13))
 PANEL_MOMENT = 60.0  # kg m², about its hinge
 SERVICER_HOME = (0.2, -0.8, 1.4, 0.3, -0.6, 0.0)
@@ -147,7 +149,8 @@ def _fixed(name: str, parent: str, xyz: Triple | Array = (0, 0, 0), rpy: Triple 
 
 
 def _arm(parts: Sequence[Part], prefix: str = "") -> str:
-    text, parent = "", "base"
+    text = ""
+    parent = "base"
     for number, part in enumerate(parts, 1):
         name = f"{prefix}link{number}"
         text += _link(name, part.mass, part.centre, part.inertia) + (
@@ -164,7 +167,9 @@ def _thrusters(half_width: float) -> str:
     inward = [(0, np.pi / 2, 0), (0, -np.pi / 2, 0), (-np.pi / 2, 0, 0), (np.pi / 2, 0, 0), (0, 0, 0), (np.pi, 0, 0)]
     text = ""
     for index, name in enumerate(THRUSTERS):
-        axis, place = index // 4, np.zeros(3)
-        place[axis], place[axis - 1] = (-1, 1)[index // 2 % 2], (1, -1)[index % 2]
+        axis = index // 4
+        place = np.zeros(3)
+        place[axis] = (-1, 1)[index // 2 % 2]
+        place[axis - 1] = (1, -1)[index % 2]
         text += _fixed(name, "base", half_width * place, inward[index // 2])
     return text

@@ -78,6 +78,7 @@ SCENARIOS: dict[str, Callable[[np.random.Generator], Experiment]] = {
 
 
 def draw(name: str, seed: int) -> Experiment:
+    """Return the experiment that a seed draws of a scenario."""
     if name not in SCENARIOS:
         raise unknown("scenario", name, SCENARIOS)
     return SCENARIOS[name](np.random.default_rng([seed, 0]))

@@ -93,14 +93,17 @@ class Sensors:
     """Reads a plant. Each sensor answers at the first call at or after its next due time."""
 
     def __init__(self, suite: SensorSuite, rng: np.random.Generator) -> None:
-        self.suite, self._rng = suite, rng
+        self.suite = suite
+        self._rng = rng
         self.gyro_bias = self._noise(suite.gyro_bias)
         self.calibration = Calibration(rng.spawn(1)[0], suite.calibration_error)
         self._last: dict[str, int] = {}
 
     def read(self, plant: Plant, stamp: int, target: LinkState | None = None) -> list[Sample]:
         """The samples that are due at `stamp`. The camera sees `target`, where there is one."""
-        suite, noise, calibration = self.suite, self._noise, self.calibration
+        suite = self.suite
+        noise = self._noise
+        calibration = self.calibration
         samples: list[Sample] = []
         if self._due("imu", suite.imu_rate, stamp):
             imu = plant.link(suite.imu_link)
@@ -143,7 +146,8 @@ class Sensors:
     def _due(self, sensor: str, rate: float, stamp: int) -> bool:
         if not rate:
             return False
-        period, previous = stamp // round(SECOND / rate), self._last.get(sensor)
+        period = stamp // round(SECOND / rate)
+        previous = self._last.get(sensor)
         self._last[sensor] = period
         return period != previous
 

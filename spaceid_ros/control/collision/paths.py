@@ -25,6 +25,7 @@ class Tightest(NamedTuple):
 
     @property
     def is_clear(self) -> bool:
+        """Whether the clearance is kept even here."""
         return self.distance >= self.required
 
     def __str__(self) -> str:

@@ -16,7 +16,9 @@ from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings import Settings
 
 _TURN_WEIGHT = 0.25  # a radian counts as this part of the arm's length
-_NEAR_SINGULAR, _MOST_DAMPING, _LEAST_DAMPING = 0.02, 0.01, 1e-4  # of the weighted Jacobian
+_NEAR_SINGULAR = 0.02  # the weighted Jacobian's least singular value, below which the damping rises
+_MOST_DAMPING = 0.01  # at a singularity,
+_LEAST_DAMPING = 1e-4  # and far from one
 _ON_A_TABLE = np.array([1.0, 1.0, 0.0, 0.0, 0.0, 1.0])
 
 

@@ -93,6 +93,7 @@ class Retreat:
         self._stuck = 0.0
 
     def step(self, state: State) -> Demand | Outcome:
+        """Return the joint rates that take the arm clear, or how far it has come."""
         if state.target is None:
             return Outcome(task.FINISHED, "")
         rates = self._keep_clear.rates(state, state.dampers)

@@ -25,7 +25,8 @@ _INTERVAL = SECOND // 5 - SECOND // 100  # at least, between the views that are 
 _KEPT_VIEWS = 200
 _ONSET_STRIDE = 3  # views between two hypotheses, and between two tests
 _CLIP = 4.0  # sigmas beyond the give, at which a view's weight stops growing
-_PROVEN, _RULED_OUT = 12.0, -3.0  # log likelihood ratios: odds of 160,000 to 1, and of 1 to 20
+_PROVEN = 12.0  # log likelihood ratio: odds of 160,000 to 1
+_RULED_OUT = -3.0  # and of 1 to 20
 
 
 class _View(NamedTuple):

@@ -30,7 +30,8 @@ def is_alarming(window: Window, nis: Array | float) -> bool:
 
 def changeable(window: Window) -> list[str]:
     """The unknown links that carry no other unknown link: those that can be captured or released."""
-    robot, links = window.problem.robot, window.problem.links
+    robot = window.problem.robot
+    links = window.problem.links
     carriers = {each.name for link in links for each in robot.ancestry(link)[1:]}
     return [link for link in links if link not in carriers]
 
@@ -50,7 +51,12 @@ class ChangeWatch:
         self._since: list[Span] = []
 
     def clear(self) -> None:
-        self.suspect, self._verdict, self._before, self._since, self._ignoring = None, "", None, [], 0.0
+        """Forget the interval that is held back, and any alarm that awaits confirmation."""
+        self.suspect = None
+        self._verdict = ""
+        self._before = None
+        self._since = []
+        self._ignoring = 0.0
 
     def retract(self) -> None:
         """The model does not fit after all, so the alarm that awaits confirmation meant nothing."""
@@ -61,8 +67,10 @@ class ChangeWatch:
     def admit(self, window: Window, span: Span, predictable: bool) -> Window:
         """The window after `span`, which may be held back until the next. What is not `predictable` raises no alarm."""
         if self.suspect is not None:
-            suspect, self.suspect = self.suspect, None
-            trial, both = window.copy(), suspect.followed_by(span)
+            suspect = self.suspect
+            self.suspect = None
+            trial = window.copy()
+            both = suspect.followed_by(span)
             trial.advance(trial.append(suspect, ignore=CHANNELS))
             calm = not is_alarming(trial, trial.advance(trial.append(span)))
             return self._passed(trial, both) if calm else self._alarm(window, both, mixed=len(suspect))
@@ -83,7 +91,9 @@ class ChangeWatch:
             seconds = np.concatenate([each.durations for each in self._since])
             excited = np.concatenate([each.excited for each in self._since])
             if seconds[excited].sum() > _CONFIRMATION or seconds.sum() > _LONGEST_CONFIRMATION:
-                self._verdict, self._before, self._since = "", None, []
+                self._verdict = ""
+                self._before = None
+                self._since = []
         return window
 
     def _alarm(self, window: Window, span: Span, mixed: int = 0) -> Window:
@@ -103,7 +113,8 @@ class ChangeWatch:
             if cost < np.inf:
                 return self._rule("changes", window, trial, span)
         if self._before is not None:
-            window, span = self._before, reduce(Span.followed_by, [*self._since, span])
+            window = self._before
+            span = reduce(Span.followed_by, [*self._since, span])
         self.retract()
         window = window.copy()
         window.append(span)

@@ -28,12 +28,14 @@ def diagnose(problem: Problem, span: Span) -> list[str]:
 
 def _pose_rates(span: Span, name: str) -> tuple[Array, Array, Array] | None:
     """Over about half a second each: the times, the pose's rate of change in world axes, and its orientation."""
-    poses, oriented = span.readings.get(name), span.readings.get("orientation")
+    poses = span.readings.get(name)
+    oriented = span.readings.get("orientation")
     if not poses or not oriented or len(poses) != len(oriented) or len(poses) < 25:
         return None
     times = span.clock[poses.node]
     stride = int(np.clip(0.25 / max(float(median(np.diff(times))), 1e-6), 1, len(times) // 4))
-    early, late = slice(-2 * stride), slice(2 * stride, None)
+    early = slice(-2 * stride)
+    late = slice(2 * stride, None)
     is_turn = name == "orientation"
     change = (
         log(poses.value[late] @ transposed(poses.value[early])) if is_turn else poses.value[late] - poses.value[early]
@@ -96,7 +98,8 @@ def _gyro_scale(drawn: Configuration) -> str:
     if "gyro" not in span.readings or not (found := _pose_rates(span, "orientation")):
         return ""
     times, rates, _ = found
-    read, seen = norm(_at(span, "gyro", span.readings["gyro"].value, times)), norm(rates)
+    read = norm(_at(span, "gyro", span.readings["gyro"].value, times))
+    seen = norm(rates)
     quick = seen >= median(seen)
     ratios = read[quick] / np.maximum(seen[quick], 1e-12)
     ratio = float(median(ratios))

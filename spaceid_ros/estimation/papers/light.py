@@ -24,14 +24,18 @@ from spaceid_ros.model.spatial import EYE, Array, apply, exp, log, norm, rms, sk
 from spaceid_ros.signals.robust import median, white_noise
 from spaceid_ros.signals.span import Span
 
-_MOST_SIGHTINGS, _FEWEST = 300, 12
+_MOST_SIGHTINGS = 300
+_FEWEST = 12
 _NUMERICAL = 1e-5  # rad: the error of the attitude's integration
 _SCALE_ERROR = 0.01  # of the gyro, that is tolerated
 _NUISANCES = 9  # a, v and the gyro's bias
-_OUTLIER, _MISFIT = 6.0, 2.0  # in sigmas
+_OUTLIER = 6.0  # sigmas of one residual
+_MISFIT = 2.0  # sigmas of their rms
 
 
 class LightStage:
+    """The stage of `method: light`."""
+
     oldest = None
 
     def __init__(self, problem: Problem) -> None:
@@ -48,14 +52,21 @@ class LightStage:
         self.relearn(announced_capture=False)
 
     def relearn(self, announced_capture: bool) -> None:
+        """Go back to the first guess."""
         self._estimate = self._summary(self.problem.guess, np.diag(self.problem.prior_sigma[self.problem.bodies]))
         self.lose_momentum()
 
     def lose_momentum(self) -> None:
-        self._rotation, self._swept, self._attitudes = EYE, np.zeros((3, 3)), np.zeros((0, 2, 3, 3))
-        self._times, self._noise, self._rows = np.zeros(0), np.zeros(0), np.zeros((0, 3, _NUISANCES + 5))
+        """Empty the window, since its equations share one momentum."""
+        self._rotation = EYE
+        self._swept = np.zeros((3, 3))
+        self._attitudes = np.zeros((0, 2, 3, 3))
+        self._times = np.zeros(0)
+        self._noise = np.zeros(0)
+        self._rows = np.zeros((0, 3, _NUISANCES + 5))
 
     def add(self, span: Span) -> None:
+        """Add each interval's sightings to the window, and solve it again."""
         self._last = span.newest_reading(self._last)
         for index in range(len(span)):
             segment = span.part(index, index + 1)
@@ -69,8 +80,10 @@ class LightStage:
 
     def _extend(self, segment: Span) -> None:
         drawn = Configuration(self.problem, segment, self.problem.nominal)
-        gyro, seen = segment.readings["gyro"], segment.readings.get("camera_position")
-        mount, times = drawn.mount("gyro"), segment.clock[gyro.node]
+        gyro = segment.readings["gyro"]
+        seen = segment.readings.get("camera_position")
+        mount = drawn.mount("gyro")
+        times = segment.clock[gyro.node]
         rates = apply(mount.rotation, gyro.value) - mount.angular_velocity
         if len(gyro) > 6:
             noise = np.where(np.isnan(gyro.sigma[0]), white_noise(times, rates), gyro.sigma[0]).max()
@@ -81,23 +94,30 @@ class LightStage:
             rotations.append(rotations[-1] @ turn)
         rotation = np.array(rotations)
         swept = self._swept + segment.trapezoid(rotation)
-        self._rotation, self._swept = rotation[-1], swept[-1]
+        self._rotation = rotation[-1]
+        self._swept = swept[-1]
         if not seen:
             return
-        camera, turned, times = drawn.mount("camera_position"), rotation[seen.node], segment.clock[seen.node]
+        camera = drawn.mount("camera_position")
+        turned = rotation[seen.node]
+        times = segment.clock[seen.node]
         sight = apply(turned, camera.position + apply(camera.rotation, seen.value))
         rows = np.empty((len(seen), 3, _NUISANCES + 5))
-        rows[:, :, :3], rows[:, :, 3:6] = EYE, times[:, None, None] * EYE
+        rows[:, :, :3] = EYE
+        rows[:, :, 3:6] = times[:, None, None] * EYE
         lever = sight - apply(turned, self.problem.guess[1:4] / self.problem.guess[0])
         rows[:, :, 6:9] = -skew(lever) @ swept[seen.node]
         rows[:, :, 9] = apply(turned, momentum_basis(drawn.kinematics, self.problem.links)[seen.node, 1:4, -1])
-        rows[:, :, 10:13], rows[:, :, 13] = turned, sight
+        rows[:, :, 10:13] = turned
+        rows[:, :, 13] = sight
         attitudes = np.full((len(seen), 2, 3, 3), np.nan)  # the base's, and the target's
         if (facing := segment.readings.get("camera_orientation")) and len(facing) == len(seen):
-            attitudes[:, 0], attitudes[:, 1] = turned, turned @ camera.rotation @ facing.value
+            attitudes[:, 0] = turned
+            attitudes[:, 1] = turned @ camera.rotation @ facing.value
         length = self.problem.settings.light.window
         slots = np.floor(np.r_[self._times[-1:] if len(self._times) else -length, times] * _MOST_SIGHTINGS / length)
-        spaced, recent = np.diff(slots) > 0, self._times > times[-1] - length
+        spaced = np.diff(slots) > 0
+        recent = self._times > times[-1] - length
         self._times = np.r_[self._times[recent], times[spaced]]
         self._rows = np.concatenate([self._rows[recent], rows[spaced]])
         self._attitudes = np.concatenate([self._attitudes[recent], attitudes[spaced]])
@@ -117,7 +137,9 @@ class LightStage:
 
     def _solve(self) -> None:
         """Generalised least squares: the gyro's noise makes the attitude, and so the sightings, a random walk."""
-        times, rows, settings = self._times - self._times[0], self._rows.copy(), self.problem.settings
+        times = self._times - self._times[0]
+        rows = self._rows.copy()
+        settings = self.problem.settings
         rows[:, :, 3:6] -= self._times[0] * EYE
         noise = np.where(np.isnan(self._noise), white_noise(times, rows[:, :, -1]).max(), self._noise)
         reach = rms(norm(rows[:, :, -1])) + np.linalg.norm(self.problem.guess[1:4] / self.problem.guess[0])
@@ -142,7 +164,8 @@ class LightStage:
         )
 
     def _report(self, solution: Array, root: Array, scatter: float, equations: int) -> None:
-        inverse_mass, offset = solution[0], solution[1:]
+        inverse_mass = solution[0]
+        offset = solution[1:]
         share = 1 - inverse_mass * self._arm_mass  # the base's part of the whole mass
         if inverse_mass <= 0 or share <= 0:
             return
@@ -156,7 +179,8 @@ class LightStage:
         estimate = self._summary(linear, np.linalg.solve(inertial.values_jacobian(linear), factor))
         # With each unknown over its size, no noise of this energy can move the solution by more than `bound`.
         singular = np.linalg.svd(root * np.r_[inverse_mass, [inertial.sizes(values)[1]] * 3], compute_uv=False)
-        bound, sigma = float(np.sqrt(equations) / singular[-1]), float(np.linalg.norm(np.linalg.inv(root)[0]))
+        bound = float(np.sqrt(equations) / singular[-1])
+        sigma = float(np.linalg.norm(np.linalg.inv(root)[0]))
         extras = {"gamma": (-float(inverse_mass), sigma), "error_bound": (bound, 0.0)}
         condition = float((singular[0] / singular[-1]) ** 2)
         self._estimate = replace(estimate, condition_number=condition, normalised_residual=scatter, extras=extras)
@@ -170,4 +194,5 @@ class LightStage:
         return summarise(self.problem, linear, factor, drawn_system(self.problem, linear, factor, positions), stamp)
 
     def estimate(self, tail: Span | None) -> Estimate:
+        """Return the last window's solution. The tail is not used."""
         return replace(self._estimate, stamp=self._last[1])

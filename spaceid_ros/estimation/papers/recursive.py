@@ -28,7 +28,8 @@ from spaceid_ros.signals.span import Span
 _NEEDED = ("position", "orientation", "linear_velocity", "angular_velocity")
 _CAUTION = 2.0  # on the sigmas: the six equations' errors are neither equal nor independent
 _MOST_UNPAIRED = 10  # segments of motion before the first pair, after which the topics are taken to be wrong
-_MISFIT_NOISES, _MISFIT_SHARE = 3.0, 0.02
+_MISFIT_NOISES = 3.0
+_MISFIT_SHARE = 0.02
 
 
 def _strain(misses: Array) -> float:
@@ -51,6 +52,8 @@ def _paired(segment: Span) -> Span | None:
 
 
 class RecursiveStage:
+    """The stage of `method: recursive`."""
+
     oldest = None
 
     def __init__(self, problem: Problem) -> None:
@@ -78,6 +81,7 @@ class RecursiveStage:
         self.relearn(announced_capture=True)
 
     def relearn(self, announced_capture: bool) -> None:
+        """Forget all equations. The user's priors hold for an announced capture."""
         unknowns = self._offsets + len(self.problem.guess)
         self._root = np.zeros((2 * unknowns + 1, 2 * unknowns + 1))  # of the columns [instruments | regressor | target]
         self._equations = 0.0
@@ -86,9 +90,11 @@ class RecursiveStage:
         self._recent: deque[Array] = deque(maxlen=4)
 
     def lose_momentum(self) -> None:
+        """Start a new frame, and with it a new initial momentum, at the next interval."""
         self._frame = None
 
     def add(self, span: Span) -> None:
+        """Update the square root with each interval's mean equation."""
         self._last = span.newest_reading(self._last)
         for index in range(len(span)):
             segment = span if len(span) == 1 else span.part(index, index + 1)
@@ -110,7 +116,8 @@ class RecursiveStage:
         position, orientation, linear, angular = (segment.readings[name] for name in _NEEDED)
         settings = self.problem.settings
         drawn = Configuration(self.problem, segment, self.problem.nominal)
-        mount, times = drawn.mount("orientation"), segment.clock[position.node]
+        mount = drawn.mount("orientation")
+        times = segment.clock[position.node]
         rotation = orientation.value @ transposed(mount.rotation)
         to_base = mount.rotation if settings.odometry.twist_frame == "body" else transposed(rotation)
         rate = apply(to_base, angular.value) - mount.angular_velocity
@@ -118,7 +125,8 @@ class RecursiveStage:
         if (gyro := segment.readings.get("gyro")) and len(gyro) >= len(times) and settings.imu.bias < noise[1]:
             axes = drawn.mount("gyro")
             rates = apply(axes.rotation, gyro.value) - axes.angular_velocity
-            tracked, rate = rate, np.column_stack([np.interp(position.node, gyro.node, axis) for axis in rates.T])
+            tracked = rate
+            rate = np.column_stack([np.interp(position.node, gyro.node, axis) for axis in rates.T])
             self._agreement += np.sum(rate * (tracked - rate)), np.sum(rate**2), np.sum((rate * noise[1]) ** 2)
         velocity = apply(to_base, linear.value) - mount.linear_velocity - cross(rate, mount.position)
         place = position.value - apply(rotation, mount.position)
@@ -129,7 +137,8 @@ class RecursiveStage:
         place -= origin + np.outer(times - since, drift)
         velocity -= drift @ rotation
         to_world = np.zeros((len(times), 6, 6))
-        to_world[:, :3, :3], to_world[:, 3:, :3] = rotation, skew(place / self._radius) @ rotation
+        to_world[:, :3, :3] = rotation
+        to_world[:, 3:, :3] = skew(place / self._radius) @ rotation
         to_world[:, 3:, 3:] = rotation / self._radius
         rows = to_world @ momentum_regressor(
             momentum_basis(drawn.kinematics, self.problem.links)[position.node], rate, velocity
@@ -155,7 +164,8 @@ class RecursiveStage:
 
     def _restart(self, origin: Array, drift: Array, time: float) -> None:
         """A new frame and a new h₀. What the old equations say of π stays."""
-        self._frame, self._impulse = (origin, drift, time), np.zeros(6)
+        self._frame = (origin, drift, time)
+        self._impulse = np.zeros(6)
         self._recent.clear()
         if self._offsets:
             half = len(self._root) // 2
@@ -180,10 +190,15 @@ class RecursiveStage:
         self._equations = keep * self._equations + 6
 
     def estimate(self, tail: Span | None) -> Estimate:
-        problem, half, (positions, stamp) = self.problem, len(self._root) // 2, self._last
+        """Return the physical bodies that best solve the equations so far. The tail is not used."""
+        problem = self.problem
+        half = len(self._root) // 2
+        (positions, stamp) = self._last
         vague = np.eye(half, half + 1)[self._offsets :] / problem.prior_sigma[problem.bodies, None]
         vague[:, -1] = vague[:, self._offsets : -1] @ problem.guess
-        data, scatter, signal = self._root[:half, half:], 1.0, 0.0
+        data = self._root[:half, half:]
+        scatter = 1.0
+        signal = 0.0
         if self._equations > half + 6:
             scale = np.maximum(np.linalg.norm(data[:, :-1], axis=0), 1e-300)
             solution = np.linalg.lstsq(data[:, :-1] / scale, data[:, -1], rcond=1e-10)[0] / scale

@@ -44,7 +44,9 @@ def physical_fit(
 
 class _Search:
     def __init__(self, root: Array, origin: Array, priors: Callable[[Array], Array] | None) -> None:
-        self._root, self._origin, self._priors = root, origin, priors
+        self._root = root
+        self._origin = origin
+        self._priors = priors
 
     def _data(self, linear: Array) -> Array:
         rows = self._root.copy()
@@ -56,7 +58,9 @@ class _Search:
 
     def _direction(self, linear: Array, anchor: Array, weight: float) -> tuple[Array, Array, Array]:
         """Newton's step on the divergence's convex part, with L and G: it takes J = L Lᵀ to L (1 + G) Lᵀ."""
-        moments, count, scale = _moments(linear), len(linear) // 10, np.sqrt(weight / 2)
+        moments = _moments(linear)
+        count = len(linear) // 10
+        scale = np.sqrt(weight / 2)
         lower = np.linalg.cholesky(moments)
         whiten = np.linalg.inv(lower)[:, None]
         basis = (whiten @ inertial.PSEUDO_INERTIA_BASIS @ transposed(whiten)).reshape(count, 10, 16)

@@ -20,9 +20,11 @@ class Reduced:
         self.rest = rest
 
     def of(self, linear: Array) -> Array:
+        """Return the reduced coordinates of these π: J − u uᵀ / M."""
         return linear - self._outer(linear, self.rest + linear[::10])
 
     def to_linear(self, reduced: Array) -> Array:
+        """Return the π of these reduced coordinates."""
         return reduced + self._outer(reduced, self.room(reduced))
 
     def room(self, reduced: Array) -> Array:

@@ -79,7 +79,7 @@ class Trajectory(Configuration):
         self._integrate(self.terms_at_rest)
         self.swaying_terms: Array | None = None
         if following := [model for model in problem.mass_models if model.follows_motion]:
-            self.swaying_terms = np.sum([model.swaying_terms(self) for model in following], axis=0)
+            self.swaying_terms = np.asarray(sum(model.swaying_terms(self) for model in following))
             self._integrate(self.terms + self.swaying_terms)
 
     def knot(self, name: str) -> Array:

@@ -29,14 +29,18 @@ from spaceid_ros.signals.samples import SECOND
 
 JSON_VERSION = 1
 HORIZON = 130  # s after which the prediction starts afresh
-_MOST_SAMPLES, _MOST_STEPS = 60_000, 30
-_MISSED, _BEYOND_NOISE = 0.1, 3.0  # an error over both this part of a signal and this many times its noise
+_MOST_SAMPLES = 60_000
+_MOST_STEPS = 30
+_MISSED = 0.1  # a prediction misses where its error is over this part of the signal,
+_BEYOND_NOISE = 3.0  # and over this many times the noise
 _BEYOND_TOLERANCE = 6.0  # the log likelihood that wider tolerances of the inertials would gain
 _LIVELY = 2.0  # a signal that varies by less than this many times its noise tests nothing
 
 
 @dataclass(frozen=True, eq=False)
 class Validation:
+    """How well a URDF predicts a recording, as a whole and channel by channel."""
+
     status: str  # OK, NO_EXCITATION or MISFIT
     causes: tuple[str, ...]
     channels: dict[str, Trace]
@@ -44,6 +48,7 @@ class Validation:
     log: FaultLog
 
     def to_json(self) -> dict[str, Any]:
+        """Return plain data, in the format of `spaceid validate --json`."""
         return {
             "format_version": JSON_VERSION,
             "status": self.status,
@@ -57,7 +62,8 @@ class Validation:
 def validate(robot: Robot, settings: Settings, arrivals: Arrivals) -> Validation:
     """Every inertial is the URDF's: `identify`, `prior` and `method` play no part."""
     run = _Run(robot, replace(settings, identify=(), priors=(), method="window"))
-    feed, waiting = run.feed, 0
+    feed = run.feed
+    waiting = 0
     for received, sample in arrivals:
         waiting += 1
         if feed.add(sample) and (feed.jumped or feed.backlog > HORIZON * SECOND or waiting > _MOST_SAMPLES):
@@ -109,14 +115,16 @@ def _wrong_inertials(fit: Fit) -> list[str]:
 
 class _Run:
     def __init__(self, robot: Robot, settings: Settings) -> None:
-        self.problem, self.log = Problem(robot, settings), FaultLog()
+        self.problem = Problem(robot, settings)
+        self.log = FaultLog()
         for warning in robot.warnings:
             self.log.warn(warning)
         self.feed = Feed(robot, settings, self.log)
         self.epoch = 0  # the stamp at which the recording began, by the present clock
         self.channels: dict[str, Trace] = {}
         self.causes: list[str] = []  # of the first block that does not fit
-        self.fired, self._begun = False, False
+        self.fired = False
+        self._begun = False
 
     def predict(self, everything: bool) -> None:
         """Take the next block of data, and predict it."""
@@ -127,7 +135,8 @@ class _Run:
                 first_firing = self.feed.streams.thrust.first_firing
                 if self._begun or (first_firing is not None and first_firing < span.edges[0, 0]):
                     stage.window.at_rest = window.at_rest = False
-                self.fired, self._begun = self.fired or bool(span.wrench.any()), True
+                self.fired = self.fired or bool(span.wrench.any())
+                self._begun = True
                 try:
                     stage.add(span)
                     disturbed = stage.window.fit

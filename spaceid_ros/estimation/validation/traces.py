@@ -33,15 +33,19 @@ class Trace:
         return {**sizes, "worst": self.worst, "ratio": sizes["error"] / sizes["noise"], "readings": self.readings}
 
     def followed_by(self, other: "Trace") -> "Trace":
+        """Return the two traces as one."""
         names = ("times", "measured", "predicted", "errors")
         times, measured, predicted, errors = (np.concatenate([getattr(self, n), getattr(other, n)]) for n in names)
-        readings, squares = self.readings + other.readings, self.squares + other.squares
+        readings = self.readings + other.readings
+        squares = self.squares + other.squares
         return Trace(times, measured, predicted, errors, readings, squares, max(self.worst, other.worst))
 
 
 def traces(prediction: Fit, disturbed: Fit, epoch: int) -> dict[str, Trace]:
     """From two fits of the same span: one without disturbance, and one with, which alone can tell the outliers."""
-    span, settings, found = prediction.linearisation.span, prediction.linearisation.problem.settings, {}
+    span = prediction.linearisation.span
+    settings = prediction.linearisation.problem.settings
+    found = {}
     in_world = {
         "position",
         "orientation",
@@ -50,11 +54,9 @@ def traces(prediction: Fit, disturbed: Fit, epoch: int) -> dict[str, Trace]:
     for name, (sigma, kept, _) in disturbed.weighted.items():
         if not np.isfinite(sigma[kept]).any():
             continue
-        readings, errors, left = (
-            span.readings[name].select(kept),
-            np.where(np.isfinite(sigma), prediction.step.errors[name], 0.0)[kept],
-            np.where(np.isfinite(sigma), disturbed.step.errors[name], 0.0)[kept],
-        )
+        readings = span.readings[name].select(kept)
+        errors = np.where(np.isfinite(sigma), prediction.step.errors[name], 0.0)[kept]
+        left = np.where(np.isfinite(sigma), disturbed.step.errors[name], 0.0)[kept]
         if not np.isfinite(errors).all():
             raise np.linalg.LinAlgError("the prediction has diverged")
         times = (span.stamps[readings.node] - epoch) / SECOND
@@ -64,14 +66,17 @@ def traces(prediction: Fit, disturbed: Fit, epoch: int) -> dict[str, Trace]:
             errors = apply(readings.value, errors)
         if readings.value.ndim == 3:
             back = transposed(readings.value[0])
-            measured, predicted = log(readings.value @ back), log(exp(-errors) @ readings.value @ back)
+            measured = log(readings.value @ back)
+            predicted = log(exp(-errors) @ readings.value @ back)
         else:
-            measured, predicted = readings.value, readings.value - errors
+            measured = readings.value
+            predicted = readings.value - errors
         line = np.column_stack([np.ones(len(times)), times - times.mean()])
         trend = line @ np.linalg.lstsq(line, measured, rcond=None)[0]
         varying = measured - trend
         if name == "position":
-            measured, predicted = varying, predicted - trend
+            measured = varying
+            predicted = predicted - trend
         noise = base_sigma(disturbed.linearisation, name)[kept][np.isfinite(sigma[kept])]
         if not np.isfinite(readings.sigma).any() and len(times) > 2 * NOISE_ORDER:
             noise = np.maximum(white_noise(times - times[0], left), 1e-12)

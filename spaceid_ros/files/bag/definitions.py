@@ -21,6 +21,7 @@ def type_name(channel: Channel) -> str:
 
 @cache
 def standard_types(encoding: str = "cdr") -> Typestore:
+    """Return the standard messages of ROS 1 Noetic or of ROS 2 Jazzy."""
     return get_typestore(Stores.ROS1_NOETIC if encoding == "ros1" else Stores.ROS2_JAZZY)
 
 
@@ -31,7 +32,9 @@ class Types:
         self._carried: dict[str, Typestore] = {}  # by encoding; quicker to make than the standard stores
 
     def decoder(self, channel: Channel) -> Callable[[bytes], Any]:
-        store, name = self._store(channel), type_name(channel)
+        """Return the function that turns a channel's bytes into a message."""
+        store = self._store(channel)
+        name = type_name(channel)
         if channel.encoding == "ros1":
             return lambda data: store.deserialize_ros1(data, name)
         return _CdrDecoder(store, name)
@@ -40,13 +43,15 @@ class Types:
         """Like `decoder`, but to the bytes that ROS 2 sends."""
         if channel.encoding != "ros1":
             return _unpacked
-        store, name = self._store(channel), type_name(channel)
+        store = self._store(channel)
+        name = type_name(channel)
         return lambda data: bytes(store.ros1_to_cdr(data, name))
 
     def _store(self, channel: Channel) -> Typestore:
         if channel.encoding not in self._carried:
             self._carried[channel.encoding] = get_typestore(Stores.EMPTY)
-        store, text = self._carried[channel.encoding], channel.definition
+        store = self._carried[channel.encoding]
+        text = channel.definition
         if not text.strip():
             return standard_types(channel.encoding)
         try:

@@ -22,6 +22,7 @@ _CHOICES = "A bag is a ROS 2 bag's folder, an .mcap or .db3 file, or a ROS 1 .ba
 
 
 def open_files(path: Path, cleanup: ExitStack, warn: Callable[[str], None]) -> list[Storage]:
+    """Open a bag's files, given its folder, its metadata or one file. `cleanup` closes them."""
     if path.name == _METADATA and path.is_file():
         path = path.parent
     try:

@@ -10,8 +10,15 @@ from pathlib import Path
 from spaceid_ros.files.bag.storage import STEP_BACK, Block, Channel, Record, Storage
 
 MAGIC = b"\x89MCAP0\r\n"
-_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _CHUNK_INDEX, _STATISTICS = 2, 3, 4, 5, 6, 8, 11
-_HEAD, _MESSAGE_HEAD = struct.Struct("<BQ"), struct.Struct("<H4xQ8x")
+_FOOTER = 2
+_SCHEMA = 3
+_CHANNEL = 4
+_MESSAGE = 5
+_CHUNK = 6
+_CHUNK_INDEX = 8
+_STATISTICS = 11
+_HEAD = struct.Struct("<BQ")
+_MESSAGE_HEAD = struct.Struct("<H4xQ8x")
 _FOOTER_BYTES = 37
 
 
@@ -31,7 +38,8 @@ def _texts(body: bytes, offset: int, count: int) -> list[str]:
 
 def _records(data: bytes) -> Iterator[tuple[int, int, int]]:
     """The opcode, start and end of each body. The last may end beyond the data."""
-    end, last = 0, len(data) - _HEAD.size
+    end = 0
+    last = len(data) - _HEAD.size
     while end <= last:
         opcode, length = _HEAD.unpack_from(data, end)
         if opcode in (0, _FOOTER):
@@ -40,6 +48,8 @@ def _records(data: bytes) -> Iterator[tuple[int, int, int]]:
 
 
 class McapFile(Storage):
+    """An MCAP file, as far as it is readable."""
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._schemas: dict[int, tuple[str, str]] = {}
@@ -61,7 +71,9 @@ class McapFile(Storage):
 
     def _use_summary(self, offset: int) -> bool:
         """Take the index from the file's end, where it is complete and shows that the clock was never reset."""
-        data, blocks, counts = self._read(offset, self._size) if offset else b"", [], {}
+        data = self._read(offset, self._size) if offset else b""
+        blocks = []
+        counts = {}
         try:
             for opcode, start, end in _records(data):
                 body = data[start:end]
@@ -88,7 +100,8 @@ class McapFile(Storage):
             self._schemas[struct.unpack_from("<H", body)[0]] = name, definition
         elif opcode == _CHANNEL:
             number, schema = struct.unpack_from("<HH", body)
-            (topic, encoding), (name, definition) = _texts(body, 4, 2), self._schemas.get(schema, ("", ""))
+            (topic, encoding) = _texts(body, 4, 2)
+            (name, definition) = self._schemas.get(schema, ("", ""))
             self.channels[number] = Channel(topic, name, encoding, definition)
 
     def _parse(self, data: bytes, wanted: Container[int] | None, inside_chunk: bool = False) -> Iterator[Record]:

@@ -20,6 +20,8 @@ Decode = Callable[[bytes], Any]
 
 
 class Topic(NamedTuple):
+    """A topic's message type, and how many messages it has."""
+
     type_name: str
     count: int  # type: ignore[assignment]  # hides tuple.count
 
@@ -31,7 +33,8 @@ class Bag:
     """
 
     def __init__(self, path: str | Path) -> None:
-        self.path, self._types = Path(path).expanduser(), Types()
+        self.path = Path(path).expanduser()
+        self._types = Types()
         self.warnings: list[str] = []
         self.undecodable: Counter[str] = Counter()  # by topic, in the latest reading of it
         with ExitStack() as cleanup:
@@ -41,7 +44,8 @@ class Bag:
             if not any(topic.count for topic in self.topics.values()):
                 cause = "is cut short or damaged, and " if any(file.damaged for file in self._files) else ""
                 raise InputError(f"The bag '{self.path}' {cause}holds no readable message.")
-            self.start, self.end = min(block.first for block in blocks), max(block.last for block in blocks)
+            self.start = min(block.first for block in blocks)
+            self.end = max(block.last for block in blocks)
             self._steps_back = any(file.steps_back for file in self._files)
             if self._steps_back:
                 self._warn("The recorder's clock steps back, so messages are taken in the order of writing.")
@@ -138,7 +142,8 @@ class Bag:
     def _read(self, topics: Iterable[str], decoder: Callable[[Channel], Decode]) -> Iterator[tuple[str, int, Any]]:
         wanted = {name: self.topics[name].type_name for name in map(self.find, topics) if name is not None}
         channels = {c for file in self._files for c in file.channels.values() if wanted.get(c.topic) == type_name(c)}
-        decode, failures = {channel: decoder(channel) for channel in channels}, Counter[str]()
+        decode = {channel: decoder(channel) for channel in channels}
+        failures = Counter[str]()
         records = self._in_written_order() if self._steps_back else self._in_time_order(channels)
         for time, channel, data in records:
             if channel in decode:

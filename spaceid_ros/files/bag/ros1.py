@@ -8,7 +8,10 @@ from spaceid_ros.files.bag.storage import Channel, Record, Storage
 from spaceid_ros.signals.samples import SECOND
 
 MAGIC = b"#ROSBAG V2.0\n"
-_MESSAGE, _BAG_HEADER, _CHUNK, _CONNECTION = b"\x02", b"\x03", b"\x05", b"\x07"
+_MESSAGE = b"\x02"
+_BAG_HEADER = b"\x03"
+_CHUNK = b"\x05"
+_CONNECTION = b"\x07"
 
 
 def _number(data: bytes) -> int:
@@ -22,7 +25,8 @@ def _sized(data: bytes, offset: int) -> tuple[bytes, int]:
 
 
 def _header(data: bytes) -> dict[bytes, bytes]:
-    fields, offset = {}, 0
+    fields = {}
+    offset = 0
     while offset < len(data):
         field, offset = _sized(data, offset)
         name, _, value = field.partition(b"=")
@@ -31,6 +35,8 @@ def _header(data: bytes) -> dict[bytes, bytes]:
 
 
 class Ros1File(Storage):
+    """A ROS 1 bag, as far as it is readable."""
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._scan(len(MAGIC), self._record_ends())
@@ -59,7 +65,8 @@ class Ros1File(Storage):
                     self.damaged = True
                     return
                 if opcode == _MESSAGE:
-                    channel, (seconds, nanoseconds) = _number(header[b"conn"]), struct.unpack("<II", header[b"time"])
+                    channel = _number(header[b"conn"])
+                    (seconds, nanoseconds) = struct.unpack("<II", header[b"time"])
                     if wanted is None or channel in wanted:
                         yield seconds * SECOND + nanoseconds, channel, body
                 elif opcode == _CONNECTION:

@@ -18,7 +18,8 @@ def _varints(data: bytes, offset: int, count: int) -> tuple[list[int], int]:
     for _ in range(count):
         value = 0
         for _ in range(8):
-            value, offset = value << 7 | data[offset] & 127, offset + 1
+            value = value << 7 | data[offset] & 127
+            offset = offset + 1
             if data[offset - 1] < 128:
                 break
         values.append(value)
@@ -26,6 +27,8 @@ def _varints(data: bytes, offset: int, count: int) -> tuple[list[int], int]:
 
 
 class SqliteFile(Storage):
+    """A rosbag2 database, as far as it is readable."""
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         head = self._read(0, 100).ljust(100, b"\0")
@@ -42,15 +45,18 @@ class SqliteFile(Storage):
         except sqlite3.DatabaseError:
             self.damaged = True
         if self.damaged:
-            self.blocks, self._latest = [], {}
+            self.blocks = []
+            self._latest = {}
             self.counts.clear()
             self._scan(0, range(0, self._size, self._page_size))
 
     def close(self) -> None:
+        """Close the database."""
         self._database.close()
 
     def _read_channels(self) -> None:
-        query, definitions = self._database.execute, {}
+        query = self._database.execute
+        definitions = {}
         query("PRAGMA writable_schema = ON")  # writes nothing, but lets a short file open
         with suppress(sqlite3.DatabaseError):  # older bags have no such table
             definitions = dict(query("SELECT topic_type, encoded_message_definition FROM message_definitions"))
@@ -67,7 +73,8 @@ class SqliteFile(Storage):
             entries.append((time or 0, channel))
             if (size := size + (length or 0) + 100) >= BLOCK_BYTES:
                 self._index(entries, partial(self._rows, first, row))
-                entries, size = [], 0
+                entries = []
+                size = 0
         if entries:
             self._index(entries, partial(self._rows, first, row))
 
@@ -95,12 +102,14 @@ class SqliteFile(Storage):
     def _payload(self, page: bytes, cell: int) -> bytes:
         """A row's bytes. What does not fit in the page continues in a chain of others."""
         (length, _), start = _varints(page, cell, 2)
-        most, least = self._page_size - 35, (self._page_size - 12) * 32 // 255 - 23
+        most = self._page_size - 35
+        least = (self._page_size - 12) * 32 // 255 - 23
         if length <= most:
             return page[start : start + length]
         local = least + (length - least) % (self._page_size - 4)
         local = local if local <= most else least
-        payload, following = bytearray(page[start : start + local]), page[start + local : start + local + 4]
+        payload = bytearray(page[start : start + local])
+        following = page[start + local : start + local + 4]
         while len(payload) < min(length, self._size) and (number := int.from_bytes(following, "big")):
             more = self._read((number - 1) * self._page_size, self._page_size)
             following = more[:4]

@@ -29,6 +29,8 @@ _CODECS = {  # the module, its class, and what to install
 
 
 class Channel(NamedTuple):
+    """A topic with one message type, and how that is encoded and defined."""
+
     topic: str
     type_name: str
     encoding: str  # "cdr", "ros1", or one that is not ROS's
@@ -40,6 +42,8 @@ Load = Callable[[Container[int]], Iterable[Record]]
 
 
 class Block(NamedTuple):
+    """Messages that are loaded together. `first` and `last` are times of receipt, in nanoseconds."""
+
     first: int
     last: int
     channels: frozenset[int]
@@ -50,7 +54,8 @@ class Storage:
     """One file of a bag, opened for reading only."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._size = path, path.stat().st_size
+        self.path = path
+        self._size = path.stat().st_size
         self.channels: dict[int, Channel] = {}
         self.counts: Counter[int] = Counter()
         self.blocks: list[Block] = []
@@ -151,7 +156,8 @@ class ForwardClock:
     """Turns times that may be late, or step back, into times that never decrease."""
 
     def __init__(self) -> None:
-        self._latest, self._offset = 0, 0
+        self._latest = 0
+        self._offset = 0
 
     def __call__(self, time: int) -> int:
         if time + self._offset < self._latest - STEP_BACK:

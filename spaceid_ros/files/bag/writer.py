@@ -28,7 +28,10 @@ def write_bag(path: str | Path, samples: Iterable[Sample], settings: Settings) -
     """Write the folder `path` in MCAP, whole or not at all. Samples keep their order; a source needs a topic."""
     from rosbags.rosbag2 import StoragePlugin, Writer  # slow to import, and readers do not need it
 
-    path, store, topics, forward = Path(path), standard_types(), settings.topics, ForwardClock()
+    path = Path(path)
+    store = standard_types()
+    topics = settings.topics
+    forward = ForwardClock()
     check_new_bag(path)
     connections = {}
     try:

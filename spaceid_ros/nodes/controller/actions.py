@@ -31,7 +31,9 @@ class Actions:
     """`problems()` lists what is wrong with the inputs; it is added to a failure that they may have caused."""
 
     def __init__(self, node: SpaceidNode, controller: Controller, problems: Callable[[], list[str]]) -> None:
-        self._node, self._controller, self._problems = node, controller, problems
+        self._node = node
+        self._controller = controller
+        self._problems = problems
         self._running: tuple[Any, Any, Future] | None = None  # the action's type, its goal handle, and its end
         for name, (kind, start) in _ACTIONS.items():
             ActionServer(
@@ -45,20 +47,26 @@ class Actions:
 
     @property
     def is_running(self) -> bool:
+        """Whether a goal awaits its result."""
         return self._running is not None
 
     def before_step(self) -> None:
+        """Pass a request to cancel on to the controller."""
         if self._running and self._running[1].is_cancel_requested:
             self._controller.cancel()
 
     def after_step(self) -> None:
+        """Give the goal its result, once the controller has an outcome."""
         if self._running and self._controller.outcome and not self._running[2].done():
             self._running[2].set_result(self._controller.outcome)
 
     def send_feedback(self) -> None:
+        """Publish the running goal's feedback."""
         if not (self._running and self._controller.is_busy):
             return
-        (kind, handle, _), controller, current = self._running, self._controller, self._controller.task
+        (kind, handle, _) = self._running
+        controller = self._controller
+        current = self._controller.task
         feedback = kind.Feedback(phase=controller.phase, model_mass=controller.model.mass)
         if isinstance(current, Capture):
             feedback.position_error, feedback.orientation_error = current.errors

@@ -31,12 +31,15 @@ _LAST_WORDS = 0.3  # real seconds for a result to reach its client
 
 
 class ControllerNode(SpaceidNode):
+    """Steps a `Controller` on a timer, between the sensors' topics and the drivers'."""
+
     def __init__(self) -> None:
         super().__init__("spaceid_controller")
         self._actions: Actions | None = None
         self._unplaced: dict[type, str] = {}  # why a kind of sample cannot be used
         self._left_aside = ""
-        self._stamp, self._stepped = 0, 0.0  # of the last step: on the node's clock, and in real seconds
+        self._stamp = 0  # of the last step, on the node's clock
+        self._stepped = 0.0  # the same in real seconds
         self.on_urdf(self._begin)
 
     def _begin(self, urdf: str) -> None:
@@ -75,7 +78,8 @@ class ControllerNode(SpaceidNode):
 
     def _step(self, now: int) -> None:
         assert self._actions is not None
-        self._stamp, self._stepped = now, time.monotonic()
+        self._stamp = now
+        self._stepped = time.monotonic()
         self._actions.before_step()
         if command := self._controller.step(now):
             self._marker.note(is_running=True)
@@ -123,6 +127,7 @@ class ControllerNode(SpaceidNode):
 
 
 def main() -> int:
+    """Run the node, and return its exit status."""
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # under `nohup`, a closed terminal is meant to end nothing
         signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
     return run(ControllerNode)

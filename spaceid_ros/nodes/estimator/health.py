@@ -37,17 +37,22 @@ class Health:
         self._losing_until = 0.0
 
     def publish_waiting(self, topic: str) -> None:
+        """Say that the URDF has not yet come on this topic."""
         self._publish(self._entry("estimate", [], [f"Waiting for the URDF on '{topic}'."], "", {}))
 
     def publish(self, inputs: SensorInputs, worker: Worker, frozen: bool) -> None:
-        report, problems = worker.report, inputs.problems()
-        estimate, warnings = report.estimate, [*inputs.warnings, *report.warnings]
+        """Publish both statuses, and log what is new in them."""
+        report = worker.report
+        problems = inputs.problems()
+        estimate = report.estimate
+        warnings = [*inputs.warnings, *report.warnings]
         self._log([*problems, *report.errors, *warnings])
         self._log_progress(estimate)
 
         lost = worker.dropped + inputs.counts["over_rate"]
         if lost > self._lost:
-            self._lost, self._losing_until = lost, time.monotonic() + _LINGER
+            self._lost = lost
+            self._losing_until = time.monotonic() + _LINGER
         if time.monotonic() < self._losing_until:
             problems.append("Messages are being dropped: see 'node.queue_length' and 'node.max_message_rate'.")
             self._log(problems)

@@ -11,7 +11,11 @@ from spaceid_ros.model.spatial import EYE, Array, to_quaternion
 
 MARKERS_TOPIC = "inertial_markers"
 SIGMAS = 3.0
-_BLUE, _ORANGE, _RED, _GREY, _WHITE = (0.2, 0.6, 1.0), (1.0, 0.6, 0.1), (1.0, 0.1, 0.1), (0.6, 0.6, 0.6), (1, 1, 1)
+_BLUE = (0.2, 0.6, 1.0)
+_ORANGE = (1.0, 0.6, 0.1)
+_RED = (1.0, 0.1, 0.1)
+_GREY = (0.6, 0.6, 0.6)
+_WHITE = (1, 1, 1)
 _THINNEST = 1e-4  # m; RViz refuses a scale of zero
 
 
@@ -21,7 +25,9 @@ def to_markers(estimate: Estimate) -> MarkerArray:
     for number, (link, body) in enumerate(estimate.bodies.items()):
         colour = _RED if estimate.status == MISFIT else _BLUE if body.determined.all() else _GREY
         for marker in _body_markers(body, colour):
-            marker.id, marker.header.frame_id, marker.frame_locked = number, link, True
+            marker.id = number
+            marker.header.frame_id = link
+            marker.frame_locked = True
             marker.pose.position = Point(**dict(zip("xyz", body.value[1:4].tolist(), strict=True)))
             markers.append(marker)
     return MarkerArray(markers=markers)

@@ -26,6 +26,8 @@ _TRIGGERS: dict[str, Command] = {
 
 
 class EstimatorNode(SpaceidNode):
+    """Feeds an `Estimator` from the sensors' topics, and offers its services."""
+
     def __init__(self) -> None:
         super().__init__("spaceid_estimator")
         if not self.settings.topics.keys() & {"imu", "odometry", "twist", "attitude", "camera"}:
@@ -52,6 +54,7 @@ class EstimatorNode(SpaceidNode):
         self.create_service(SetBool, "~/freeze", partial(self._freeze, worker))
 
     def close(self) -> None:
+        """Use what is still queued, and publish and log the last estimate."""
         if self._worker is not None:
             self._worker.stop()
             self._publish_health()
@@ -85,4 +88,5 @@ class EstimatorNode(SpaceidNode):
 
 
 def main() -> int:
+    """Run the node, and return its exit status."""
     return run(EstimatorNode)

@@ -48,11 +48,15 @@ class Worker:
         publish: Callable[[Estimate], None],
         fail: Callable[[BaseException], None],
     ) -> None:
-        self._estimator, self._settings, self._publish, self._fail = estimator, settings, publish, fail
+        self._estimator = estimator
+        self._settings = settings
+        self._publish = publish
+        self._fail = fail
         self._state_file = Path(settings.state_file).expanduser() if settings.state_file else None
         self.resumed = self._resume()
         self._queue: deque[Iterable[Sample] | Command] = deque()
-        self._wake, self._commanding = threading.Event(), threading.Lock()
+        self._wake = threading.Event()
+        self._commanding = threading.Lock()
         self._commands = 0  # in the queue
         self._end: float | None = None
         self._errors: dict[str, float] = {}  # until when each is reported
@@ -65,6 +69,7 @@ class Worker:
 
     @property
     def backlog(self) -> int:
+        """How many messages and commands are waiting."""
         return len(self._queue)
 
     def put(self, samples: Iterable[Sample], lasting: bool = False) -> None:
@@ -101,8 +106,10 @@ class Worker:
 
     def _run(self) -> None:
         try:
-            period, due = 1 / self._settings.publish_rate, time.monotonic()
-            save_due, behind = due + self._settings.save_period, False
+            period = 1 / self._settings.publish_rate
+            due = time.monotonic()
+            save_due = due + self._settings.save_period
+            behind = False
             while self._end is None:
                 if not behind:
                     self._wake.wait(min(due - time.monotonic(), _LONGEST_SLEEP))
@@ -133,11 +140,13 @@ class Worker:
         """Work until the queue is empty or the deadline has passed. Returns whether there was a command."""
         commanded = False
         while self._queue and time.monotonic() < deadline:
-            item, self._changed = self._queue.popleft(), True
+            item = self._queue.popleft()
+            self._changed = True
             if callable(item):
                 self._attempt(item, self._estimator)
                 with self._commanding:
-                    self._commands, commanded = self._commands - 1, True
+                    self._commands = self._commands - 1
+                    commanded = True
                 continue
             for sample in item:
                 self._attempt(self._estimator.add, sample)
@@ -173,7 +182,8 @@ class Worker:
             self._errors[str(error)] = time.monotonic() + self._settings.save_period + _ERROR_LIFE
 
     def _report(self, estimate: Estimate) -> Report:
-        log, now = self._estimator.log, time.monotonic()
+        log = self._estimator.log
+        now = time.monotonic()
         self._errors = {cause: until for cause, until in self._errors.items() if until > now}
         waiting_for = tuple(self._estimator.waiting_for())
         return Report(estimate, log.counts + self._rejected, tuple(log.warnings), tuple(self._errors), waiting_for)

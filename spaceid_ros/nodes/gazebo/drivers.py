@@ -45,6 +45,8 @@ class _Actuators:
 
 
 class DriversNode(SpaceidNode):
+    """Passes each joint's and each thruster's command to its own topic."""
+
     def __init__(self) -> None:
         super().__init__("gazebo_drivers")
         controller = self.settings.controller
@@ -74,4 +76,5 @@ class DriversNode(SpaceidNode):
 
 
 def main() -> int:
+    """Run the node, and return its exit status."""
     return run(DriversNode)

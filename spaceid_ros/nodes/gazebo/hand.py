@@ -30,6 +30,8 @@ _BACKLOG = 20  # messages of one model that wait for the other's with the same s
 
 @dataclass(frozen=True)
 class HandOptions:
+    """The hand's own parameters."""
+
     seed: int = setting(0, "Draws the camera's noise.", "", 0, 2**31)
 
 
@@ -50,6 +52,8 @@ def _mount(robot: Robot, link: str) -> tuple[str, Array]:
 
 
 class HandNode(SpaceidNode):
+    """Publishes the target's pose in the camera's frame, and serves the gripper."""
+
     has_coroutine_services = True
 
     def __init__(self) -> None:
@@ -134,4 +138,5 @@ class HandNode(SpaceidNode):
 
 
 def main() -> int:
+    """Run the node, and return its exit status."""
     return run(HandNode)

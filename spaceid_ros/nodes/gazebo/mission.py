@@ -23,6 +23,8 @@ _POLL_PERIOD = 0.05  # real seconds
 
 
 class MissionNode(SpaceidNode):
+    """Sends each goal once the one before has succeeded."""
+
     def __init__(self) -> None:
         super().__init__("gazebo_mission")
         self._estimates: InertialEstimates | None = None
@@ -84,4 +86,5 @@ class MissionNode(SpaceidNode):
 
 
 def main() -> int:
+    """Run the node, and return its exit status."""
     return run(MissionNode)

@@ -15,12 +15,14 @@ from spaceid_ros.sim.campaign import Trial, summary
 from spaceid_ros.sim.capture import trials as capture_trials
 from spaceid_ros.sim.scenarios import SCENARIOS
 
-_HONEST, _LOWEST = (0.90, 0.99), 0.85  # pooled coverage of the 95% intervals, and that of each parameter
+_HONEST = (0.90, 0.99)  # the pooled coverage of the 95% intervals
+_LOWEST = 0.85  # and that of each parameter
 _FEW = 50  # trials, below which chance alone may put the coverage outside those
 
 
 def _verdict(results: dict[str, Any]) -> tuple[str, str]:
-    pooled, runs = results["coverage"], results["runs"]
+    pooled = results["coverage"]
+    runs = results["runs"]
     if failures := len(results["failures"]):
         return BAD, f"{failures} of {runs} trials failed."
     if pooled is None:
@@ -36,6 +38,7 @@ def _verdict(results: dict[str, Any]) -> tuple[str, str]:
 
 
 def write_campaign(options: Namespace, trials: Sequence[Trial]) -> None:
+    """Write the page of a campaign of identifications."""
     results = summary(options.scenario, trials)
     page = Page(f"Campaign: {options.scenario}, {len(trials)} trials", *_verdict(results), conclusions(results))
     page.paragraph(" ".join(str(SCENARIOS[options.scenario].__doc__).split()))
@@ -68,9 +71,12 @@ def write_campaign(options: Namespace, trials: Sequence[Trial]) -> None:
 
 
 def write_capture_campaign(options: Namespace, outcomes: Sequence[capture_trials.Trial]) -> None:
+    """Write the page of a campaign of captures."""
     results = capture_trials.summarise(outcomes)
     names = {model: f"{model.replace('_', '-')} model" for model in results["compared"]}
-    runs, direct, trials = results["runs"], results["direct"], results["trials"]
+    runs = results["runs"]
+    direct = results["direct"]
+    trials = results["trials"]
     good = direct["reached"] == runs and not direct["broke_limit"]
     verdict = f"{direct['reached']} of {runs} cold starts reach the grasp, and {direct['broke_limit']} break a limit."
     worst = (

@@ -9,7 +9,9 @@ from pathlib import Path
 from spaceid_ros.files.text import write_text
 
 FORMAT_VERSION = 1
-GOOD, DOUBTFUL, BAD = "good", "doubtful", "bad"
+GOOD = "good"
+DOUBTFUL = "doubtful"
+BAD = "bad"
 _HEAD = f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
@@ -27,6 +29,8 @@ def _listed(items: Iterable[str]) -> str:
 
 
 class Page:
+    """A page that opens with its verdict. Parts follow in the order in which they are added."""
+
     def __init__(self, title: str, tone: str, verdict: str, details: Iterable[str] = ()) -> None:
         """`tone` is GOOD, DOUBTFUL or BAD."""
         self._title = title
@@ -34,14 +38,17 @@ class Page:
         self._parts = [_element("h1", title), banner]
 
     def section(self, heading: str, text: str = "") -> None:
+        """Add a heading, and its first paragraph."""
         self._parts.append(_element("h2", heading))
         self.paragraph(text)
 
     def paragraph(self, text: str) -> None:
+        """Add a paragraph, unless it is empty."""
         if text:
             self._parts.append(_element("p", text))
 
     def items(self, items: Iterable[str], otherwise: str = "") -> None:
+        """Add a list, or the text `otherwise` if there are no items."""
         if listed := _listed(items):
             self._parts.append(listed)
         else:
@@ -61,10 +68,12 @@ class Page:
         self._parts.append(f'<div class="table"><table>{head}<tbody>{body}</tbody></table></div>')
 
     def figure(self, heading: str, svg: bytes) -> None:
+        """Add a plot under a heading."""
         source = f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
         self._parts.append(f'{_element("h3", heading)}<img alt="Plot: {escape(heading)}" src="{source}">')
 
     def write(self, path: Path) -> None:
+        """Write the page, with its style inside it."""
         style = (files("spaceid_ros") / "data" / "report.css").read_text(encoding="utf-8")
         body = "\n".join(self._parts)
         text = (

@@ -15,7 +15,11 @@ from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings import PARAMETER_NAMES
 
-_BLUE, _ORANGE, _AMBER, _GREY, _GREEN = "#1f5fa8", "#d9730d", "#f3b56b", "#8a94a3", "#1b7f4b"
+_BLUE = "#1f5fa8"
+_ORANGE = "#d9730d"
+_AMBER = "#f3b56b"
+_GREY = "#8a94a3"
+_GREEN = "#1b7f4b"
 _STYLE: Any = {
     "font.size": 9,
     "axes.spines.top": False,
@@ -26,7 +30,8 @@ _STYLE: Any = {
     "svg.hashsalt": "spaceid",  # the same data give the same file
     "text.usetex": False,
 }
-_WIDTH, _LEGEND = 10.4, 0.25  # inches
+_WIDTH = 10.4  # inches
+_LEGEND = 0.25  # inches
 _MOST_POINTS = 1500  # in a line
 _TIME = "time in the recording (s)"
 
@@ -52,11 +57,15 @@ def history(times: Array, values: Array, sigmas: Array, final: Array) -> bytes:
     """One body's ten values over time. The scale suits the later three quarters, which the start would flatten."""
     figure, panels = _grid(3, 4, 5.8)
     shown = np.unique(np.r_[np.arange(0, len(times), len(times) // _MOST_POINTS + 1), len(times) - 1])
-    times, values, sigmas = times[shown], values[shown], sigmas[shown]
+    times = times[shown]
+    values = values[shown]
+    sigmas = sigmas[shown]
     sizes = inertial.sizes(final)
     late = times >= times[0] + 0.25 * (times[-1] - times[0])
     for index, place in enumerate((0, 1, 2, 3, 4, 8, 9, 5, 10, 6)):
-        axes, value, bounded = panels[place], values[:, index], np.isfinite(sigmas[:, index])
+        axes = panels[place]
+        value = values[:, index]
+        bounded = np.isfinite(sigmas[:, index])
         band = np.where(bounded, 2 * sigmas[:, index], np.nan)
         axes.fill_between(times, value - band, value + band, color=_BLUE, alpha=0.22, linewidth=0, label="± 2 sigma")
         axes.plot(times, value, ":", color=_GREY, marker="." * (len(times) < 3), label="no bound yet")
@@ -78,6 +87,7 @@ def _thinned(trace: Trace) -> slice:
 
 @rc_context(_STYLE)
 def signals(trace: Trace, unit: str) -> bytes:
+    """Plot each axis of a channel, measured and predicted."""
     figure, panels = _grid(1, 3, 2.3)
     times, measured, predicted = (each[_thinned(trace)] for each in (trace.times, trace.measured, trace.predicted))
     for axes, name, seen, told in zip(panels, "xyz", measured.T, predicted.T, strict=True):
@@ -95,7 +105,8 @@ def residuals(traces: Mapping[str, tuple[Trace, str]]) -> bytes:
     rows = -(-len(traces) // columns)
     figure, panels = _grid(rows, columns, 0.3 + 2.1 * rows)
     for axes, (label, (trace, unit)) in zip(panels, traces.items(), strict=False):
-        shown, band = _thinned(trace), 2 * trace.figures()["noise"]
+        shown = _thinned(trace)
+        band = 2 * trace.figures()["noise"]
         for name, colour, errors in zip("xyz", (_BLUE, _ORANGE, _GREEN), trace.errors[shown].T, strict=True):
             axes.plot(trace.times[shown], errors, color=colour, linewidth=0.6, alpha=0.75, label=name)
         for level in (-band, band):
@@ -110,7 +121,8 @@ def residuals(traces: Mapping[str, tuple[Trace, str]]) -> bytes:
 def trials(errors: Array, sigmas: Array, coverage: Array) -> bytes:
     """One body's errors and reported sigmas over their sizes, (trials, 10) and NaN where not determined."""
     figure, (left, right) = _grid(1, 2, 2.9)
-    counts, places = np.isfinite(errors).sum(axis=0), np.arange(10)
+    counts = np.isfinite(errors).sum(axis=0)
+    places = np.arange(10)
     shown = errors[:300]
     left.plot(
         (places + np.linspace(-0.25, 0.25, len(shown))[:, None]).ravel(),

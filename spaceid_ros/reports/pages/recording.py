@@ -42,6 +42,7 @@ class History:
         self.rows: list[np.ndarray] = []
 
     def add(self, time: float, estimate: Estimate) -> None:
+        """Keep the estimate of `time` seconds into the recording."""
         self.times.append(time)
         self.rows.append(np.array([(body.value, body.sigma) for body in estimate.bodies.values()]))
 
@@ -105,7 +106,9 @@ def write_identification(
 
 
 def write_validation(options: Namespace, model: Model, result: Validation) -> None:
-    verdict, remarks = validation_text.verdict(result), validation_text.remarks(result)
+    """Write the page of `spaceid validate`."""
+    verdict = validation_text.verdict(result)
+    remarks = validation_text.remarks(result)
     page = Page(f"Validation: {model.robot.name}", _TONES[result.status], verdict, remarks)
     if result.channels:
         _add_errors(page, result)
@@ -156,6 +159,7 @@ def _finish(page: Page, options: Namespace, model: Model, log: FaultLog, more: M
 
 
 def add_inputs(page: Page, inputs: Mapping[str, str]) -> None:
+    """Add the section that says from what, and by which version, the page was made."""
     page.section("Inputs and version")
     made = f"spaceid_ros {_version()}, Python {platform.python_version()}, NumPy {np.__version__}"
     page.table("", ("input", "value"), [*inputs.items(), ("made by", made)])

@@ -10,6 +10,7 @@ def _percent(part: float | None, digits: str = ".2g") -> str:
 
 
 def rows(results: dict[str, Any]) -> list[list[str]]:
+    """Return one row for each parameter, under `HEADERS`."""
     found = []
     for name, each in results["parameters"].items():
         errors = (_percent(each[key]) for key in ("bias", "spread", "sigma", "worst"))
@@ -18,6 +19,7 @@ def rows(results: dict[str, Any]) -> list[list[str]]:
 
 
 def conclusions(results: dict[str, Any]) -> list[str]:
+    """Return sentences on the failures and on the coverage."""
     pooled, lowest = (_percent(results[key], ".1f") for key in ("coverage", "lowest_coverage"))
     seeds = f" (seeds {', '.join(map(str, results['failures']))})" if results["failures"] else ""
     held = f"The links' 95% intervals hold the truth {pooled} of the time; the lowest parameter's, {lowest}."

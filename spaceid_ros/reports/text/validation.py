@@ -25,10 +25,12 @@ _DRIFTED = 2.0  # error over noise
 
 
 def verdict(result: Validation) -> str:
+    """Return the status as a sentence."""
     return _VERDICTS[result.status]
 
 
 def rows(result: Validation) -> list[list[str]]:
+    """Return one row for each channel, under `HEADERS`."""
     found = []
     for name, label in LABELS.items():
         if name in result.channels:

@@ -27,10 +27,12 @@ class PlantWithBacklash(Plant):
 
     @property
     def joint_positions(self) -> Array:
+        """The motors' positions, which the encoders read."""
         return super().joint_positions if self._motors is None else self._motors
 
     @property
     def joint_velocities(self) -> Array:
+        """The motors' velocities."""
         return self._motor_rates
 
     def follow(self, tick: float, velocity: ArrayLike) -> None:

@@ -21,7 +21,8 @@ class ClosedLoop:
     """Give `controller` a goal, then `run`. Without `self_tuning` there is no estimator, and the first guess stands."""
 
     def __init__(self, world: World, self_tuning: bool = True, settings: Settings | None = None) -> None:
-        self.world, self.settings = world, settings or parse_settings(settings_tree(world.scene))
+        self.world = world
+        self.settings = settings or parse_settings(settings_tree(world.scene))
         robot = parse_urdf(world.scene.urdf).with_values(world.scene.guess)
         self.controller = Controller(robot, self.settings)
         self.estimator = Estimator(robot, self.settings) if self_tuning else None
@@ -33,10 +34,12 @@ class ClosedLoop:
 
     @property
     def time(self) -> float:
+        """The simulated seconds since the loop began."""
         return (self.world.stamp - self._first_stamp) / SECOND
 
     @property
     def broke_limit(self) -> bool:
+        """Whether any joint has passed a limit of position, velocity or acceleration."""
         return bool((self.limit_use > 1).any())
 
     def run(self, watch: Callable[["ClosedLoop"], None] | None = None) -> Outcome:
@@ -46,7 +49,9 @@ class ClosedLoop:
         return self.controller.outcome
 
     def tick(self, watch: Callable[["ClosedLoop"], None] | None = None) -> None:
-        world, controller = self.world, self.controller
+        """Read the sensors, step estimator and controller, and advance the world by one tick."""
+        world = self.world
+        controller = self.controller
         for sample in world.read():
             controller.add(sample, world.stamp)
             self._publish(sample)
@@ -63,7 +68,8 @@ class ClosedLoop:
             self._grip()
         before = world.plant.joint_velocities
         world.advance(command.velocity if command else np.zeros_like(before), self.thrust)
-        limits, rates = controller.limits, world.plant.joint_velocities
+        limits = controller.limits
+        rates = world.plant.joint_velocities
         travel = (2 * world.plant.joint_positions - limits.upper - limits.lower) / (limits.upper - limits.lower)
         use = abs(np.array([travel, rates / limits.velocity, (rates - before) / TICK / limits.acceleration]))
         self.limit_use = np.maximum(self.limit_use, use.max(axis=1))

@@ -18,7 +18,9 @@ from spaceid_ros.sim.sensors import SensorSuite
 LI_READY = (0.0, 1.7, -0.7, 0.0, 1.1, 0.0)  # folded, with the wrist well bent
 SERVICER_READY = (0.0, -1.1, 2.3, 0.0, -1.7, 0.0)
 TRIAL_TIME = 60.0  # s
-_LI_WRIST, _LI_SHOULDER, _LI_REACH = 0.358, (0, 0, 0.12), (0.6, 1.5)  # m; stretched out, the arm spans 1.73
+_LI_WRIST = 0.358  # m, as are the next two
+_LI_SHOULDER = (0, 0, 0.12)
+_LI_REACH = (0.6, 1.5)  # stretched out, the arm spans 1.73
 _HANDLE = 0.1  # m from the servicer's target's face to its grasp point
 _CAMERA_FIELD = 1.6  # rad
 _COAST_STEP = 0.25  # s
@@ -67,15 +69,20 @@ def started_earlier(scene: Scene, seconds: float) -> Scene:
 
 def li_scene(seed: int) -> Scene:
     """The grasp point is 0.5 to 1 m ahead, up to 45° off in bearing and in orientation. The base mass is ±50% wrong."""
-    rng, urdf = np.random.default_rng([seed, 0]), robots.li()
-    hand, values = _hand_at(urdf, LI_READY), random_target(rng)
+    rng = np.random.default_rng([seed, 0])
+    urdf = robots.li()
+    hand = _hand_at(urdf, LI_READY)
+    values = random_target(rng)
     guess = to_values(parse_urdf(urdf).link("base").linear)
     guess[0] *= 1 + rng.uniform(-0.5, 0.5)
-    distance, angle = rng.uniform(0.5, 1.0), np.radians(rng.uniform(0, 45))
-    speed, rate = rng.uniform(0, 0.005), np.radians(rng.uniform(0, 1))
+    distance = rng.uniform(0.5, 1.0)
+    angle = np.radians(rng.uniform(0, 45))
+    speed = rng.uniform(0, 0.005)
+    rate = np.radians(rng.uniform(0, 1))
     for _ in range(10_000):  # only directions are drawn again, so the far and the fast stay as likely as the rest
         bearing = exp(np.radians(rng.uniform(0, 45)) * _direction(rng))[:, 0]
-        position, rotation = hand.position + distance * hand.rotation @ bearing, exp(angle * _direction(rng))
+        position = hand.position + distance * hand.rotation @ bearing
+        rotation = exp(angle * _direction(rng))
         start = _moving(values, position, rotation @ hand.rotation, speed * _direction(rng), rate * _direction(rng))
         if _stays_in_reach(values, start):
             sensors = SensorSuite(odometry_rate=0, camera_rate=4)

@@ -38,8 +38,11 @@ class Moment(NamedTuple):
 
 
 class Story:
+    """Runs the goals on a closed loop, and keeps moments of it to tell and to draw."""
+
     def __init__(self, loop: ClosedLoop, on_moment: Callable[[Moment], None] = lambda _: None) -> None:
-        self.loop, self._on_moment = loop, on_moment
+        self.loop = loop
+        self._on_moment = on_moment
         self._arm = [
             k.name for k in parse_urdf(loop.world.scene.urdf).ancestry(HAND)[::-1] if k.joint or k.name == HAND
         ]
@@ -49,12 +52,14 @@ class Story:
         self.grasp_time = self.rest_time = 0.0
 
     def approach(self) -> Outcome:
+        """Run the capture, and return its outcome."""
         self.loop.controller.start_capture()
         self.capture = self.loop.run(self._watch)
         self.grasp_time = self.loop.time
         return self.capture
 
     def stabilise(self) -> Outcome:
+        """Run the survey and the detumbling, watch a little longer, and return the outcome."""
         loop = self.loop
         loop.controller.start_stabilising(SURVEY_TIME)
         self.rest = loop.run(self._watch)
@@ -65,7 +70,9 @@ class Story:
 
     def to_json(self) -> dict[str, Any]:
         """`seconds` is the time of the grasp, and the errors are those then. The rates are those at the end."""
-        world, last, ended = self.loop.world, self.moments[-1], self.rest or self.capture
+        world = self.loop.world
+        last = self.moments[-1]
+        ended = self.rest or self.capture
         assert ended is not None
         return {
             "format_version": 1,
@@ -89,7 +96,8 @@ class Story:
         }
 
     def _watch(self, loop: ClosedLoop) -> None:
-        world, plant = loop.world, loop.world.plant
+        world = loop.world
+        plant = loop.world.plant
         if world.stamp % _MOMENT_PERIOD:
             return
         body = loop.estimate.bodies[LOAD] if loop.estimate and world.holds_target else None

@@ -12,7 +12,8 @@ from spaceid_ros.sim.capture.loop import ClosedLoop
 from spaceid_ros.sim.capture.scenes import TRIAL_TIME, li_scene, started_earlier
 from spaceid_ros.sim.capture.world import HAND, Scene, World
 
-POSITION_GOAL, ORIENTATION_GOAL = 0.005, np.radians(2)
+POSITION_GOAL = 0.005
+ORIENTATION_GOAL = np.radians(2)
 SURVEY_TIME = 40.0  # s of motion before the compared approaches
 WATCH_TIME = 6.0  # s for which a new track is then built up, with the arm still
 BLACKOUT = (3.0, 6.0)  # s into the approach; the hand is near its top speed
@@ -35,11 +36,14 @@ class Approach(NamedTuple):
 
     @property
     def reached(self) -> bool:
+        """Whether the target was captured in time, and within the goals for position and orientation."""
         close = self.position_error <= POSITION_GOAL and self.orientation_error <= ORIENTATION_GOAL
         return bool(self.reason == "captured" and close and self.seconds <= TRIAL_TIME)
 
 
 class Trial(NamedTuple):
+    """One scene: approached from a cold start, and after a survey with each model."""
+
     seed: int
     direct: Approach  # self-tuning, from a cold start
     compared: dict[str, Approach]  # by model: after a survey, and with a camera blackout
@@ -47,12 +51,16 @@ class Trial(NamedTuple):
 
 def approach(loop: ClosedLoop, blackout: tuple[float, float] = (0.0, 0.0)) -> Approach:
     """Capture from wherever the loop is now."""
-    world, controller, start = loop.world, loop.controller, loop.time
+    world = loop.world
+    controller = loop.controller
+    start = loop.time
     base_mass = world.plant.body_values(world.plant.base_link)[0]
     mass_error = (controller.model.mass - world.plant.system_values()[0]) / base_mass
     estimated = loop.estimate.bodies.get(world.plant.base_link) if loop.estimate else None
     controller.start_capture()
-    capture, distances, in_the_dark = controller.task, [], [0.0]
+    capture = controller.task
+    distances = []
+    in_the_dark = [0.0]
     assert isinstance(capture, Capture)
 
     def watch(_: ClosedLoop) -> None:
@@ -94,6 +102,7 @@ def surveyed_approach(scene: Scene, seed: int, model: str) -> Approach:
 
 
 def run_trial(seed: int) -> Trial:
+    """Draw a scene, and run all its approaches."""
     scene = li_scene(seed)
     direct = approach(ClosedLoop(World(scene, seed)))
     return Trial(seed, direct, {model: surveyed_approach(scene, seed, model) for model in MODELS})

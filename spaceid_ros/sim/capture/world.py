@@ -18,7 +18,8 @@ from spaceid_ros.sim.sensors import Sensors, SensorSuite
 from spaceid_ros.sim.tolerances import Valves, as_built
 
 TICK = 0.02  # s between commands
-HAND, LOAD = "hand", "target"  # links: the one that grasps, and the empty one that takes the target's mass
+HAND = "hand"  # the link that grasps
+LOAD = "target"  # the empty link that takes the target's mass
 GRIPPER_REACH = (0.02, 0.1)  # m and rad within which the fingers catch the grasp point
 MISSED = "the grasp point is out of the fingers' reach."
 _CONTACT_STIFFNESS = 2e4  # N/m: soft enough for one force a tick
@@ -52,6 +53,7 @@ class Scene:
 
 
 def placed_body(values: Array, state: LinkState, timestep: float) -> Plant:
+    """Return a free body with these inertial values, in this state."""
     body = free_body(values, timestep)
     twist = {"linear_velocity": state.linear_velocity, "angular_velocity": state.angular_velocity @ state.rotation}
     body.place((), position=state.position, xyzw=to_quaternion(state.rotation), **twist)
@@ -125,6 +127,7 @@ class World:
         return arrived
 
     def advance(self, joint_velocity: ArrayLike, thrust: ArrayLike) -> None:
+        """Advance by one tick under these commands, in rad/s and N, as the drivers carry them out."""
         self._commands.append(np.asarray(joint_velocity, float))
         velocity, opened = self.faults.driven(self._commands.popleft(), np.asarray(thrust, float))
         actual = self._valves.mean_thrust(opened * (opened >= self.scene.min_thrust), TICK)
@@ -164,8 +167,10 @@ class World:
     def errors(self) -> tuple[float, float]:
         """Distance and angle from the hand to the grasp point: now, or as the gripper closed on it."""
         if not self.holds_target:
-            hand, point = self.plant.link(HAND), self.target.link("body")
-            distance, angle = point.position - hand.position, log(hand.rotation.T @ point.rotation)
+            hand = self.plant.link(HAND)
+            point = self.target.link("body")
+            distance = point.position - hand.position
+            angle = log(hand.rotation.T @ point.rotation)
             self._last_errors = float(np.linalg.norm(distance)), float(np.linalg.norm(angle))
         return self._last_errors
 
@@ -190,7 +195,9 @@ class World:
 
     def _load_values(self) -> Array:
         """The target's values in the frame of the link that takes them."""
-        link, point, values = self.plant.link(LOAD), self.target.link("body"), self.scene.target_values
+        link = self.plant.link(LOAD)
+        point = self.target.link("body")
+        values = self.scene.target_values
         turn = link.rotation.T @ point.rotation
         centre = (point.position - link.position) @ link.rotation + turn @ values[1:4]
         return np.r_[values[0], centre, (turn @ inertia_matrix(values) @ turn.T)[np.triu_indices(3)]]
