@@ -11,7 +11,7 @@ from spaceid_ros.errors import InputError
 from spaceid_ros.model.spatial import Array
 
 DEGREE = 5
-MAX_DURATION = 86_400.0
+MAX_DURATION = 86_400.0  # s
 
 
 def rest_to_rest_spline(knots: Array, points: Array) -> BSpline:

@@ -15,7 +15,7 @@ from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings import PARAMETER_NAMES
 
 Budget = dict[str, dict[str, dict[str, float]]]  # by link, parameter and source: its share of the variance
-_LEAST_SHARE = 0.01
+_LEAST_SHARE = 0.01  # of a variance: a smaller source is not worth listing
 _EARLIER = "the noise of earlier data"
 
 

@@ -24,7 +24,7 @@ from spaceid_ros.model.spatial import Array, exp, log, transposed
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.span import Actuator, Span
 
-MAX_UNKNOWN_LINKS = 20
+MAX_UNKNOWN_LINKS = 20  # the fit's time grows as the cube of their number
 _POSES = 9  # in which a change of the robot's inertia is measured
 V = TypeVar("V", bound=Variable)
 

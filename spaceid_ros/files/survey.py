@@ -15,8 +15,8 @@ from spaceid_ros.settings import Settings
 from spaceid_ros.signals.messages import CONVERTERS, STATIC_FRAMES_TOPIC, MessageReader
 from spaceid_ros.signals.samples import SECOND, StaticFrame
 
-_GAP = 0.35
-_GAP_PERIODS = 5
+_GAP = 0.35  # s: a silence is a gap if it is longer than this,
+_GAP_PERIODS = 5  # and than this many periods
 _MOST_NAMES = 2000
 _UNIT_LENGTH = 0.01  # by which a valid quaternion may miss it
 

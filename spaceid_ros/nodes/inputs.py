@@ -18,7 +18,7 @@ from spaceid_ros.signals.receipt import ReceiptClock
 from spaceid_ros.signals.samples import SECOND, Sample
 
 DEPTH = 2000  # messages that DDS keeps for each topic while the node is busy
-_SEARCH_PERIOD = 0.2
+_SEARCH_PERIOD = 0.2  # s
 OnSamples = Callable[[Iterable[Sample], bool], None]
 
 

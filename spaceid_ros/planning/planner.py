@@ -37,11 +37,11 @@ _BURNS = 3  # in a pass
 _SHORTEST_SPAN = 0.5  # s between two knots
 _LONGEST_ARM_SPAN = 4.0
 _LONGEST_WHEEL_SPAN = 30.0
-_DIFFERENCE = 1e-3
-_NORM = 8
+_DIFFERENCE = 1e-3  # the step of a variable, for the search's derivatives
+_NORM = 8  # of the relative sigmas: near their maximum, and still smooth
 _SPAN_TURN = 1.0  # rad: the most that the base may turn in a span, for the forecast to follow it
 _HARDEST_BURN = 3.0  # the spin that one thruster may give in a burn, over the limit; others must then oppose it
-_STARTS = 12
+_STARTS = 12  # random manoeuvres, from the best of which the search starts
 _WORK = 6e4  # forecasts in a search, times the size of the estimator's state
 _UNSEEN = 1e-4  # a sigma that stays above this part of the vague prior's has met no information
 

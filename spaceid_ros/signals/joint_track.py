@@ -17,7 +17,7 @@ from spaceid_ros.signals.spline import Spline
 _DENSE = 0.04  # s: samples closer than this show their own noise
 _GAP = 0.35  # s: a silence is a gap if it is longer than this,
 _GAP_PERIODS = 3.5  # and than this many periods
-_SPIKE_SIGMAS = 10.0
+_SPIKE_SIGMAS = 10.0  # of a joint's noise; a Gaussian reading never comes so far
 _NOISE_STEP = 8.0  # sigmas: the largest step between two spans that is noise,
 _CLOSING = 0.4  # and the seconds in which it is closed
 

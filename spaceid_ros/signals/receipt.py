@@ -28,7 +28,7 @@ class ReceiptClock:
         self._holding = True
 
     def read(self, reader: MessageReader, message: Any, received: int) -> list[tuple[int, Sample]]:
-        """Yield the samples that can be given a time by now, each with its time of receipt."""
+        """Return the samples that can be given a time by now, each with its time of receipt."""
         header = getattr(message, "header", None)
         stamp = header.stamp.sec * SECOND + header.stamp.nanosec if header is not None else 0
         if stamp:

@@ -112,7 +112,7 @@ def soft_servicer(rng: np.random.Generator) -> Experiment:
         robots.servicer().replace("</robot>", parts + "</robot>"),
         ["target"],
         lambda times: swinging(times / 15),
-        duration=300.0,
+        duration=180.0,
         truth={"target": random_target(rng)},
         guess={"target": box(20, (0, 0, 0), [0.5] * 3)},
         sensors=_SENSORS,

@@ -10,7 +10,7 @@ from spaceid_ros.control.task import State
 from spaceid_ros.model.spatial import Array, cross, norm
 
 _BLOCK = 0.1  # s over which the signals are averaged
-_KEPT_BLOCKS = 100
+_KEPT_BLOCKS = 100  # more than the longest window below
 # The signals: the locked rate and the recoil I⁻¹ A q̇; then the integrals of how fast the locked rate may change by
 # itself, of the torque, of the force, and of the angular acceleration that the torque should give.
 _RATE, _RECOIL, _TURN, _IMPULSE, _PUSH, _KICK = range(6)
@@ -21,7 +21,7 @@ _LEAST_RECOIL_ERROR = 0.25  # however well the model has done, since other joint
 _LOAD_FACTOR = 8.0  # on both of those, where the hand may hold an unknown load
 _THRUST_BLOCKS = (10, 30, 80)  # windows: a strong wrong thrust shows soon, and a weak one later
 _MEAN_BLOCKS = 5  # at each end of a window
-_SIGMAS = 5.0
+_SIGMAS = 5.0  # of the noise, which a false alarm passes once in millions of tests
 _PLAY = 0.005  # rad by which backlash and a soft grasp let the base swing against the load
 _CENTRE_ERROR = 0.5  # m: a net force may give this much more torque than the model says
 

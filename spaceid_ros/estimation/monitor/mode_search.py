@@ -15,13 +15,13 @@ from spaceid_ros.signals.channels import CHANNELS
 
 _SUSPECT = 12.0  # the log likelihood that a disturbance must have gained before a mode is looked for
 _EVIDENCE = 12.0  # and that the mode must gain over it
-_FEWEST_CYCLES = 3.0
+_FEWEST_CYCLES = 3.0  # in the window; a slower swing cannot be told from a disturbance
 _SHORTEST = 8.0  # s of data
-_READINGS_PER_CYCLE = 4.0
+_READINGS_PER_CYCLE = 4.0  # at least, or the peak may be an alias
 _PEAK = 9.0  # times the median power; white noise on three axes comes this far once in 10⁸
 _BAND = 2.0  # a peak is measured against the frequencies within this factor
 _RINGING = 3.0  # a new mode may ring at first by this many times the early residuals
-_SHIFTS = 5
+_SHIFTS = 5  # steps of the mean shift
 _LEFT_OVER = 0.4  # of the disturbances' levels, where a mode explains much of them but not all
 _NEGLIGIBLE = 1e-3  # of the base's varying rate
 _APART = 0.08  # of its frequency, that a new mode lies from every other

@@ -24,8 +24,8 @@ from spaceid_ros.model.spatial import EYE, Array, apply, exp, log, norm, rms, sk
 from spaceid_ros.signals.robust import median, white_noise
 from spaceid_ros.signals.span import Span
 
-_MOST_SIGHTINGS = 300
-_FEWEST = 12
+_MOST_SIGHTINGS = 300  # in the window, which bounds the time of a solve
+_FEWEST = 12  # sightings before the first solve
 _NUMERICAL = 1e-5  # rad: the error of the attitude's integration
 _SCALE_ERROR = 0.01  # of the gyro, that is tolerated
 _NUISANCES = 9  # a, v and the gyro's bias

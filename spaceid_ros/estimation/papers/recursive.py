@@ -28,8 +28,8 @@ from spaceid_ros.signals.span import Span
 _NEEDED = ("position", "orientation", "linear_velocity", "angular_velocity")
 _CAUTION = 2.0  # on the sigmas: the six equations' errors are neither equal nor independent
 _MOST_UNPAIRED = 10  # segments of motion before the first pair, after which the topics are taken to be wrong
-_MISFIT_NOISES = 3.0
-_MISFIT_SHARE = 0.02
+_MISFIT_NOISES = 3.0  # times the noise: a misfit needs a residual beyond this,
+_MISFIT_SHARE = 0.02  # and beyond this part of the motion
 
 
 def _strain(misses: Array) -> float:

@@ -17,7 +17,7 @@ from spaceid_ros.estimation.solver.step import constant_step, relative_change
 from spaceid_ros.model.spatial import Array
 
 _SETTLED_WEIGHTS = 1.15  # weights that change by a smaller factor have converged
-_MOST_REWEIGHTINGS = 3
+_MOST_REWEIGHTINGS = 3  # at one linearisation point
 
 
 @dataclass(frozen=True)

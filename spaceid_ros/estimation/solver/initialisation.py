@@ -15,7 +15,7 @@ from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.span import Span
 
 _FAR = 2.0  # a miss in the base's rate, over the steps between successive misses, that is no longer noise
-_FEWEST_RATES = 10
+_FEWEST_RATES = 10  # readings, for a median of their misses
 
 
 def measured_rates(configuration: Configuration) -> Observed | None:

@@ -23,15 +23,15 @@ from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
 
 _WEAKEST = 0.1  # the relative sigma below which two linearisation points must not pass for information
-_MOST_APPROACHES = 10
+_MOST_APPROACHES = 10  # steps at the measured rate
 _NEAR = 0.03  # a step that changes the robot's inertia by less than this part ends the approach
 _SMALL_STEP = 50.0  # χ²: after a smaller step, what the linearisation has left out is lost in the noise,
 _SMALL_CHANGE = 0.01  # provided that the robot's inertia changes by less than this part,
 _TINY_STEP = 1.0  # or that the step is under one sigma
 _SLACK = 10.0  # χ² by which a step may raise the cost: the barrier against impossible bodies is not counted in it
-_FIRST_DAMPING = 10.0
-_DAMPING_FACTOR = 30.0
-_MOST_DAMPING = 1e9
+_FIRST_DAMPING = 10.0  # times the information of the priors
+_DAMPING_FACTOR = 30.0  # by which it rises after a failed step, and falls after a good one
+_MOST_DAMPING = 1e9  # where a step no longer moves anything
 _STEPS_BEFORE_TUNING = 3  # at most: until a fit is near its end, its own error looks like a disturbance
 
 

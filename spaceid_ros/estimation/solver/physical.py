@@ -16,7 +16,7 @@ from spaceid_ros.model.spatial import Array, transposed
 _WEIGHT = 2.0  # ν: the guess counts as right within a factor of about four
 _DETERMINED = 0.1  # where all of π is known better than this, ν shrinks, or it would push a flat body off its edge
 _FLATTEST = 1e-11  # the least ratio of second moments that double precision keeps positive
-_MOST_STEPS = 200
+_MOST_STEPS = 200  # of Newton's method
 
 
 def physical_fit(

@@ -13,13 +13,13 @@ from spaceid_ros.estimation.variables import ProcessNoise
 Levels = dict[str, float]  # by process noise; its floor where it is missing
 _EVIDENCE = 3.0  # the gain in log likelihood that it takes to leave the floor
 _PROMISING = 1.0  # a level that would just show must gain this much, or no higher one is tried
-_WORTHWHILE = 0.25
+_WORTHWHILE = 0.25  # the log likelihood that a further step of a level must gain
 _DECISIVE = 10.0  # a level that loses this much was probed too high
-_STEP = 2.0
-_LONGEST_STEP = 4.0
-_PROBE_STEP = 5.0
-_MOST_PROBES = 6
-_FEWEST_INTERVALS = 4
+_STEP = 2.0  # the first factor by which a level climbs,
+_LONGEST_STEP = 4.0  # and the largest
+_PROBE_STEP = 5.0  # the factor between two probes under other noise,
+_MOST_PROBES = 6  # and their number
+_FEWEST_INTERVALS = 4  # in fewer, no level can be told from the first state
 
 
 class Tuned(NamedTuple):

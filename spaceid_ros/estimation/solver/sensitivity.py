@@ -13,8 +13,8 @@ from spaceid_ros.model.spatial import EYE, Array, apply, exp, left_jacobian, log
 
 _MOTION = (Quantity.ATTITUDE, Quantity.RATE, Quantity.POSITION, Quantity.VELOCITY)
 _TRANSLATION = _MOTION[2:]
-_FEWEST_SWEEPS = 2
-_MOST_SWEEPS = 8
+_FEWEST_SWEEPS = 2  # the second brings in the gyroscopic term
+_MOST_SWEEPS = 8  # enough for a turn of a radian in one interval
 _SWEEPS_SPARED = 3  # a derivative need not be as exact as the motion itself
 
 

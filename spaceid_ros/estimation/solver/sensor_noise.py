@@ -12,14 +12,14 @@ from spaceid_ros.signals.robust import NOISE_ORDER, median, running_median, whit
 _KNEE = 4.5  # of a residual's length in sigmas: the loss is quadratic up to here, as for all but 1 in 7000 good ones
 _OUTLIER = 5.5  # a reading beyond this is counted as one; good ones come here once in a million
 _MEDIAN_LENGTH = 1.54  # of three Gaussian axes
-_NEIGHBOURS = 9
+_NEIGHBOURS = 9  # readings whose median says what is usual; up to four in a row can be outliers
 _FEWEST = 8  # readings from which a level that nobody has declared is estimated
-_LEAST_SCALE = 1e-8
+_LEAST_SCALE = 1e-8  # of the coarse level, which keeps the weights finite
 _LEAST_BUILT_SCALE = 3e-3  # of the coarse level: 60 µm, 60 µrad, 30 µrad/s
 _FLATTEST = 0.05  # no axis is taken to be quieter than this part of the noisiest; on a table some read exact zeros
 _CLEARLY = 4.0  # sigmas by which a sample variance must exceed the model's before the model gives way
 _BLOCKS = (1, 4, 8)  # intervals over which residuals are summed, to see whether they average away
-_FEWEST_BLOCKS = 5
+_FEWEST_BLOCKS = 5  # for a variance of their means
 _LASTING_SHARE = 0.5  # of the variance of a sensor whose errors last
 _INFLATED = 4.0  # times the variance that the white part of the residuals explains
 _JITTER_RATIOS = np.r_[0.0, 2.0 ** np.arange(-2, 5)]  # tried: the rms effect of wrong stamps, over the white noise

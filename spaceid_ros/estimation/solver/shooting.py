@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from spaceid_ros.estimation.problem import Problem
 
 _TOLERANCE = 1e-9  # rad
-_MOST_SWEEPS = 25
+_MOST_SWEEPS = 25  # only a motion that no robot has needs more
 _LARGEST_TURN = 2.0  # rad in one interval: only data that fit no robot come this far
 
 

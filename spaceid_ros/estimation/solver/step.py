@@ -15,7 +15,7 @@ from spaceid_ros.model.spatial import Array
 
 _TRUSTED = 0.2  # a change of the robot's inertia, over its size, that the least damping costs one sigma
 _LONGEST = 20.0  # and the largest change in one step
-_SHORTEST_FRACTION = 1e-9
+_SHORTEST_FRACTION = 1e-9  # of a step, which ends the halving
 _MOST_REDUCED = 2  # more unknown links share directions that no data see, and those are straight only in π
 
 

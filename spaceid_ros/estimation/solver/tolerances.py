@@ -26,9 +26,9 @@ _MEMBER_EVIDENCE = 5.0  # and for one member, of which there are many,
 _MEMBER_TAIL = 2.0  # plus this times the factor's logarithm: a large fault is rarer than a small one
 _STATED_EVIDENCE = 30.0  # and this much more to overrule the user: real data feign a lot
 _LIMIT_SIGMAS = 3.0  # a tolerance grows no further than to where its limit is this many sigmas
-_SUSPECT_FACTOR = 2.0
-_LEAST_GAIN = 0.1
-_MOST_MOVES = 12
+_SUSPECT_FACTOR = 2.0  # a group that grows by more may be hiding one member
+_LEAST_GAIN = 0.1  # the log likelihood that one more move must gain
+_MOST_MOVES = 12  # in one search
 
 
 class _Candidate(NamedTuple):

@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dgeqrf, dgeqrt, dtpqrt, dtrtri, dtrtrs
 from spaceid_ros.model.spatial import Array
 
 _WIDE = 48  # columns beyond which a QR decomposition is quicker in blocks
-_BLOCK = 16
+_BLOCK = 16  # columns in each of those blocks
 
 
 @lru_cache(maxsize=32)

@@ -19,7 +19,7 @@ from spaceid_ros.settings.node import NodeSettings
 from spaceid_ros.signals.samples import Sample
 
 Command = Callable[[Estimator], None]
-_LONGEST_SLEEP = 0.5
+_LONGEST_SLEEP = 0.5  # s
 _LONGEST_CATCH_UP = 1.0  # after a slow fit, before an estimate of older data is published all the same
 _LONGEST_DRAIN = 2.5  # at the end; `ros2 launch` allows five seconds
 _ERROR_LIFE = 3.0  # an error that does not recur for this long is over
