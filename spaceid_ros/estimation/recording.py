@@ -13,6 +13,7 @@ from spaceid_ros.settings import Settings
 from spaceid_ros.signals.samples import SECOND, Sample
 
 HISTORY_STEP = SECOND // 2
+_LASTING_MISFIT = 8 * SECOND  # longer than two refits under a misfit, and than the ringing of a grasp
 Arrivals = Iterable[tuple[int, Sample]]  # each sample with its time of receipt, in nanoseconds into the recording
 Watcher = Callable[[float, Estimate], None]  # is told the seconds into the recording, and the estimate then
 
@@ -69,7 +70,8 @@ def identify(
                 run_online(Estimator(robot, settings), arrivals(), watcher)
             return whole
     estimator = Estimator(robot, settings)
-    estimate = run_online(estimator, arrivals(), watcher)
+    is_only_a_search = whole is not None and watcher is None
+    estimate = run_online(estimator, _while_hopeful(estimator, arrivals()) if is_only_a_search else arrivals(), watcher)
     if not online:
         estimator.finish()
         estimate = estimator.estimate()
@@ -77,6 +79,18 @@ def identify(
     knocked = counts["impulses"] and whole is not None and whole.estimate.status == MISFIT
     explained = estimate.status != MISFIT and (counts["changes"] or knocked)
     return _checked(estimate, estimator) if whole is None or explained else whole
+
+
+def _while_hopeful(estimator: Estimator, arrivals: Arrivals) -> Arrivals:
+    """Pass the samples on until a misfit has lasted. No capture is looked for under a misfit, so none can end it."""
+    last_fitting: int | None = None
+    for received, sample in arrivals:
+        stage = estimator.stage
+        if last_fitting is None or not (isinstance(stage, WindowStage) and stage.verdict.causes):
+            last_fitting = received
+        elif received - last_fitting > _LASTING_MISFIT:
+            return
+        yield received, sample
 
 
 def _checked(estimate: Estimate, estimator: Estimator) -> Identification:

@@ -345,16 +345,21 @@ class WindowStage:
             errors[entries, 1] = fit.posterior.mode - fit.step.constants
         return errors
 
-    def _inflation(self, motion: float, relative_sigma: float) -> float:
-        """Return the factor on every sigma after so many seconds of motion.
+    def _inflation(self, window: Window, relative_sigma: float) -> Array:
+        """Return the factor on the sigma of each entry of θ, given the relative sigma of the robot's inertia.
 
-        A linearised sigma flatters while the inertia that it divides by is vague. In the first seconds the estimate is
-        also still on its way from the first guess, and a body that is too light has too small a sigma.
+        A linearised sigma flatters while the inertia that it divides by is vague. In the first seconds, a body whose
+        mass is vague is also still on its way from the first guess, and one that is too light has too small a sigma.
         """
-        if self._online and 0 < motion < _UNPREDICTABLE and relative_sigma > _IDEAL_SETTLED:
-            return _MOST_INFLATION
-        fading = float(np.clip(2 * (1 - motion / _WARM_UP), 0.0, 1.0))  # or the sigmas would drop in one step
-        return min(1 + fading * (relative_sigma / _VAGUE) ** 2, _MOST_INFLATION) if fading else 1.0
+        problem = window.problem
+        fading = float(np.clip(2 * (1 - window.motion / _WARM_UP), 0.0, 1.0))  # or the sigmas would drop in one step
+        overall = min(1 + fading * (relative_sigma / _VAGUE) ** 2, _MOST_INFLATION) if fading else 1.0
+        factors = np.full(problem.constant_count, overall)
+        for link in problem.links if self._online and 0 < window.motion < _UNPREDICTABLE else ():
+            body = problem.body(link)
+            if np.linalg.norm(window.posterior.factor[body.start]) > _VAGUE * window.constants[body.start]:
+                factors[body] = _MOST_INFLATION
+        return factors
 
     def estimate(self, tail: Span | None) -> Estimate:
         """Return the estimate that the snapshot gives."""
@@ -364,8 +369,8 @@ class WindowStage:
         linear, by_constants = outputs.link_inertials(posterior)
         whole, whole_by_constants = outputs.whole_robot(posterior, positions)
         system = System(whole, whole_by_constants @ posterior.factor)
-        inflation = self._inflation(window.motion, outputs.relative_sigma(system, problem.settings.table.enabled))
-        factor = np.hstack([inflation * posterior.factor, unmodelled])
+        inflation = self._inflation(window, outputs.relative_sigma(system, problem.settings.table.enabled))
+        factor = np.hstack([inflation[:, None] * posterior.factor, unmodelled])
         system = System(whole, whole_by_constants @ factor)
         estimate = summarise(problem, linear, by_constants @ factor, system, stamp, posterior.priors)
         extras = outputs.extras(posterior)

@@ -170,7 +170,7 @@ def test_plan_and_demo_from_the_command_line(tmp_path, capsys):
     assert main([*words, "--duration=12", "--effort=0.2", "--json"]) == 0
     expected = json.loads(capsys.readouterr().out)
     assert max(expected["limits_used"].values()) <= 1 and read_plan(out).duration == 12
-    assert main(["demo", f"--plan={out}", "--json"]) == 0
+    assert main(["demo", f"--plan={out}", "--ideal", "--json"]) == 0
     found = json.loads(capsys.readouterr().out)["bodies"]["target"]
     assert found["sigma"]["mass"] == pytest.approx(expected["bodies"]["target"]["sigma"]["mass"], rel=0.3)
     assert abs(found["value"]["mass"] - experiment.truth["target"][0]) < 4 * found["sigma"]["mass"]

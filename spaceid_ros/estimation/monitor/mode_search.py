@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from spaceid_ros.estimation.component import Mode
 from spaceid_ros.estimation.mass import soft_modes
+from spaceid_ros.estimation.monitor.consistency import judge
 from spaceid_ros.estimation.solver.fit import Fit, Tuning
 from spaceid_ros.estimation.solver.linearisation import Linearisation
 from spaceid_ros.estimation.solver.window import Window
@@ -15,6 +17,7 @@ from spaceid_ros.signals.channels import CHANNELS
 
 _SUSPECT = 12.0  # the log likelihood that a disturbance must have gained before a mode is looked for
 _EVIDENCE = 12.0  # and that the mode must gain over it
+_EXPLAINING = 3.0  # more for each interval, to end a misfit: a mode at the arm's own pace gains a little from any error
 _FEWEST_CYCLES = 3.0  # in the window; a slower swing cannot be told from a disturbance
 _SHORTEST = 8.0  # s of data
 _READINGS_PER_CYCLE = 4.0  # at least, or the peak may be an alias
@@ -27,27 +30,46 @@ _NEGLIGIBLE = 1e-3  # of the base's varying rate
 _APART = 0.08  # of its frequency, that a new mode lies from every other
 
 
+class _Peaks(NamedTuple):
+    """Frequencies, in Hz."""
+
+    strongest: list[float]  # the one with the most power, if there is any
+    clearest: list[float]  # all, by their power over the power around them
+    clear: list[float]  # those that stand out even from that, which the broad noise of gears does not
+
+
 def with_another_mode(window: Window) -> Window | None:
     """Return the window with one more mode, not yet refitted, if its last fit asks for one."""
     fit = window.fit
     problem = window.problem
-    if fit is None or not fit.weighted or problem.settings.table.enabled:
+    settings = problem.settings
+    if fit is None or not fit.weighted or settings.table.enabled:
         return None
-    ringing = {soft_modes.names_of(index).state for index in range(len(problem.modes))}
-    disturbances = ringing | {noise.name for noise in problem.process_noises if noise.symptom}
-    is_suspect = fit.is_inflated or any(fit.tuning.evidence.get(name, 0.0) > _SUSPECT for name in disturbances)
-    is_allowed = len(problem.modes) < len(problem.settings.modes.frequencies) + problem.settings.modes.search
-    if not (is_suspect and is_allowed and fit.linearisation.span.durations.sum() > _SHORTEST):
+    span = fit.linearisation.span
+    if (
+        len(problem.modes) >= len(settings.modes.frequencies) + settings.modes.search
+        or span.durations.sum() < _SHORTEST
+    ):
         return None
     calm = replace(fit.tuning, levels={})
     lower = replace(calm, levels={name: _LEFT_OVER * each for name, each in fit.tuning.levels.items()})
-    rigid = fit.retuned(calm)
-    if _is_negligible(rigid) or not (modes := _candidates(fit, rigid)):
+    rigid = fit.retuned(calm) if fit.tuning.levels else fit
+    modes = _candidates(fit, rigid) if _is_disturbed(fit) else _modes(_peaks(fit).clear[:1], fit)
+    if not modes or _is_negligible(rigid):
         return None
     without = max(each.log_likelihood for each in (fit, fit.retuned(lower), rigid))
     trials = [_tried(window, fit, (lower, calm), mode) for mode in modes]
     likelihood, best = max(trials, key=lambda each: each[0])
-    return best if likelihood - without > _EVIDENCE else None
+    needed = _EVIDENCE + _EXPLAINING * len(span) * bool(judge(fit).causes)
+    return best if likelihood - without > needed else None
+
+
+def _is_disturbed(fit: Fit) -> bool:
+    """Say whether the fit has had to absorb something that lasts: as a disturbance, as ringing, or as noise."""
+    problem = fit.linearisation.problem
+    ringing = {soft_modes.names_of(index).state for index in range(len(problem.modes))}
+    absorbing = ringing | {noise.name for noise in problem.process_noises if noise.symptom}
+    return fit.is_inflated or any(fit.tuning.evidence.get(name, 0.0) > _SUSPECT for name in absorbing)
 
 
 def _is_negligible(rigid: Fit) -> bool:
@@ -78,22 +100,26 @@ def _tried(window: Window, fit: Fit, calmer: Iterable[Tuning], mode: Mode) -> tu
 
 def _candidates(fit: Fit, rigid: Fit) -> list[Mode]:
     """Return a few modes to try. The fit's disturbances hide slow ones, and without them the quick ones drown."""
-    strongest, clearest = _peaks(rigid)
+    peaks = _peaks(rigid)
     chosen: list[float] = []
-    for frequency in (*clearest[:1], *_peaks(fit)[1][:2], *strongest[:1]):
+    for frequency in (*peaks.clearest[:1], *_peaks(fit).clearest[:2], *peaks.strongest):
         if all(abs(frequency / each - 1) > 2 * _APART for each in chosen):
             chosen.append(frequency)
+    return _modes(chosen, rigid)
+
+
+def _modes(frequencies: Iterable[float], rigid: Fit) -> list[Mode]:
     errors = next(iter(rigid.least_errors.values()))
-    return [Mode(frequency, _RINGING * rms(errors[: len(errors) // 10])) for frequency in chosen]
+    return [Mode(frequency, _RINGING * rms(errors[: len(errors) // 10])) for frequency in frequencies]
 
 
-def _peaks(fit: Fit) -> tuple[list[float], list[float]]:
-    """Return the peaks of the first channel's residuals, in Hz: the strongest, and all by their clearness."""
+def _peaks(fit: Fit) -> _Peaks:
+    """Return the peaks in the spectrum of the first channel's residuals."""
     name, errors = next(iter(fit.least_errors.items()))
     span = fit.linearisation.span
     times = (np.cumsum(span.steps) - span.steps)[span.readings[name].node]
     if len(times) < 10 * _READINGS_PER_CYCLE or not (period := float(np.median(np.diff(times)))) > 0:
-        return [], []
+        return _Peaks([], [], [])
     slots = np.round(times / max(period, times[-1] / (4 * len(times)))).astype(int)
     regular = np.zeros((4 * (slots[-1] + 1), 3))  # padded, for a finer grid of frequencies
     np.add.at(regular, slots, np.where(fit.weighted[name].kept[:, None], errors, 0.0))
@@ -108,7 +134,8 @@ def _peaks(fit: Fit) -> tuple[list[float], list[float]]:
     by_power = peaks[np.argsort(-power[peaks])]
     by_clearness = peaks[np.argsort(-power[peaks] / around)]
     centres = [_centre(frequencies, power * possible, frequency) for frequency in frequencies[by_power[:1]]]
-    return centres, frequencies[by_clearness].tolist()
+    clear = np.count_nonzero(power[peaks] > _PEAK * np.array(around))
+    return _Peaks(centres, frequencies[by_clearness].tolist(), frequencies[by_clearness[:clear]].tolist())
 
 
 def _centre(frequencies: Array, power: Array, frequency: float) -> float:

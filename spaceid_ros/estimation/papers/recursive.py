@@ -7,7 +7,7 @@ averaged, and an earlier segment's regressor serves as the instrument: it has ne
 
 from collections import deque
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
 
 import numpy as np
 
@@ -38,17 +38,6 @@ def _strain(misses: Array) -> float:
     That is more than noise only if they ask for an impossible body, or contradict the user's priors.
     """
     return float(np.sqrt(max(misses @ misses - 2 * len(misses) - 10, 4.0)) / 2)
-
-
-def _paired(segment: Span) -> Span | None:
-    """Return the segment with only those poses and twists that share a stamp, or None if none do."""
-    if not all(name in segment.readings for name in _NEEDED):
-        return None
-    nodes = reduce(np.intersect1d, (segment.readings[name].node for name in _NEEDED))
-    kept = {
-        name: segment.readings[name].select(np.searchsorted(segment.readings[name].node, nodes)) for name in _NEEDED
-    }
-    return replace(segment, readings=segment.readings | kept) if len(nodes) else None
 
 
 class RecursiveStage:
@@ -98,13 +87,14 @@ class RecursiveStage:
         self._last = span.newest_reading(self._last)
         for index in range(len(span)):
             segment = span if len(span) == 1 else span.part(index, index + 1)
-            paired = _paired(segment)
-            if segment.fresh[0] or (paired is None and segment.wrench.any()):
+            counts = {len(segment.readings.get(name, ())) for name in _NEEDED}
+            is_paired = len(counts) == 1 and 0 not in counts
+            if segment.fresh[0] or (not is_paired and segment.wrench.any()):
                 self._frame = None
-            if paired is not None:
+            if is_paired:
                 self._has_paired = True
-                self.update(self._equation(paired), float(segment.durations[0]), bool(segment.excited[0]))
-            elif not self._has_paired and segment.excited[0] and any(name in segment.readings for name in _NEEDED):
+                self.update(self._equation(segment), float(segment.durations[0]), bool(segment.excited[0]))
+            elif not self._has_paired and segment.excited[0] and any(counts):
                 self._unpaired += 1
                 if self._unpaired == _MOST_UNPAIRED:
                     raise InputError(

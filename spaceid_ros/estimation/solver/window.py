@@ -23,7 +23,7 @@ from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.span import Span
 
-_FIRST_MOTION = 1.5  # s of fitted motion, before which the estimate is still much the first guess
+_FIRST_MOTION = 4.0  # s of fitted motion, before which the estimate is still much the first guess
 _IDEAL_ANCHOR = 0.003  # the change of the robot's inertia up to which a linearisation point is kept,
 _BUILT_ANCHOR = 0.02  # and the same where the tolerances dwarf what it leaves out
 
