@@ -147,8 +147,11 @@ class WindowStage:
     def _after_fit(self) -> None:
         if not (self._untuned or self.diagnosed):
             while (softer := with_another_mode(self.window)) is not None:
-                self.window = softer
                 softer.refit(_ONLINE_STEPS if self._online else _OFFLINE_STEPS, _ONLINE_TUNINGS)
+                is_astray = _is_misfit(softer) or not (self._online or softer.converged)
+                if is_astray and not _is_misfit(self.window):
+                    break  # a mode that leads a sound fit astray was none
+                self.window = softer
         fit = self._realigned()
         self.abrupt |= not self._online and is_alarming(self.window, fit.innovations)
         verdict = judge(fit)
@@ -376,6 +379,10 @@ class WindowStage:
         extras = outputs.extras(posterior)
         estimate = replace(estimate, normalised_residual=self.verdict.normalised_residual, extras=extras)
         return doubted(estimate, self.verdict.causes) if self.verdict.causes else estimate
+
+
+def _is_misfit(window: Window) -> bool:
+    return window.fit is None or bool(judge(window.fit).causes)
 
 
 def _joints_dominate(fit: Fit) -> bool:

@@ -41,7 +41,9 @@ def test_a_thrusters_switch_widens_the_noise_of_the_readings_just_after_it():
 
 def test_a_stated_tolerance_that_the_data_dispute_widens_the_sigmas():
     recording = scenario("base-and-target", 0, 25.0, built=1.0)
-    weak = recording.changed(ThrustSample, lambda s: s._replace(thrust=scaled(s.thrust, np.r_[np.ones(5), 1.25, np.ones(6)])))
+    weak = recording.changed(
+        ThrustSample, lambda s: s._replace(thrust=scaled(s.thrust, np.r_[np.ones(5), 1.25, np.ones(6)]))
+    )
     disputed, agreed = (last_fit(each, thrusters__gain_sigma=0.025) for each in (weak, recording))
     assert abs(disputed.dispute).max() > 0 and abs(disputed.dispute).max() > abs(agreed.dispute).max()
 

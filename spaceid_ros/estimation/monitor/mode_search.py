@@ -18,7 +18,7 @@ from spaceid_ros.signals.channels import CHANNELS
 _SUSPECT = 12.0  # the log likelihood that a disturbance must have gained before a mode is looked for
 _EVIDENCE = 12.0  # and that the mode must gain over it
 _EXPLAINING = 3.0  # more for each interval, to end a misfit: a mode at the arm's own pace gains a little from any error
-_FEWEST_CYCLES = 3.0  # in the window; a slower swing cannot be told from a disturbance
+_FEWEST_CYCLES = 5.0  # in the window; a slower swing cannot be told from a disturbance
 _SHORTEST = 8.0  # s of data
 _READINGS_PER_CYCLE = 4.0  # at least, or the peak may be an alias
 _PEAK = 9.0  # times the median power; white noise on three axes comes this far once in 10⁸
@@ -54,7 +54,7 @@ def with_another_mode(window: Window) -> Window | None:
     calm = replace(fit.tuning, levels={})
     lower = replace(calm, levels={name: _LEFT_OVER * each for name, each in fit.tuning.levels.items()})
     rigid = fit.retuned(calm) if fit.tuning.levels else fit
-    modes = _candidates(fit, rigid) if _is_disturbed(fit) else _modes(_peaks(fit).clear[:1], fit)
+    modes = _candidates(fit, rigid) if _is_disturbed(fit) else _modes(_peaks(rigid).clear[:1], rigid)
     if not modes or _is_negligible(rigid):
         return None
     without = max(each.log_likelihood for each in (fit, fit.retuned(lower), rigid))
@@ -65,10 +65,9 @@ def with_another_mode(window: Window) -> Window | None:
 
 
 def _is_disturbed(fit: Fit) -> bool:
-    """Say whether the fit has had to absorb something that lasts: as a disturbance, as ringing, or as noise."""
+    """Say whether the fit has had to absorb something that lasts: as a disturbance, or as noise."""
     problem = fit.linearisation.problem
-    ringing = {soft_modes.names_of(index).state for index in range(len(problem.modes))}
-    absorbing = ringing | {noise.name for noise in problem.process_noises if noise.symptom}
+    absorbing = [noise.name for noise in problem.process_noises if noise.symptom]
     return fit.is_inflated or any(fit.tuning.evidence.get(name, 0.0) > _SUSPECT for name in absorbing)
 
 
