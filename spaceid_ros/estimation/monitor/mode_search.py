@@ -17,7 +17,7 @@ from spaceid_ros.signals.channels import CHANNELS
 
 _SUSPECT = 12.0  # the log likelihood that a disturbance must have gained before a mode is looked for
 _EVIDENCE = 12.0  # and that the mode must gain over it
-_EXPLAINING = 3.0  # more for each interval, to end a misfit: a mode at the arm's own pace gains a little from any error
+_EXPLAINING = 3.0  # log likelihood for each interval: the residual of each axis shrinks e times
 _FEWEST_CYCLES = 5.0  # in the window; a slower swing cannot be told from a disturbance
 _SHORTEST = 8.0  # s of data
 _READINGS_PER_CYCLE = 4.0  # at least, or the peak may be an alias
@@ -54,13 +54,16 @@ def with_another_mode(window: Window) -> Window | None:
     calm = replace(fit.tuning, levels={})
     lower = replace(calm, levels={name: _LEFT_OVER * each for name, each in fit.tuning.levels.items()})
     rigid = fit.retuned(calm) if fit.tuning.levels else fit
-    modes = _candidates(fit, rigid) if _is_disturbed(fit) else _modes(_peaks(rigid).clear[:1], rigid)
+    is_disturbed = _is_disturbed(fit)
+    modes = _candidates(fit, rigid) if is_disturbed else _modes(_peaks(rigid).clear[:1], rigid)
     if not modes or _is_negligible(rigid):
         return None
     without = max(each.log_likelihood for each in (fit, fit.retuned(lower), rigid))
     trials = [_tried(window, fit, (lower, calm), mode) for mode in modes]
     likelihood, best = max(trials, key=lambda each: each[0])
-    needed = _EVIDENCE + _EXPLAINING * len(span) * bool(judge(fit).causes)
+    # A mode gains a little from any error of the model, and from any rattle. To replace either, it must explain most.
+    must_explain = bool(judge(fit).causes) or not is_disturbed
+    needed = _EVIDENCE + _EXPLAINING * len(span) * must_explain
     return best if likelihood - without > needed else None
 
 
