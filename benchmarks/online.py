@@ -23,15 +23,16 @@ def _watched(experiment: Experiment, seed: int, watcher: Watcher, estimator: Est
 
 
 def convergence(seed: int) -> tuple[float, float]:
-    """The mass's relative error after 15 s, and the most sigmas that any value was ever off."""
-    experiment, errors = replace(draw("target", seed), duration=15.0), []
+    """On a built robot: the mass's relative error after 20 s, and the most sigmas that any value was off by then."""
+    experiment, errors = replace(draw("target", seed), duration=20.0, built=1.0), []
     truth = experiment.truth["target"]
-    _watched(
-        experiment,
-        seed,
-        lambda _, e: errors.append(abs(e.bodies["target"].value - truth) / [[truth[0]] * 10, e.bodies["target"].sigma]),
-    )
-    return float(errors[-1][0, 0]), float(np.max(errors, axis=0)[1].max())
+
+    def note(_: float, estimate: Estimate) -> None:
+        body = estimate.bodies["target"]
+        errors.append((abs(body.value[0] / truth[0] - 1), (abs(body.value - truth) / body.sigma).max()))
+
+    _watched(experiment, seed, note)
+    return float(errors[-1][0]), float(np.max(errors, axis=0)[1])
 
 
 def detection(seed: int) -> float:
@@ -84,7 +85,7 @@ def rows() -> list[Row]:
     alarms, bad = np.array(run_trials(false_alarms, range(2))).T
     within, sigma = np.array(run_trials(burn, range(4))).T
     return [
-        ("Ideal robot: target's mass after 15 s, worst of 100", f"{mass:.2%} off", "1%", mass <= 0.01),
+        ("A built robot's target: mass after 20 s, worst of 100", f"{mass:.2%} off", "5%", mass <= 0.05),
         ("Any value at any time in those", f"at most {sigmas:.1f} sigmas off", "5 sigmas", sigmas <= 5),
         (
             "Capture or release of 5% of a built robot's mass, 40 trials",
