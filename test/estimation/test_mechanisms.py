@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from rig import record, scaled, scenario
 
+from spaceid_ros.estimation.solver import window
 from spaceid_ros.estimation.solver.optimiser import Optimiser
 from spaceid_ros.signals.samples import SECOND, ImuSample, ThrustSample
 from spaceid_ros.sim.draws import box
@@ -92,3 +93,12 @@ def test_the_tolerances_of_a_wheel_keep_it_balanced():
     assert result.estimate.status == "ok" and result.estimate.system.determined[4:].all()
     shaken = window.problem.nominal + np.where(window.problem.prior_sigma < 1, 5 * window.problem.prior_sigma, 0.0)
     assert len(window.problem.built(shaken)[1].wheels) == 4
+
+
+def test_what_left_the_window_fades_on_a_built_robot(monkeypatch):
+    recording = scenario("gyro-only", 0, 40.0, built=1.0)
+    stage = recording.identify().estimator.stage
+    known = np.linalg.norm(stage.window.prior.root[:-1, :-1])
+    monkeypatch.setattr(window, "_MEMORY", np.inf)
+    for_ever = np.linalg.norm(recording.identify().estimator.stage.window.prior.root[:-1, :-1])
+    assert 0.9 < known / for_ever < 0.99  # 41 intervals have left

@@ -71,6 +71,10 @@ class Belief:
         factor = embedding @ self.factor @ embedding.T
         return replace(self, state=embedding @ self.state, mean=embedding @ self.mean, factor=factor)
 
+    def faded(self, weight: float) -> "Belief":
+        """Return the belief with the data's information on θ multiplied by `weight`."""
+        return replace(self, root=np.sqrt(weight) * self.root)
+
     def diffused(self, entries: slice, sigma: Array) -> "Belief":
         """Return the belief after these constants have taken a random step of this sigma."""
         count = len(sigma)

@@ -23,6 +23,7 @@ from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.span import Span
 
+_MEMORY = 600  # intervals of motion in which the weight of older data falls e times
 _FIRST_MOTION = 4.0  # s of fitted motion, before which the estimate is still much the first guess
 _IDEAL_ANCHOR = 0.003  # the change of the robot's inertia up to which a linearisation point is kept,
 _BUILT_ANCHOR = 0.02  # and the same where the tolerances dwarf what it leaves out
@@ -181,9 +182,15 @@ class Window:
         return fit
 
     def marginalise(self, count: int) -> None:
-        """Move the oldest intervals, which the last `refit` has seen, into the prior."""
+        """Move the oldest intervals, which the last `refit` has seen, into the prior.
+
+        On a built robot the prior fades as new motion comes in. Backlash and the linearisation leave errors that are
+        small but the same in every cycle, and that an endless sum of data would come to trust over any tolerance.
+        """
         assert self.fit is not None
         self.prior = self.fit.belief_after(count)
+        if self.problem.settings.tolerance.level:
+            self.prior = self.prior.faded(np.exp(-self.batch.span.excited[:count].sum() / _MEMORY))
         self.anchored = True
         self.pieces = (self.batch.part(count),)
 
