@@ -102,3 +102,8 @@ def test_what_left_the_window_fades_on_a_built_robot(monkeypatch):
     monkeypatch.setattr(window, "_MEMORY", np.inf)
     for_ever = np.linalg.norm(recording.identify().estimator.stage.window.prior.root[:-1, :-1])
     assert 0.9 < known / for_ever < 0.99  # 41 intervals have left
+    monkeypatch.setattr(window, "_DRIFT", 0.0)
+    exact = recording.identify().estimator.stage.window.prior
+    momentum = stage.window.problem.place["momentum"]
+    added = np.square(stage.window.prior.factor[momentum]).sum() - np.square(exact.factor[momentum]).sum()
+    assert 1e-4**2 < added < 1e-2**2  # N m s

@@ -71,9 +71,13 @@ class Belief:
         factor = embedding @ self.factor @ embedding.T
         return replace(self, state=embedding @ self.state, mean=embedding @ self.mean, factor=factor)
 
-    def faded(self, weight: float) -> "Belief":
-        """Return the belief with the data's information on θ multiplied by `weight`."""
-        return replace(self, root=np.sqrt(weight) * self.root)
+    def faded(self, weight: float, drift: Array) -> "Belief":
+        """Return the belief with its information on θ multiplied by `weight`, after a random step of the state.
+
+        `drift` is that step's sigma for each entry of x.
+        """
+        factor = triangular(np.vstack([self.factor.T, np.diag(drift)])).T
+        return replace(self, root=np.sqrt(weight) * self.root, factor=factor)
 
     def diffused(self, entries: slice, sigma: Array) -> "Belief":
         """Return the belief after these constants have taken a random step of this sigma."""

@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from spaceid_ros.estimation.floating_base import ATTITUDE, MOMENTUM
+from spaceid_ros.estimation.floating_base import ATTITUDE, MOMENTUM, VELOCITY
 from spaceid_ros.estimation.priors import BodyPrior
 from spaceid_ros.estimation.problem import Problem
 from spaceid_ros.estimation.solver.belief import Belief
@@ -24,6 +24,7 @@ from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.span import Span
 
 _MEMORY = 600  # intervals of motion in which the weight of older data falls e times
+_DRIFT = 3e-7  # rad/s and m/s per √s by which the motion wanders: too little to show within a minute
 _FIRST_MOTION = 4.0  # s of fitted motion, before which the estimate is still much the first guess
 _IDEAL_ANCHOR = 0.003  # the change of the robot's inertia up to which a linearisation point is kept,
 _BUILT_ANCHOR = 0.02  # and the same where the tolerances dwarf what it leaves out
@@ -182,17 +183,27 @@ class Window:
         return fit
 
     def marginalise(self, count: int) -> None:
-        """Move the oldest intervals, which the last `refit` has seen, into the prior.
-
-        On a built robot the prior fades as new motion comes in. Backlash and the linearisation leave errors that are
-        small but the same in every cycle, and that an endless sum of data would come to trust over any tolerance.
-        """
+        """Move the oldest intervals, which the last `refit` has seen, into the prior."""
         assert self.fit is not None
         self.prior = self.fit.belief_after(count)
         if self.problem.settings.tolerance.level:
-            self.prior = self.prior.faded(np.exp(-self.batch.span.excited[:count].sum() / _MEMORY))
+            self.prior = self._faded(self.prior, self.fit, count)
         self.anchored = True
         self.pieces = (self.batch.part(count),)
+
+    def _faded(self, prior: Belief, fit: Fit, count: int) -> Belief:
+        """Return a built robot's prior after these intervals have aged.
+
+        Backlash and the linearisation leave errors that are small, but the same in every cycle. An endless sum of data
+        would come to trust them over any tolerance, the more so if the momentum were taken as exact for hours.
+        """
+        span = fit.linearisation.span
+        body = fit.linearisation.trajectory.body
+        step = _DRIFT * np.sqrt(span.durations[:count].sum())
+        drift = np.zeros(self.problem.state_count)
+        drift[self.problem.place[MOMENTUM]] = step * body.mean_moment[0] * body.free(is_angular=True)
+        drift[self.problem.place[VELOCITY]] = step * body.free(is_angular=False)
+        return prior.faded(np.exp(-span.excited[:count].sum() / _MEMORY), drift)
 
     def discard(self, count: int, with_prior: bool = False) -> None:
         """Drop the oldest intervals and what they say; `with_prior`, also all that came before them."""
