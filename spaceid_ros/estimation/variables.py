@@ -51,6 +51,7 @@ class Constant(Variable):
     group: str = ""  # the tolerances that grow together; empty where the prior is no tolerance
     describe: Callable[[Values], str] | None = None  # says what a value far beyond the tolerance means
     limit: float = np.inf  # no built robot is further off than this, so a larger value is a misfit
+    follows_group: bool = True  # or else it grows only on its own evidence
     always_grows: bool = False  # even on an ideal robot, and by itself
     saved: bool = True  # whether it holds for a later run too
 

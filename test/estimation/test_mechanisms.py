@@ -7,6 +7,7 @@ from rig import record, scaled, scenario
 
 from spaceid_ros.estimation.solver import window
 from spaceid_ros.estimation.solver.optimiser import Optimiser
+from spaceid_ros.estimation.solver.tolerances import grown_sigma
 from spaceid_ros.signals.samples import SECOND, ImuSample, ThrustSample
 from spaceid_ros.sim.draws import box
 from spaceid_ros.sim.scenarios import draw
@@ -93,6 +94,8 @@ def test_the_tolerances_of_a_wheel_keep_it_balanced():
     assert result.estimate.status == "ok" and result.estimate.system.determined[4:].all()
     shaken = window.problem.nominal + np.where(window.problem.prior_sigma < 1, 5 * window.problem.prior_sigma, 0.0)
     assert len(window.problem.built(shaken)[1].wheels) == 4
+    rough = grown_sigma(window.problem, {"whole robot": 4.0}) / window.problem.prior_sigma
+    assert (rough[window.problem.place["wheel1.inertia"]] == 1).all() and rough.max() == 4
 
 
 def test_what_left_the_window_fades_on_a_built_robot(monkeypatch):

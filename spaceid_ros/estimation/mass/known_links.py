@@ -36,7 +36,8 @@ class KnownLinks(MassModel):
     """A link's constants are the errors of its mass, centre and inertia, each as a part of its size.
 
     A product of inertia errs by half the moments' tolerance, which is what a turn of the principal axes gives.
-    A wheel is balanced, whatever else is wrong with it: its errors keep its symmetry about its axis.
+    A wheel is balanced, whatever else is wrong with it: its errors keep its symmetry about its axis. It is a turned
+    part, so it is no rougher on a rough robot.
     """
 
     def __init__(self, setup: Setup) -> None:
@@ -56,10 +57,13 @@ class KnownLinks(MassModel):
             for name, values in self._nominal.items()
             if any(self.settings.tolerance.sigma(f"link_{part}", name=name) for part in _PARTS)
         }
+        self._wheel_axes = {
+            name: link.joint.axis
+            for name, link in links.items()
+            if link.joint and link.joint.name in setup.robot.wheels
+        }
         self._errors = {
-            name: _wheel_errors(values, joint.axis)
-            if (joint := links[name].joint) and joint.name in setup.robot.wheels
-            else _link_errors(values)
+            name: _wheel_errors(values, self._wheel_axes[name]) if name in self._wheel_axes else _link_errors(values)
             for name, values in self._nominal.items()
         }
 
@@ -75,6 +79,7 @@ class KnownLinks(MassModel):
                     group=GROUP,
                     describe=partial(self._describe, link, part),
                     limit=_LIMITS[part],
+                    follows_group=link not in self._wheel_axes,
                 )
 
     def _values(self, link: str, values: Values) -> Array:

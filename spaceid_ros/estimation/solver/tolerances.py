@@ -58,7 +58,8 @@ def grown_sigma(problem: Problem, growth: Growth) -> Array:
 
 def _is_shared(constant: Constant) -> bool:
     """Say whether a tolerance grows with its group."""
-    return bool(constant.group) and not (constant.always_grows or isinstance(constant.sigma, Stated))
+    is_alone = constant.always_grows or isinstance(constant.sigma, Stated) or not constant.follows_group
+    return bool(constant.group) and not is_alone
 
 
 def _group_key(group: str) -> str:
