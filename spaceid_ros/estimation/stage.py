@@ -358,10 +358,11 @@ class WindowStage:
         fading = float(np.clip(2 * (1 - window.motion / _WARM_UP), 0.0, 1.0))  # or the sigmas would drop in one step
         overall = min(1 + fading * (relative_sigma / _VAGUE) ** 2, _MOST_INFLATION) if fading else 1.0
         factors = np.full(problem.constant_count, overall)
-        for link in problem.links if self._online and 0 < window.motion < _UNPREDICTABLE else ():
+        early = float(np.clip(3 - 2 * window.motion / _UNPREDICTABLE, 0.0, 1.0))  # fades over half as long again
+        for link in problem.links if self._online and window.motion and early else ():
             body = problem.body(link)
-            if np.linalg.norm(window.posterior.factor[body.start]) > _VAGUE * window.constants[body.start]:
-                factors[body] = _MOST_INFLATION
+            if np.linalg.norm(window.posterior.factor[body.start]) > _BUILT_SETTLED * window.constants[body.start]:
+                factors[body] = max(overall, early * _MOST_INFLATION)
         return factors
 
     def estimate(self, tail: Span | None) -> Estimate:

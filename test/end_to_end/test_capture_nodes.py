@@ -78,7 +78,8 @@ def test_the_shipped_settings_are_those_of_the_demo():
 def test_three_nodes_capture_identify_and_detumble(rig):
     from spaceid_ros.msg import TargetEstimate
 
-    nodes = [rig.start(name) for name in ("simulator", "estimator", "controller")]
+    ideal = {"tolerance.level": 0.0}  # as the simulated robot is; otherwise the mass's sigma is over 2%
+    nodes = [rig.start("simulator"), rig.start("estimator", **ideal), rig.start("controller")]
     rig.ready(2)
     assert not rig.commands
     targets = rig.ros.listen(TargetEstimate, "target_estimate")
@@ -117,7 +118,7 @@ def test_plans_refusals_cancel_and_shutdown(rig, tmp_path):
     _, controller = rig.start("simulator"), rig.start("controller")
     joints = rig.ros.listen(JointState, "joint_states")
     rig.ready(1)
-    for name, seconds, angles in (("short", 3, (0.1, 0.3)), ("wild", 3, (0, 2)), ("long", 20, (0.3, -1.6))):
+    for name, seconds, angles in (("short", 3, (0.1, 0.3)), ("wild", 3, (0, 2)), ("long", 20, (0.3, -0.7))):
         write_plan(tmp_path / name, Plan(("joint1",), np.array([0.0, seconds]), np.transpose([angles])))
     for name, words in (("wild", "velocity limit of 'joint1'"), ("absent", "Cannot read the plan")):
         refused = rig.goal("execute_plan", file=str(tmp_path / name))

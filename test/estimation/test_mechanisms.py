@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from rig import record, scaled, scenario
 
 from spaceid_ros.estimation.solver import window
@@ -80,8 +81,9 @@ def test_steps_that_raise_the_cost_are_taken_back(monkeypatch):
     assert tried.max() > 100 and kept.max() <= 10
 
 
-def test_the_first_seconds_give_no_bound_that_the_first_guess_has_set():
-    recording = scenario("target", 2, 4.0, built=1.0)
+@pytest.mark.parametrize("seed", [2, 81])
+def test_the_first_seconds_give_no_bound_that_the_first_guess_has_set(seed):
+    recording = scenario("target", seed, 6.0, built=1.0)
     worst = []
     recording.identify(online=True, watcher=lambda _, estimate: worst.append(recording.errors(estimate)[0].max()))
     assert max(worst) < 5
