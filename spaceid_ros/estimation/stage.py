@@ -46,6 +46,7 @@ _UNPREDICTABLE = 3.0  # s of motion in which new data may still disagree with a 
 _WARM_UP = 20.0  # s of motion in which the covariance is inflated while the inertia is vague,
 _VAGUE = 0.05  # so that a relative sigma of this size doubles every sigma,
 _MOST_INFLATION = 6.0  # but by no more than this
+_UNSEEN = 100.0  # times a mass: with a larger sigma it is in no data, and is not on its way anywhere
 _CONFLICT = 15.0  # χ², beside two for each entry of π, that keeping the bodies possible may cost
 _LEAST_SHIFT = 0.002  # s of delay that are taken off a sensor's stamps,
 _MOST_SHIFT = 0.3  # and the most
@@ -359,9 +360,10 @@ class WindowStage:
         overall = min(1 + fading * (relative_sigma / _VAGUE) ** 2, _MOST_INFLATION) if fading else 1.0
         factors = np.full(problem.constant_count, overall)
         early = float(np.clip(3 - 2 * window.motion / _UNPREDICTABLE, 0.0, 1.0))  # fades over half as long again
-        for link in problem.links if self._online and window.motion and early else ():
+        for link in problem.links if window.motion and early else ():
             body = problem.body(link)
-            if np.linalg.norm(window.posterior.factor[body.start]) > _BUILT_SETTLED * window.constants[body.start]:
+            mass_sigma = np.linalg.norm(window.posterior.factor[body.start]) / window.constants[body.start]
+            if _BUILT_SETTLED < mass_sigma < _UNSEEN:
                 factors[body] = max(overall, early * _MOST_INFLATION)
         return factors
 
