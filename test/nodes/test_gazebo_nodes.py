@@ -114,5 +114,6 @@ def test_the_drivers_split_commands_stop_when_they_cease_and_wait_for_the_estima
     estimate(1)
     ros.until(lambda: let_a_second_pass() or pauses, "a pause")
     assert clock[0] > 5 and not resumptions
+    let_a_second_pass()  # the pause takes hold late
     estimate(clock[0])
     ros.until(lambda: len(resumptions) > 1, "the request to run on, and a repeat while time stands still")

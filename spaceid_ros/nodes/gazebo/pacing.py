@@ -42,10 +42,11 @@ class Pacer:
         is_behind = self.now - self._estimated > (_RESUME_LAG if self._is_paused else _PAUSE_LAG)
         must_wait = is_working and is_behind and self._node.count_publishers(ESTIMATES_TOPIC) > 0
         # Gazebo's TriggeredPublisher may miss a request, so each is repeated until time shows its effect.
+        if must_wait or self._is_paused:  # time may have run on since the last request to pause
+            self._stood_at = self.now
         if must_wait:
             self._node.get_logger().info("Gazebo pauses whenever the estimator falls behind.", once=True)
             self._pause.publish(Empty())
-            self._stood_at = self.now
         elif self._stood_at is not None and self.now - self._stood_at < _PROOF_OF_MOTION:
             self._resume.publish(Empty())
         self._is_paused = must_wait
