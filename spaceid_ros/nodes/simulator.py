@@ -116,11 +116,16 @@ class SimulatorNode(SpaceidNode):
     def _on_timer(self) -> None:
         self._is_due = True
         waited = time.monotonic() - self._ticked
+        if waited > _PATIENCE_AT_REST:  # `/clock` is best effort, and a controller that missed a tick sends no command
+            self._clock_publisher.publish(Clock(clock=self._stamp()))
         if waited > (_PATIENCE if self._velocity.any() else _PATIENCE_AT_REST):
             self._commanded = None
         if waited > _PATIENCE:
             self._given_up = self._estimated
         self._advance()
+
+    def _stamp(self) -> Time:
+        return Time(sec=self._world.stamp // SECOND, nanosec=self._world.stamp % SECOND)
 
     def _advance(self) -> None:
         world = self._world
@@ -132,7 +137,7 @@ class SimulatorNode(SpaceidNode):
         world.advance(self._velocity, self._thrust)
         self._ticked = time.monotonic()
         self._is_due = False
-        stamp = Time(sec=world.stamp // SECOND, nanosec=world.stamp % SECOND)
+        stamp = self._stamp()
         self._sensors.publish(world.read())
         self._clock_publisher.publish(Clock(clock=stamp))
         if world.stamp % _TRUTH_PERIOD == 0:

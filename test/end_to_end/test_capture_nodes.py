@@ -153,6 +153,17 @@ def test_a_closed_terminal_draws_the_hand_back_and_stops_it(rig):
     assert rig.truth[-1].position_error > 0.3 and not list(rig.ros.folder.rglob("*.goal"))
 
 
+def test_a_shutdown_does_not_wait_for_a_clock_that_has_stopped(rig):
+    simulator, controller = rig.start("simulator"), rig.start("controller")
+    rig.ready(1)
+    capture = rig.goal("capture")
+    capture.until(lambda feedback: feedback.phase == "approaching" and feedback.position_error < 0.5)
+    simulator.stop(signal.SIGKILL)
+    assert controller.stop() == 0 and "The clock stands still" in controller.output
+    assert capture.result().reason == "shutdown"
+    rig.assert_slowed_down()
+
+
 def test_a_controller_stops_the_robot_only_if_its_forerunner_left_a_goal_unfinished(rig):
     from sensor_msgs.msg import JointState
 

@@ -26,7 +26,7 @@ from spaceid_ros.signals.samples import SECOND, Sample
 _SOURCES = ("imu", "joints", "camera", "odometry", "attitude")
 _FEEDBACK_PERIOD = 0.2  # s
 _TARGET_PERIOD = 1.0  # s between two messages on what is known of the target
-_STALLED_CLOCK = 1.0  # real seconds after which a shutdown no longer waits for simulated time
+_STALLED_CLOCK = 3.0  # real seconds that a shutdown waits for simulated time; `ros2 launch` sends SIGTERM after five
 _LAST_WORDS = 0.3  # real seconds for a result to reach its client
 
 
@@ -117,7 +117,9 @@ class ControllerNode(SpaceidNode):
         period = 1 / self.settings.controller.rate
         while self._controller.is_busy and not self.error and time.monotonic() - self._stepped < _STALLED_CLOCK:
             self.executor.spin_once(period)
-        self._controller.forgo_retreat()  # no robot follows while time stands still
+        if self._controller.is_busy:
+            self.get_logger().warning("The clock stands still, so the arm stops without drawing back.")
+            self._controller.forgo_retreat()
         while self._controller.is_busy:
             self._step(self._stamp + round(period * SECOND))
             time.sleep(period)
