@@ -13,6 +13,7 @@ class Quantity(Enum):
 
     ATTITUDE = "the base's rotation, changed from the left in world axes"
     RATE = "the base's angular velocity, in its own axes"
+    MOMENTUM = "the robot's angular momentum about its centre of mass, in world axes"
     POSITION = "of the robot's centre of mass, in the world"
     VELOCITY = "of that centre, in the world"
     CENTRE = "that centre in the base frame"
@@ -57,6 +58,10 @@ class Partials(dict[Key, Array]):
         """Multiply by a number, or by one number for each instant."""
         factors = np.asarray(factor)[..., None, None]
         return Partials({key: factors * block for key, block in self.items()})
+
+    def part(self, instants: slice) -> "Partials":
+        """Return the derivatives at some of the instants."""
+        return Partials({key: block[instants] if block.ndim == 3 else block for key, block in self.items()})
 
     def ahead(self) -> "Partials":
         """Take these as derivatives at the next node."""

@@ -65,7 +65,8 @@ def identify(
         assert isinstance(estimator.stage, WindowStage)
         if estimator.stage.worst.causes and whole.estimate.status != MISFIT:
             whole = replace(whole, estimate=doubted(whole.estimate, estimator.stage.worst.causes))
-        if estimator.stage.diagnosed or (whole.estimate.status != MISFIT and not estimator.stage.abrupt):
+        has_diverged = whole.estimate.status == MISFIT and not estimator.stage.worst.causes
+        if estimator.stage.diagnosed or not (has_diverged or estimator.stage.may_have_changed):
             if watcher is not None:
                 run_online(Estimator(robot, settings), arrivals(), watcher)
             return whole

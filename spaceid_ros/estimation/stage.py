@@ -77,7 +77,7 @@ class WindowStage:
         self.window = Window(problem, fixed)
         self.verdict = Verdict()
         self.worst = Verdict()  # the last that found a misfit
-        self.abrupt = False  # a fit of a whole block met a sudden event, which the online pass might explain
+        self.may_have_changed = False  # a fit of a whole block met what the online pass might explain as an event
         self.diagnosed = False  # the last fit was a misfit, and the readings themselves show its cause
         self._feed = feed
         self._log = log
@@ -154,8 +154,10 @@ class WindowStage:
                     break  # a mode that leads a sound fit astray was none
                 self.window = softer
         fit = self._realigned()
-        self.abrupt |= not self._online and is_alarming(self.window, fit.innovations)
         verdict = judge(fit)
+        if not self._online:
+            is_unexplained = not verdict.is_explained or bool(verdict.causes and fit.tuning.levels)
+            self.may_have_changed |= is_unexplained or is_alarming(self.window, fit.innovations)
         self._doubts = self._doubts + 1 if verdict.causes or not self.window.converged else 0
         is_due = self._doubts.bit_count() == 1  # the first time, and then ever more rarely
         if self._online and is_due and not (self.window.anchored or self.diagnosed):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from spaceid_ros.signals.samples import SECOND
 T = TypeVar("T", "Readings", "Firing", "Span")
 _WIDE = 40  # numbers per node, beyond which a matrix product for each segment is quicker than `np.cumsum`,
 _LONG = 160  # in segments of up to this many nodes
+_BLOCK_NODES = 200  # whose derivatives, of some hundred columns, stay in a processor's cache
 _BY_SEGMENT = ("edges", "lengths", "fresh", "excited", "joint_noise", "joint_rate")
 _BY_NODE = ("stamps", "clock", "positions", "velocities", "since_switch")
 
@@ -165,6 +167,20 @@ class Span:
         arrays = {name: getattr(self, name)[segments].copy() for name in _BY_SEGMENT}
         arrays |= {name: getattr(self, name)[nodes].copy() for name in _BY_NODE}
         return Span(**arrays, firings=firings, readings=readings, frames=self.frames)
+
+    @property
+    def blocks(self) -> list[tuple[slice, "Span"]]:
+        """Parts of a few whole segments, each with its nodes. They are for integrating, and may lack the readings."""
+        return self._blocks if len(self.stamps) > 2 * _BLOCK_NODES else [(slice(0, len(self.stamps)), self)]
+
+    @cached_property
+    def _blocks(self) -> list[tuple[slice, "Span"]]:
+        starts = np.unique(self.firsts // _BLOCK_NODES, return_index=True)[1].tolist()
+        bare = replace(self, firings={}, readings={})
+        return [
+            (slice(self.firsts[start], self.lasts[stop - 1] + 1), bare.part(start, stop))
+            for start, stop in pairwise([*starts, len(self)])
+        ]
 
     def followed_by(self, other: "Span") -> "Span":
         """Return the two spans as one."""

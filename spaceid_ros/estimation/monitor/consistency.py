@@ -35,6 +35,7 @@ class Verdict:
     findings: list[str] = field(default_factory=list)  # calibrations that lie far beyond their tolerance
     normalised_residual: float = 0.0
     outliers: Array = field(default_factory=lambda: np.zeros(0, int))  # per interval
+    is_explained: bool = True  # one robot explains all the data, if perhaps with a calibration that none has
 
 
 class _Unexplained(NamedTuple):
@@ -82,7 +83,8 @@ def judge(fit: Fit) -> Verdict:
         share = size / motion.size(unit)
         if not (size <= allowed or share <= tolerated):
             shares[symptom] = max(share, shares.get(symptom, 0.0))
-    findings, causes = far_out(fit)
+    findings, gross = far_out(fit)
+    causes = []
     for symptom, share in shares.items():
         causes.append(f"{symptom}, by {share:.1%} of the driven motion." if share < 1 else f"{symptom}.")
     normalised = [np.zeros(0)]
@@ -94,7 +96,7 @@ def judge(fit: Fit) -> Verdict:
         outliers += np.bincount(linearisation.intervals(name)[~kept], minlength=len(outliers))
         if len(kept) > 100 and (~kept).mean() > _MOST_OUTLIERS:
             causes.append(f"{(~kept).mean():.0%} of the {name.replace('_', ' ')} readings are outliers.")
-    return Verdict(causes, findings, rms(np.concatenate(normalised)), outliers)
+    return Verdict(gross + causes, findings, rms(np.concatenate(normalised)), outliers, is_explained=not causes)
 
 
 def _process_noise(fit: Fit, motion: _Liveliness) -> Iterator[_Unexplained]:

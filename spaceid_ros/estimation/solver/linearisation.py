@@ -9,7 +9,7 @@ from spaceid_ros.estimation.problem import Problem
 from spaceid_ros.estimation.sensors.base import Residual, Sensor
 from spaceid_ros.estimation.solver.belief import Belief
 from spaceid_ros.estimation.solver.input_noise import InputNoise
-from spaceid_ros.estimation.solver.sensitivity import Sensitivity
+from spaceid_ros.estimation.solver.sensitivity import Wanted, derivatives
 from spaceid_ros.estimation.solver.shooting import Trajectory
 from spaceid_ros.estimation.solver.smoother import Chain, Transitions
 from spaceid_ros.model.spatial import Array, apply
@@ -63,13 +63,12 @@ class Linearisation:
         withheld: bool = False,
         rate_offset: Array | float = 0.0,
     ) -> None:
-        """With `withheld`, the sensors that need a close start are left out. For `rate_offset`, see `Sensitivity`."""
+        """With `withheld`, the sensors that need a close start are left out. For `rate_offset`, see `derivatives`."""
         self.batch = batch
         self.span = batch.span
         self.trajectory = trajectory
         self.problem = problem = trajectory.problem
         self.prior = prior
-        sensitivity = Sensitivity(trajectory, rate_offset)
         sensors = {name: each for each in problem.sensors for name in each.channels if name in self.span.readings}
         self.sensors: dict[str, Sensor] = {
             name: sensors[name]
@@ -79,12 +78,10 @@ class Linearisation:
         self.residuals: dict[str, Residual] = {
             name: sensor.residual(trajectory, name) for name, sensor in self.sensors.items()
         }
-        self.jacobians = {
-            name: sensitivity.jacobian(each.partials, self.span.readings[name].node)
-            for name, each in self.residuals.items()
-        }
+        wanted = [Wanted(each.partials, self.span.readings[name].node) for name, each in self.residuals.items()]
+        of_residuals, ends, jacobians = derivatives(trajectory, wanted, rate_offset)
+        self.jacobians = dict(zip(self.residuals, of_residuals, strict=True))
         self.input_noise = InputNoise(trajectory, self.residuals)
-        ends, jacobians = sensitivity.ends()
         self.ends = ends
         self.end = ends[-1]
         arriving = np.where(batch.restarted, batch.restart_mean, np.vstack([prior.state, ends[:-1]]))
@@ -124,14 +121,21 @@ class Linearisation:
 
     def chain(self, weights: dict[str, Array]) -> Chain:
         """Weigh the residuals, and sort them by interval."""
-        intervals = np.concatenate([np.zeros(0, int), *map(self.intervals, weights)])
-        places = np.argsort(np.argsort(intervals, kind="stable"))
-        rows = np.empty((len(intervals), 3, self.transitions.jacobians.shape[2] + 1))
-        start = 0
-        for name, weight in weights.items():
-            own = places[start : start + len(weight)]
-            rows[own, :, :-1] = self.jacobians[name] * weight[:, :, None]
-            rows[own, :, -1] = self.residuals[name].error * weight
-            start += len(weight)
-        bounds = 3 * np.cumsum(np.bincount(intervals, minlength=len(self.span)))
-        return Chain(np.split(rows.reshape(-1, rows.shape[2]), bounds[:-1]), self.transitions)
+        edges = np.arange(len(self.span) + 1)
+        bounds = {name: np.searchsorted(self.intervals(name), edges).tolist() for name in weights}
+        errors = {name: self.residuals[name].error * weight for name, weight in weights.items()}
+        width = self.transitions.jacobians.shape[2] + 1
+        jacobians = self.jacobians
+
+        def rows_of(interval: int) -> Array:
+            readings = {name: slice(*each[interval : interval + 2]) for name, each in bounds.items()}
+            rows = np.empty((sum(each.stop - each.start for each in readings.values()), 3, width))
+            free = rows
+            for name, own in readings.items():
+                count = own.stop - own.start
+                np.multiply(jacobians[name][own], weights[name][own, :, None], out=free[:count, :, :-1])
+                free[:count, :, -1] = errors[name][own]
+                free = free[count:]
+            return rows.reshape(-1, width)
+
+        return Chain(rows_of, self.transitions)

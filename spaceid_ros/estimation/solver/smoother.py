@@ -5,16 +5,18 @@ of the constants goes into one square-root information matrix. So a constant nee
 Only QR steps are used, so exact constraints and vague priors can stand side by side.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dgeqrf, dorgqr, dtrtri
 
 from spaceid_ros.estimation.solver.belief import Belief
-from spaceid_ros.estimation.solver.triangular import triangular, updated, upper_mask
+from spaceid_ros.estimation.solver.triangular import updated, upper_mask
 from spaceid_ros.model.spatial import Array, apply, transposed
+
+_MOST_WAITING_ROWS = 500  # before they are folded into a triangle, so that the work stays in a processor's cache
 
 
 class Transitions(NamedTuple):
@@ -73,25 +75,34 @@ class Pass:
 
 
 class Chain:
-    """`rows[k]` is interval k's weighted data, in the columns δx, δθ and residual."""
+    """`rows_of(k)` gives interval k's weighted data, in the columns δx, δθ and residual."""
 
-    def __init__(self, rows: list[Array], transitions: Transitions) -> None:
+    def __init__(self, rows_of: Callable[[int], Array], transitions: Transitions) -> None:
         self.transitions = transitions
-        size = transitions.defects.shape[1]
-        self.data = np.zeros((len(rows), size, rows[0].shape[1]))
-        self._rest = []  # the part of each interval's rows that its states cannot explain
-        for data, each in zip(self.data, rows, strict=True):
-            if len(each) <= size:
-                data[: len(each)] = each
-                self._rest.append(each[:0, size:])
-                continue
-            basis = dorgqr(*dgeqrf(each[:, :size])[:2])[0]
-            data[:] = basis.T @ each
-            self._rest.append(each[:, size:] - basis @ data[:, size:])
+        self._rows_of = rows_of
+        count, size, columns = transitions.jacobians.shape
+        self.data = np.zeros((count, size, columns + 1))
+        self._rest = self._split(self.data)
 
-    @cached_property
-    def _rest_root(self) -> Array:
-        return triangular(np.vstack(self._rest))
+    def _split(self, data: Array) -> Array:
+        """Fill `data` with what each of the first intervals says of its states. Return rows for all the rest."""
+        _, size, width = data.shape
+        root = np.zeros((width - size, width - size), order="F")
+        waiting = [root[:0]]
+        is_folded = False
+        for index, own in enumerate(data):
+            rows = self._rows_of(index)
+            if len(rows) <= size:
+                own[: len(rows)] = rows
+                continue
+            basis = dorgqr(*dgeqrf(rows[:, :size])[:2])[0]
+            own[:] = basis.T @ rows
+            waiting.append(rows[:, size:] - basis @ own[:, size:])
+            if sum(map(len, waiting)) > _MOST_WAITING_ROWS:
+                root = updated(root, np.vstack(waiting))
+                waiting = [root[:0]]
+                is_folded = True
+        return updated(root, np.vstack(waiting)) if is_folded else np.vstack(waiting)
 
     def filter(self, prior: Belief, sigmas: Array, stop: int | None = None) -> Pass:
         """Run up to interval `stop`. `sigmas` are those of the process noise, with a row for each interval."""
@@ -129,10 +140,8 @@ class Chain:
             mean[:, :-1] += jacobians[index, :, size:]
             factor = transition @ factor @ spread
         rows = innovations.reshape(count * size, -1)
-        if count == 1 or stop is not None:
-            root = updated(prior.root, np.vstack([rows, *self._rest[:count]]))
-        else:
-            root = updated(updated(prior.root, self._rest_root, rows_are_upper=True), rows)
+        rest = self._rest if count == len(self.data) else self._split(np.zeros_like(self.data[:count]))
+        root = updated(prior.root, np.vstack([rows, rest]))
         return Pass(root, mean, factor, innovations, log_determinant, stages, noisy)
 
     def visibility(self, sigmas: Array) -> float:
