@@ -36,6 +36,7 @@ _STUCK = SECOND  # a copy as old as this is worth a warning
 _COARSEST_STEP = 5.0  # times a channel's coarse noise; larger jumps between steady values are an ideal robot's motion
 _COARSEST_JOINT_STEPS = (0.05, 0.25)  # rad or m, and per second; likewise
 _LEAST_TRAVEL = 1e-6  # rad or m; a simulator's joint at rest reports speeds that are only round-off
+_EXACT = 1e-3  # of a held velocity; a position that follows it so closely shows an ideal servo, and no dead sensor
 _FRAME_MAJORITY = 2  # another frame takes over at this many times the messages, so two sensors never take turns
 _FRAME_SILENCE = 2 * SECOND  # after which a frame has been given up, as when its driver is replaced
 _MOST_NAMES = 100  # frames or thrusters that are remembered
@@ -150,6 +151,7 @@ class _JointScreen:
         self._log = log
         self.repeats = Repeats(_COARSEST_JOINT_STEPS)
         self._has_both = False
+        self._before = 0, nan  # the stamp and the position of the reading before the newest
 
     def is_old(self, stamp: int, position: float, velocity: float) -> bool:
         repeats = self.repeats
@@ -163,6 +165,7 @@ class _JointScreen:
         if _is_late(repeats, stamp, values):
             self._has_both = False
             return False
+        self._before = repeats.stamp, repeats.traces[0].value
         if repeats.add(stamp, values):
             return True
         if not (repeats.copies and self._has_both):
@@ -177,6 +180,10 @@ class _JointScreen:
         """Whether the newest velocity is clipped or stuck while the position goes on, and can stand in for it."""
         position, velocity = self.repeats.traces
         if not (velocity.repeats and velocity.value and self._has_both and not position.repeats):
+            return False
+        stamp, before = self._before
+        travel = velocity.value * (self.repeats.stamp - stamp) / SECOND
+        if abs(position.value - before - travel) < _EXACT * abs(travel):
             return False
         dead = velocity.chance_of_run() < FALSE_ALARM
         if dead:

@@ -168,6 +168,13 @@ def test_a_clipped_joint_velocity_gives_way_to_the_position():
     assert log.counts["clipped"] == unknown.sum()
 
 
+def test_a_velocity_that_an_ideal_servo_holds_between_noisy_commands_is_kept():
+    velocity = np.repeat(fields(JointSample, noise=1e-3)[1][::10], 10, axis=0)
+    velocity += np.repeat(np.random.default_rng(0).normal(0, 0.2, velocity[::10].shape), 10, axis=0)
+    passed, log = screened(samples(JointSample, [np.cumsum(velocity, axis=0) * STEP / SECOND, velocity]))
+    assert not np.isnan([each.velocity for each in passed]).any() and not +log.counts
+
+
 @pytest.mark.parametrize("kind", [PoseSample, CameraSample, AttitudeSample])
 @pytest.mark.parametrize("blank", [IDENTITY, IDENTITY[::-1]], ids=["xyzw", "wxyz"])
 def test_the_identity_for_lost_tracking_is_dropped_and_counted(kind, blank):
