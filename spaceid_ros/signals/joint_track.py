@@ -18,6 +18,7 @@ _DENSE = 0.04  # s: samples closer than this show their own noise
 _GAP = 0.35  # s: a silence is a gap if it is longer than this,
 _GAP_PERIODS = 3.5  # and than this many periods
 _SPIKE_SIGMAS = 10.0  # of a joint's noise; a Gaussian reading never comes so far
+_MOST_BEND = 8.0  # times the median change between two readings; a smooth turning point gives 6
 _NOISE_STEP = 8.0  # sigmas: the largest step between two spans that is noise,
 _CLOSING = 0.4  # and the seconds in which it is closed
 
@@ -38,6 +39,7 @@ def _spikes(values: Array, noise: Array) -> Array:
     slope = running_median(abs(changes), 15)
     # These medians are off by up to 8 second differences at a turning point, and by 22 at either end.
     bend = 6 * running_median(abs(np.pad(changes[4:] - changes[:-4], ((2, 2), (0, 0)), "edge")), 15)
+    bend = np.minimum(bend, _MOST_BEND * slope)  # or three spikes close together would pass for a bend
     return abs(level - running_median(level, 9)) > _SPIKE_SIGMAS * noise + slope + bend + FINEST_NOISE
 
 

@@ -172,6 +172,19 @@ def test_spikes_and_bursts_are_gated_and_counted(clean, online):
     assert 21 <= counts["outliers"] <= 50
 
 
+def test_three_spikes_of_the_joints_close_together():
+    def spiked(sample):
+        size = {400: 0.4, 406: -0.5, 408: 0.6}.get(round(50 * seconds(sample)), 0.0)
+        return sample._replace(position=np.add(sample.position, size).tolist())
+
+    recording = scenario(duration=15.0)
+    clean, damaged = (
+        each.identify().estimator.stage.window.batch.span
+        for each in (recording, recording.changed(JointSample, spiked))
+    )
+    assert abs(damaged.velocities - clean.velocities).max() < 1e-3
+
+
 @both_ways
 def test_values_that_are_not_finite_are_counted(clean, online):
     damaged = clean.changed(
