@@ -73,6 +73,8 @@ def identify(
     estimator = Estimator(robot, settings)
     is_only_a_search = whole is not None and watcher is None
     estimate = run_online(estimator, _while_hopeful(estimator, arrivals()) if is_only_a_search else arrivals(), watcher)
+    if whole is not None and is_only_a_search and estimate.status == MISFIT:
+        return whole  # the search may have given up before the end
     if not online:
         estimator.finish()
         estimate = estimator.estimate()

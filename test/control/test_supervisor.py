@@ -1,11 +1,14 @@
 """Each fault ends its goal soon, by name, and leaves the robot safe. MuJoCo's solid bodies are the judge."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from capture_loops import already_holding, assert_stopped_gently, fixed_model, run_until, tell_the_truth
 
+from spaceid_ros.control.plan import Plan
+from spaceid_ros.control.supervisor.momentum import MomentumCheck
 from spaceid_ros.signals.samples import CameraSample, ImuSample, JointSample
 from spaceid_ros.sim.capture.scenes import servicer_scene
 from spaceid_ros.sim.capture.world import TICK
@@ -79,11 +82,15 @@ def test_a_blocked_joint_is_named_and_not_pushed_further():
     assert abs(commands[-1].position - loop.world.plant.joint_positions).max() < 0.01  # or a position servo would push
 
 
-def test_a_blow_is_taken_for_a_contact():
-    loop = closing_in()
-    loop.world.plant.push("link3", (0, 40, 0), (0, 0, 0))
+def jolt(loop, newtons):
+    loop.world.plant.push("link3", (0, newtons, 0), (0, 0, 0))
     run_until(loop, loop.time + 0.15)
     loop.world.plant.push("link3", (0, 0, 0), (0, 0, 0))
+
+
+def test_a_blow_is_taken_for_a_contact():
+    loop = closing_in()
+    jolt(loop, 40)
     assert ending(loop, within=1.0).reason == "contact"
 
 
@@ -169,3 +176,77 @@ def test_a_coarse_encoder_that_was_only_ever_seen_moving_is_not_frozen_when_it_s
     run_until(loop, 2)
     loop.controller.start_survey(2.0)
     assert loop.run().reason == "finished"
+
+
+def test_the_attitude_is_reckoned_while_the_hand_draws_back_without_a_gyro():
+    loop = closing_in()
+    navigation = loop.controller.perception.navigation
+
+    def offset():
+        return loop.world.plant.link("base").rotation @ navigation.attitude.at(loop.world.stamp)[0].T
+
+    before, drifts = offset(), []
+    loop.world.faults.frozen.add(ImuSample)
+    loop.run(lambda _: drifts.append(np.linalg.norm(offset() - before)))
+    assert max(drifts) < 0.02
+
+
+def test_a_gyro_that_freezes_as_the_arm_slows_is_not_taken_for_a_contact():
+    loop = closing_in(sensor_timeout=0.9)
+    loop.world.faults.frozen.add(ImuSample)
+    assert ending(loop).reason == "gyro_frozen"
+
+
+def test_coarse_encoders_are_frozen_once_the_commands_should_have_moved_them():
+    loop = fixed_model(HELD)
+    altered(loop, JointSample, lambda s: s._replace(position=np.round(s.position, 2).tolist()))
+    run_until(loop, 2)
+    loop.controller.start_survey(10.0)
+    run_until(loop, 4)
+    loop.world.faults.frozen.add(JointSample)
+    assert ending(loop).reason == "joints_frozen"
+
+
+def test_a_target_that_shifts_once_in_the_hand_has_slipped():
+    loop = already_holding(replace(HELD, camera_sees_load=True), momentum=(0, 0, 0))
+    loop.controller.start_stabilising(10.0)
+    run_until(loop, 3)
+    altered(loop, CameraSample, lambda s: s._replace(position=np.add(s.position, [0, 0.03, 0]).tolist()))
+    assert ending(loop).reason == "target_slipped"
+
+
+def test_with_a_load_that_may_swing_it_takes_a_harder_blow():
+    loop = already_holding(HELD, momentum=(0, 0, 0), max_base_rate=1.0)
+    loop.controller.start_plan(Plan(("joint1",), np.array([0.0, 10.0]), np.full((2, 1), HELD.home[0])))
+    run_until(loop, 3)
+    jolt(loop, 100)
+    run_until(loop, 5)
+    assert loop.controller.phase == "executing"
+    jolt(loop, 1500)
+    assert loop.run().reason == "contact"
+
+
+def test_the_jolt_of_closing_fingers_is_no_contact():
+    loop = closing_in()
+    loop.world.grasp = lambda: jolt(loop, 400) or run_until(loop, loop.time + 0.5) or True
+    assert loop.run().reason == "captured"
+
+
+def test_a_base_that_starts_beyond_its_rate_limit_may_be_slowed_down():
+    loop = already_holding(HELD, max_base_rate=0.001)
+    loop.controller.start_stabilising()
+    run_until(loop, 2)
+    assert loop.world.rates()[0] > 0.001 and loop.controller.phase == "detumbling_locked"
+
+
+@pytest.mark.parametrize(("swing", "against", "is_fault"), [(0.02, 0.0, False), (0.0, 0.005, True)])
+def test_a_swinging_load_is_no_thrust_in_the_wrong_direction(swing, against, is_fault):
+    check, found, axis = MomentumCheck(), [], np.array([0.0, 0.0, 1.0])
+    posture = SimpleNamespace(inverse_inertia=np.eye(3) / 1000, coupling=np.zeros((3, 1)))
+    for time in np.arange(0, 10, TICK):
+        rate = axis * (swing * np.sin(2 * np.pi * 0.7 * time) - against * time)
+        motion = {"momentum": 1000 * rate, "base_rate": rate, "joint_rates": np.zeros(1), "commanded": np.zeros(1)}
+        state = SimpleNamespace(period=TICK, attitude=np.eye(3), posture=posture, **motion)
+        if check.add(state, np.zeros(3), 0.1 * axis):
+            found.append(check.wrong_way())
+    assert any(found) == is_fault

@@ -7,6 +7,8 @@ import pytest
 from rig import record, scaled, scenario
 
 from spaceid_ros.signals.samples import ImuSample, JointSample, ThrustSample
+from spaceid_ros.sim.scenarios import draw
+from spaceid_ros.sim.sensors import SensorSuite
 
 both_ways = pytest.mark.parametrize("online", [False, True], ids=["whole", "online"])
 
@@ -69,6 +71,16 @@ def test_one_weak_thruster(online):
     assert "momentum" in causes(
         recording.changed(ThrustSample, lambda s: s._replace(thrust=[s.thrust[0] / 0.9, *s.thrust[1:]])), online
     )
+
+
+def test_the_air_that_slows_a_quick_spinner_is_no_misfit():
+    def drag(plant, _):
+        spin = plant.link("base").angular_velocity
+        plant.push("base", (0, 0, 0), -3.0 * np.linalg.norm(spin) * spin)
+
+    sensors = SensorSuite(imu_rate=200, joint_rate=200, odometry_rate=0)
+    spinner = replace(draw("gyro-only", 0), angular_velocity=(3, 1, 1), duration=3.0, event=drag, sensors=sensors)
+    assert record(replace(spinner, tick=0.005, timestep=0.001)).identify().estimate.status == "ok"
 
 
 @both_ways
