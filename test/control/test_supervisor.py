@@ -191,12 +191,6 @@ def test_the_attitude_is_reckoned_while_the_hand_draws_back_without_a_gyro():
     assert max(drifts) < 0.02
 
 
-def test_a_gyro_that_freezes_as_the_arm_slows_is_not_taken_for_a_contact():
-    loop = closing_in(sensor_timeout=0.9)
-    loop.world.faults.frozen.add(ImuSample)
-    assert ending(loop).reason == "gyro_frozen"
-
-
 def test_coarse_encoders_are_frozen_once_the_commands_should_have_moved_them():
     loop = fixed_model(HELD)
     altered(loop, JointSample, lambda s: s._replace(position=np.round(s.position, 2).tolist()))
@@ -227,8 +221,15 @@ def test_with_a_load_that_may_swing_it_takes_a_harder_blow():
 
 
 def test_the_jolt_of_closing_fingers_is_no_contact():
-    loop = closing_in()
-    loop.world.grasp = lambda: jolt(loop, 400) or run_until(loop, loop.time + 0.5) or True
+    loop = closing_in(max_base_rate=1.0)
+
+    def close_roughly():
+        jolt(loop, 450)
+        run_until(loop, loop.time + 0.4)
+        assert loop.controller.phase == "gripping"
+        return True
+
+    loop.world.grasp = close_roughly
     assert loop.run().reason == "captured"
 
 

@@ -1,18 +1,19 @@
 """What widens the sigmas beyond those of white noise and the stated tolerances. Each test fails without its part."""
 
 from dataclasses import replace
+from xml.etree import ElementTree
 
 import numpy as np
-from rig import record, scenario
+from rig import record, scaled, scenario
 from scipy.signal import lfilter
 
 from spaceid_ros.estimation import stage
 from spaceid_ros.estimation.recording import identify
-from spaceid_ros.estimation.solver.tolerances import grown_sigma
+from spaceid_ros.estimation.solver.tolerances import grow, grown_sigma
 from spaceid_ros.files.urdf_file import with_inertials
 from spaceid_ros.model import inertial
 from spaceid_ros.settings import parse_settings
-from spaceid_ros.signals.samples import ImuSample
+from spaceid_ros.signals.samples import ImuSample, ThrustSample
 from spaceid_ros.sim.campaign import varied
 
 
@@ -74,3 +75,37 @@ def test_noisy_joints_bias_the_fit_and_the_sigmas_allow_for_it():
     sensors = replace(experiment.sensors, joint_position_noise=1e-3, joint_velocity_noise=3e-2)
     result = record(replace(experiment, sensors=sensors, duration=30.0)).identify()
     assert result.estimate.bodies["target"].sigma[0] > 1.1 * linearised_mass_sigma(result)
+
+
+def test_joints_that_alone_are_rough_loosen_their_own_group_most():
+    recording = scenario(duration=30.0, built=1.0)
+    root, rng = ElementTree.fromstring(recording.experiment.urdf), np.random.default_rng(0)
+    for origin in root.findall("joint[@type='revolute']/origin"):
+        angles = np.array(origin.get("rpy", "0 0 0").split(), float) + rng.normal(0, 0.008, 3)
+        origin.set("rpy", " ".join(map(str, angles)))
+    growth = recording.identify(
+        urdf=ElementTree.tostring(root, encoding="unicode")
+    ).estimator.stage.window.tuning.growth
+    assert growth["group joints"] > 2 * growth.get("whole robot", 1.0)
+
+
+def test_a_group_that_has_grown_for_one_member_gives_way_to_it():
+    recording = scenario("base-and-target", 0, 15.0, built=1.0).changed(
+        ThrustSample, lambda s: s._replace(thrust=scaled(s.thrust, np.r_[np.ones(5), 1.6, np.ones(6)]))
+    )
+    posterior = recording.identify().estimator.stage.window.posterior
+    misled = {"group thrusters": 8.0, "whole robot": 4.0}
+    _, growth = grow(posterior.with_sigma(grown_sigma(posterior.problem, misled)), misled)
+    assert any("thruster6" in name for name in growth) and growth.get("group thrusters", 1.0) < 2
+
+
+def test_a_torque_is_not_hidden_as_noise_of_the_gyro():
+    def wobble(plant, time):
+        plant.push("base", (0, 0, 0), 0.3 * np.sin(np.array([0.3, 0.5, 0.7]) * time))
+
+    recording = record(replace(varied("gyro-only", 0), duration=20.0, event=wobble))
+    fit = recording.identify(disturbance__angular=0.01).estimator.stage.window.fit
+    hiding = fit.retuned(replace(fit.tuning, levels={})).reweighed(learning=True)
+    assert hiding.tuning.noise["gyro"].scale.max() > 2
+    tuning = hiding.with_tuned_levels().tuning
+    assert "random torque" in tuning.levels and tuning.noise["gyro"].scale.max() < 1.5

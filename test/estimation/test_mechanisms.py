@@ -47,8 +47,9 @@ def test_a_stated_tolerance_that_the_data_dispute_widens_the_sigmas():
     weak = recording.changed(
         ThrustSample, lambda s: s._replace(thrust=scaled(s.thrust, np.r_[np.ones(5), 1.25, np.ones(6)]))
     )
-    disputed, agreed = (last_fit(each, thrusters__gain_sigma=0.025) for each in (weak, recording))
-    assert abs(disputed.dispute).max() > 0 and abs(disputed.dispute).max() > abs(agreed.dispute).max()
+    stages = (each.identify(thrusters__gain_sigma=0.025).estimator.stage for each in (weak, recording))
+    disputed, agreed = (abs(stage.snapshot(None).unmodelled[:, 2]).max() for stage in stages)
+    assert disputed > agreed
 
 
 def test_a_delay_is_taken_off_the_stamps():

@@ -8,12 +8,13 @@ from rig import record, scaled, scenario, seconds
 
 from spaceid_ros.estimation import estimator as estimator_module
 from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.monitor.consistency import Verdict
 from spaceid_ros.estimation.recording import run_online
 from spaceid_ros.estimation.solver.optimiser import Optimiser
 from spaceid_ros.estimation.solver.window import Window
-from spaceid_ros.signals.samples import ImuSample, JointSample, PoseSample
+from spaceid_ros.signals.samples import ImuSample, PoseSample
 from spaceid_ros.sim import robots
-from spaceid_ros.sim.draws import sines
+from spaceid_ros.sim.draws import changing, random_target, sines
 from spaceid_ros.sim.scenarios import draw
 
 
@@ -116,13 +117,28 @@ def test_a_sensor_that_gives_a_third_outliers_is_named():
     assert any("of the position readings are outliers" in cause for cause in recording.identify().estimate.causes)
 
 
-def test_an_alarm_that_ends_in_a_misfit_counts_as_no_capture():
-    recording = scenario("gyro-only", 0, 22.0).changed(
-        JointSample,
-        lambda s: s._replace(position=scaled(s.position, 1 + 0.02 * max(seconds(s) - 12, 0) * np.eye(6)[1])),
+def test_a_capture_that_leads_to_a_misfit_is_taken_back(monkeypatch):
+    other = changing("target", {9.0: random_target(np.random.default_rng(1))})
+    recording = record(replace(draw("target", 0), duration=14.0, event=other))
+    estimator = Estimator(recording.robot(), recording.settings())
+    samples = iter(recording.samples)
+    while not estimator.log.counts["changes"]:
+        estimator.add(next(samples))
+    monkeypatch.setattr("spaceid_ros.estimation.stage.judge", lambda _: Verdict(["The model is wrong."]))
+    while not estimator.stage.verdict.causes:
+        estimator.add(next(samples))
+    assert not estimator.log.counts["changes"]
+
+
+def test_a_glitch_of_the_only_sensor_is_no_impulse():
+    recording = scenario("gyro-only", 0, 14.0).changed(
+        ImuSample,
+        lambda s: (
+            s._replace(angular_velocity=np.add(s.angular_velocity, 0.02).tolist()) if 10.05 < seconds(s) < 10.45 else s
+        ),
     )
     estimator = online(recording)
-    assert (
-        estimator.estimate().status == "misfit"
-        and not estimator.log.counts["changes"] + estimator.log.counts["impulses"]
-    )
+    assert estimator.estimate().status == "ok"
+    assert not estimator.log.counts["changes"] + estimator.log.counts["impulses"]
+    assert not estimator.stage.window.tuning.levels
+    assert estimator.stage.window.batch.ignored.all(axis=1).sum() == 1

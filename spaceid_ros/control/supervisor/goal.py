@@ -112,8 +112,6 @@ class Supervisor:
         return Outcome(reason, f"The motion of {', '.join(astray)} does not follow its command.")
 
     def _check_momentum(self, state: State, phase: str) -> Outcome | None:
-        if self._navigation.gyro_repeats.is_noisy and self._navigation.gyro_repeats.seconds:
-            return None  # it is about to be found frozen
         if against := self._momentum.wrong_way():
             return Outcome(
                 task.THRUSTER_FAULT,
