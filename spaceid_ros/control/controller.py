@@ -349,7 +349,8 @@ class Controller:
         seconds = self._settings.controller.retreat_time
         if self._may_retreat and seconds and state.target is not None and self._home is not None:
             keep_clear = KeepClear(self._hand, self.geometry, self.model, self.perception.tracker, self._home)
-            self._retreat = Retreat(keep_clear, seconds)
+            most_rate = float(norm(state.base_rate)) + self._settings.controller.max_base_rate
+            self._retreat = Retreat(keep_clear, seconds, most_rate)
         self._may_retreat = False
         if self._retreat is None:
             return Demand()

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from capture_loops import already_holding, assert_stopped_gently, fixed_model, run_until, tell_the_truth
 
+from spaceid_ros.control.perception import HandView
 from spaceid_ros.control.plan import Plan
+from spaceid_ros.control.supervisor.grasp import GraspCheck
 from spaceid_ros.control.supervisor.momentum import MomentumCheck
-from spaceid_ros.signals.samples import CameraSample, ImuSample, JointSample
+from spaceid_ros.signals.samples import SECOND, CameraSample, ImuSample, JointSample
 from spaceid_ros.sim.capture.scenes import servicer_scene
 from spaceid_ros.sim.capture.world import TICK
 
@@ -202,11 +204,25 @@ def test_coarse_encoders_are_frozen_once_the_commands_should_have_moved_them():
 
 
 def test_a_target_that_shifts_once_in_the_hand_has_slipped():
-    loop = already_holding(replace(HELD, camera_sees_load=True), momentum=(0, 0, 0))
+    loop = already_holding(replace(HELD, camera_sees_load=True), momentum=(0, 0, 0), max_base_rate=0.1)
     loop.controller.start_stabilising(10.0)
     run_until(loop, 3)
     altered(loop, CameraSample, lambda s: s._replace(position=np.add(s.position, [0, 0.03, 0]).tolist()))
-    assert ending(loop).reason == "target_slipped"
+    rates = []
+    assert loop.run(lambda _: rates.append(loop.world.rates()[0])).reason == "target_slipped"
+    assert max(rates) < 0.25 and not loop.broke_limit  # a whole retreat with the load still on would reach 0.34 rad/s
+
+
+def test_one_wild_pose_that_points_the_way_of_a_slip_proves_none():
+    for count in range(20, 23):
+        check = GraspCheck()
+        for index in range(count):
+            braked = 0.04 * max(index - count + 4, 0) ** 2 / 9  # m by which the hand has fallen behind its drift
+            pose = np.eye(4)
+            pose[0, 3] = 0.04 * (index == count - 1)
+            hand = np.array([0.01 * index - 0.3 * braked, 0, 0])
+            check.add(HandView((index + 1) * SECOND // 5, pose, (1e-3, 0.0175), hand, np.eye(3)), np.zeros(3))
+        assert check.slip is None
 
 
 def test_with_a_load_that_may_swing_it_takes_a_harder_blow():

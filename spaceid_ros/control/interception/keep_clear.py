@@ -83,12 +83,16 @@ class KeepClear:
 
 
 class Retreat:
-    """The last part of a goal that has failed beside a free target. Its outcome's message adds to the goal's."""
+    """The last part of a goal that has failed beside a free target. Its outcome's message adds to the goal's.
+
+    It ends where the base turns faster than `most_rate`, in rad/s, as it does if the target still hangs on the hand.
+    """
 
     phase = "retreating"
 
-    def __init__(self, keep_clear: KeepClear, seconds: float) -> None:
+    def __init__(self, keep_clear: KeepClear, seconds: float, most_rate: float) -> None:
         self._keep_clear = keep_clear
+        self._most_rate = most_rate
         self._time_left = seconds
         self._stuck = 0.0
 
@@ -101,6 +105,6 @@ class Retreat:
             return Outcome(task.FINISHED, "The arm is clear of the target.")
         self._time_left -= state.period
         self._stuck = self._stuck + state.period if abs(rates).max() < _STUCK_RATE else 0.0
-        if self._time_left < 0 or self._stuck > _STUCK_TIME:
+        if self._time_left < 0 or self._stuck > _STUCK_TIME or length(state.base_rate) > self._most_rate:
             return Outcome(task.FINISHED, "The arm has drawn back, but may still be in the target's way.")
         return Demand(rates)

@@ -25,6 +25,7 @@ _INTERVAL = SECOND // 5 - SECOND // 100  # at least, between the views that are 
 _KEPT_VIEWS = 200  # 40 s of them
 _ONSET_STRIDE = 3  # views between two hypotheses, and between two tests
 _CLIP = 4.0  # sigmas beyond the give, at which a view's weight stops growing
+_OUTLIERS = 2  # views that may happen to point the way of a slip; it must be proven without the strongest
 _PROVEN = 12.0  # log likelihood ratio: odds of 160,000 to 1
 _RULED_OUT = -3.0  # and of 1 to 20
 
@@ -93,6 +94,7 @@ class GraspCheck:
         expected = since * twists[:, None] - (since > 0) * (hands - hands[onsets, None])
         is_beyond_give = (norm(expected[:, -1]) > _GIVE).any(axis=1)
         signals = (expected - expected.mean(axis=1, keepdims=True)) / noise[:, None]
-        ratios = (signals * (seen / noise[:, None] - signals / 2)).sum(axis=(1, 2, 3))
+        by_view = np.sort((signals * (seen / noise[:, None] - signals / 2)).sum(axis=(2, 3)), axis=1)
+        ratios = by_view.sum(axis=1)
         self._unseen_spin = float(norm(twists[ratios > _RULED_OUT, 1]).max(initial=0.0))
-        return bool((ratios[is_beyond_give] > _PROVEN).any())
+        return bool((by_view[is_beyond_give, :-_OUTLIERS].sum(axis=1) > _PROVEN).any())
