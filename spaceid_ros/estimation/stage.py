@@ -149,9 +149,8 @@ class WindowStage:
         if not (self._untuned or self.diagnosed):
             while (softer := with_another_mode(self.window)) is not None:
                 softer.refit(_ONLINE_STEPS if self._online else _OFFLINE_STEPS, _ONLINE_TUNINGS)
-                is_astray = _is_misfit(softer) or not (self._online or softer.converged)
-                if is_astray and not _is_misfit(self.window):
-                    break  # a mode that leads a sound fit astray was none
+                if _is_astray(softer, self.window, must_converge=not self._online):
+                    break
                 self.window = softer
         fit = self._realigned()
         verdict = judge(fit)
@@ -386,8 +385,13 @@ class WindowStage:
         return doubted(estimate, self.verdict.causes) if self.verdict.causes else estimate
 
 
-def _is_misfit(window: Window) -> bool:
-    return window.fit is None or bool(judge(window.fit).causes)
+def _is_astray(softer: Window, before: Window, must_converge: bool) -> bool:
+    """Say whether one more mode has spoilt a sound fit. A true one explains errors of calibration, and needs none."""
+    assert softer.fit is not None and before.fit is not None
+    new = judge(softer.fit)
+    old = judge(before.fit)
+    is_worse = bool(new.causes) or len(new.findings) > len(old.findings) or (must_converge and not softer.converged)
+    return is_worse and not old.causes
 
 
 def _joints_dominate(fit: Fit) -> bool:

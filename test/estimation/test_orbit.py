@@ -12,6 +12,7 @@ from scipy.integrate import solve_ivp
 from spaceid_ros.errors import InputError
 from spaceid_ros.model import orbit
 from spaceid_ros.signals.samples import AttitudeSample, JointSample
+from spaceid_ros.sim.campaign import run_trial
 from spaceid_ros.sim.experiment import Simulation
 from spaceid_ros.sim.scenarios import draw
 
@@ -100,3 +101,8 @@ def test_keplers_orbit_agrees_with_an_integration():
 def test_an_orbit_that_cannot_be_is_refused(changes, words):
     with pytest.raises(InputError, match=words):
         satellite()[0].identify(**changes)
+
+
+def test_a_mode_that_takes_wild_calibrations_to_fit_is_left_out():
+    trial = run_trial("soft-servicer", 93, built=1.0)
+    assert trial.status == "ok" and trial.determined[0, 0] and trial.worst < 4.5
