@@ -13,7 +13,7 @@ from spaceid_ros.signals.samples import SECOND
 T = TypeVar("T", "Readings", "Firing", "Span")
 _WIDE = 40  # numbers per node, beyond which a matrix product for each segment is quicker than `np.cumsum`,
 _LONG = 160  # in segments of up to this many nodes
-_BLOCK_NODES = 200  # whose derivatives, of some hundred columns, stay in a processor's cache
+_BLOCK_NODES = 400  # whose derivatives, of some hundred columns, stay in a processor's cache
 _BY_SEGMENT = ("edges", "lengths", "fresh", "excited", "joint_noise", "joint_rate")
 _BY_NODE = ("stamps", "clock", "positions", "velocities", "since_switch")
 

@@ -51,7 +51,7 @@ def test_the_chain_gives_the_dense_posterior_and_likelihood(noise, readings):
     covariance = np.linalg.inv(np.eye(total) + seen.T @ seen)
     best = covariance @ seen.T @ misses
 
-    forward = Chain(list(rows).__getitem__, transitions).filter(blank(), sigmas)
+    forward = Chain(lambda first, stop: list(rows[first:stop]), transitions, stride=2).filter(blank(), sigmas)
     root = np.linalg.qr(np.vstack([forward.root, np.eye(CONSTANTS, CONSTANTS + 1)]), mode="r")
     factor = np.linalg.inv(root[:-1, :-1])
     offsets = np.r_[factor @ root[:-1, -1], -1.0]
@@ -69,7 +69,9 @@ def test_the_chain_gives_the_dense_posterior_and_likelihood(noise, readings):
 
 def test_marginalising_constants_changes_nothing_else():
     rows, transitions = random_chain(np.random.default_rng(1), 9)
-    forward = Chain(list(rows).__getitem__, transitions).filter(blank(), np.where(transitions.continues, 0.1, 2.0))
+    forward = Chain(lambda first, stop: list(rows[first:stop]), transitions, stride=2).filter(
+        blank(), np.where(transitions.continues, 0.1, 2.0)
+    )
     whole = Belief(np.zeros(CONSTANTS), np.zeros(STATES), forward.root, forward.mean, forward.factor)
     nominal, sigma, gone = np.array([0.3, -0.2, 0.1]), np.array([0.5, 0.1, 2.0]), np.array([False, True, False])
 

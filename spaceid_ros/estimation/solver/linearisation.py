@@ -17,6 +17,7 @@ from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.span import Span
 
 Errors = dict[str, Array]  # by channel: (readings, 3)
+_NUMBERS_AT_A_TIME = 200_000  # of weighted data, which stay in a processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,21 +122,22 @@ class Linearisation:
 
     def chain(self, weights: dict[str, Array]) -> Chain:
         """Weigh the residuals, and sort them by interval."""
-        edges = np.arange(len(self.span) + 1)
-        bounds = {name: np.searchsorted(self.intervals(name), edges).tolist() for name in weights}
+        intervals = {name: self.intervals(name) for name in weights}
         errors = {name: self.residuals[name].error * weight for name, weight in weights.items()}
         width = self.transitions.jacobians.shape[2] + 1
         jacobians = self.jacobians
 
-        def rows_of(interval: int) -> Array:
-            readings = {name: slice(*each[interval : interval + 2]) for name, each in bounds.items()}
-            rows = np.empty((sum(each.stop - each.start for each in readings.values()), 3, width))
-            free = rows
+        def rows_of(first: int, stop: int) -> list[Array]:
+            readings = {name: slice(*np.searchsorted(each, (first, stop))) for name, each in intervals.items()}
+            inside = np.concatenate([np.zeros(0, int), *(intervals[name][own] for name, own in readings.items())])
+            places = np.argsort(np.argsort(inside, kind="stable"))
+            rows = np.empty((len(inside), 3, width))
             for name, own in readings.items():
-                count = own.stop - own.start
-                np.multiply(jacobians[name][own], weights[name][own, :, None], out=free[:count, :, :-1])
-                free[:count, :, -1] = errors[name][own]
-                free = free[count:]
-            return rows.reshape(-1, width)
+                taken, places = np.split(places, [own.stop - own.start])
+                rows[taken, :, :-1] = jacobians[name][own] * weights[name][own, :, None]
+                rows[taken, :, -1] = errors[name][own]
+            bounds = 3 * np.cumsum(np.bincount(inside - first, minlength=stop - first))
+            return np.split(rows.reshape(-1, width), bounds[:-1])
 
-        return Chain(rows_of, self.transitions)
+        readings_each = sum(map(len, weights.values())) / len(self.span)
+        return Chain(rows_of, self.transitions, max(int(_NUMBERS_AT_A_TIME / (3 * readings_each * width + 1)), 1))

@@ -16,8 +16,6 @@ from spaceid_ros.estimation.solver.belief import Belief
 from spaceid_ros.estimation.solver.triangular import updated, upper_mask
 from spaceid_ros.model.spatial import Array, apply, transposed
 
-_MOST_WAITING_ROWS = 500  # before they are folded into a triangle, so that the work stays in a processor's cache
-
 
 class Transitions(NamedTuple):
     """δx of interval k is `continues` (F δx + G δθ of the interval before) + `defects` + process noise."""
@@ -75,34 +73,37 @@ class Pass:
 
 
 class Chain:
-    """`rows_of(k)` gives interval k's weighted data, in the columns δx, δθ and residual."""
+    """`rows_of(first, stop)` gives the weighted data of each of those intervals, in the columns δx, δθ and residual.
 
-    def __init__(self, rows_of: Callable[[int], Array], transitions: Transitions) -> None:
+    It is asked for `stride` intervals at a time.
+    """
+
+    def __init__(self, rows_of: Callable[[int, int], list[Array]], transitions: Transitions, stride: int) -> None:
         self.transitions = transitions
         self._rows_of = rows_of
+        self._stride = stride
         count, size, columns = transitions.jacobians.shape
         self.data = np.zeros((count, size, columns + 1))
         self._rest = self._split(self.data)
 
     def _split(self, data: Array) -> Array:
         """Fill `data` with what each of the first intervals says of its states. Return rows for all the rest."""
-        _, size, width = data.shape
-        root = np.zeros((width - size, width - size), order="F")
-        waiting = [root[:0]]
-        is_folded = False
-        for index, own in enumerate(data):
-            rows = self._rows_of(index)
-            if len(rows) <= size:
-                own[: len(rows)] = rows
-                continue
-            basis = dorgqr(*dgeqrf(rows[:, :size])[:2])[0]
-            own[:] = basis.T @ rows
-            waiting.append(rows[:, size:] - basis @ own[:, size:])
-            if sum(map(len, waiting)) > _MOST_WAITING_ROWS:
-                root = updated(root, np.vstack(waiting))
-                waiting = [root[:0]]
-                is_folded = True
-        return updated(root, np.vstack(waiting)) if is_folded else np.vstack(waiting)
+        count, size, width = data.shape
+        root = np.zeros((width - size, width - size))
+        for first in range(0, count, self._stride):
+            stop = min(first + self._stride, count)
+            rest = [root[:0]]
+            for own, rows in zip(data[first:stop], self._rows_of(first, stop), strict=True):
+                if len(rows) <= size:
+                    own[: len(rows)] = rows
+                    continue
+                basis = dorgqr(*dgeqrf(rows[:, :size])[:2])[0]
+                own[:] = basis.T @ rows
+                rest.append(rows[:, size:] - basis @ own[:, size:])
+            if count == 1:
+                return np.vstack(rest)
+            root = updated(root, np.vstack(rest))
+        return root
 
     def filter(self, prior: Belief, sigmas: Array, stop: int | None = None) -> Pass:
         """Run up to interval `stop`. `sigmas` are those of the process noise, with a row for each interval."""
