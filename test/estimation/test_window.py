@@ -95,6 +95,7 @@ def test_after_a_fit_has_diverged_the_next_is_doubted_for_a_while(monkeypatch):
     assert statuses[9.0] == "misfit" and statuses[16.0] == "ok"
 
 
+@pytest.mark.slow
 def test_a_block_that_did_not_fit_is_not_forgotten_for_the_good_ones_after_it(monkeypatch):
     monkeypatch.setattr(estimator_module, "_BACKLOG", 20)
     monkeypatch.setattr("spaceid_ros.estimation.stage.MISFIT_LENGTH", 1)
