@@ -4,14 +4,13 @@ An estimate is linear in every prior and every reading, so its variance is a sum
 """
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from spaceid_ros.estimation.outputs import link_inertials
 from spaceid_ros.estimation.priors import prior_rows
 from spaceid_ros.estimation.solver.fit import Fit
 from spaceid_ros.estimation.solver.window import Window
 from spaceid_ros.model import inertial
-from spaceid_ros.model.spatial import Array
+from spaceid_ros.model.spatial import Array, block_diagonal
 from spaceid_ros.settings import PARAMETER_NAMES
 
 Budget = dict[str, dict[str, dict[str, float]]]  # by link, parameter and source: its share of the variance
@@ -24,7 +23,7 @@ def error_budget(window: Window) -> Budget:
     posterior = window.posterior
     problem = window.problem
     linear, jacobian = link_inertials(posterior)
-    to_values = block_diag(*(inertial.values_jacobian(each) for each in linear.reshape(-1, 10)))
+    to_values = block_diagonal([inertial.values_jacobian(each) for each in linear.reshape(-1, 10)])
     spread = to_values @ jacobian @ posterior.factor
     gains = posterior.factor @ spread.T  # the covariance of θ with each value
     parts: dict[str, Array] = {}

@@ -41,14 +41,17 @@ class Offset:
         shift, turn = (values[name] for name in self.names)
         return transform(_rotations(*turn)[0], shift)
 
+    def axes(self, values: Values) -> Array:
+        """Return, in the real frame's axes, the direction of each entry of the shift and then of the turn: (3, 6)."""
+        rotation, right_jacobian = _rotations(*values[self.names[1]])
+        return np.hstack([rotation.T, right_jacobian])
+
     def displacements(self, placement: Array, values: Values) -> Partials:
         """Return the twist that a change of each constant gives the real frame, whose placement is given."""
         shift, turn = self.names
-        rotation, right_jacobian = _rotations(*values[turn])
+        axes = self.axes(values)
         twists = displacement(placement)
-        by_shift = times(twists[:, :, 3:], rotation.T)
-        by_turn = times(twists[:, :, :3], right_jacobian)
-        return Partials({shift: by_shift, turn: by_turn})
+        return Partials({shift: times(twists[:, :, 3:], axes[:, :3]), turn: times(twists[:, :, :3], axes[:, 3:])})
 
     def _shifted(self, values: Values) -> str:
         x, y, z = np.round(1e3 * values[self.names[0]]) + 0.0

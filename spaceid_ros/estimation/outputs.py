@@ -7,6 +7,7 @@ from spaceid_ros.estimation.solver.shooting import Configuration
 from spaceid_ros.estimation.summary import System
 from spaceid_ros.estimation.variables import Values
 from spaceid_ros.model import inertial
+from spaceid_ros.model.body_partials import CENTRE, LOCKED_INERTIA, MASS
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.span import Span
 
@@ -46,14 +47,9 @@ def whole_robot(posterior: Posterior, positions: Array) -> tuple[Array, Array]:
     span = Span.at_rest(positions)
     states = posterior.belief.expected_state(problem, posterior.estimate)
     linearised = Configuration(problem, span, posterior.belief.constants, states)
-    jacobian = np.zeros((10, problem.constant_count))
-    constants = {each.name for each in problem.constants}
-    for model in problem.mass_models:
-        for name, block in model.term_partials(linearised, constants):
-            if name in constants:
-                jacobian[:, problem.place[name]] = block[0, :10]
+    partials = linearised.body_partials(problem.constant_place, np.zeros((2, 3)), with_inertia=True)[:, :, 0]
     linear = Configuration(problem, span, posterior.estimate, states).terms_at_rest[0, :10]
-    return linear, inertial.values_jacobian(linearised.terms_at_rest[0, :10]) @ jacobian
+    return linear, np.vstack([partials[MASS], partials[CENTRE], partials[LOCKED_INERTIA]])
 
 
 def relative_sigma(system: System, planar: bool) -> float:

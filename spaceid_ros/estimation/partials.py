@@ -19,7 +19,7 @@ class Quantity(Enum):
     CENTRE = "that centre in the base frame"
     CENTRE_VELOCITY = "the rate of change of that"
     MASS = "of the whole robot"
-    INERTIALS = "π of the whole robot, in the base frame"
+    LOCKED_INERTIA = "the six terms of the whole robot's inertia about that centre, in base axes"
 
 
 class Ahead(NamedTuple):

@@ -101,6 +101,7 @@ class Problem:
         self.state_count = sum(map(len, self.states))
         self.constant_count = sum(map(len, self.constants))
         self.place = _places(self.states) | _places(self.constants)
+        self.constant_place = _places(self.constants)
         self.column = _places([*self.states, *self.constants])
         self.bodies = slice(self.constant_count - len(self.guess), self.constant_count)
         self.nominal = _joined(np.zeros(len(each)) + each.nominal for each in self.constants)
@@ -113,6 +114,7 @@ class Problem:
         self.dynamic_column = _places([*effector_constants, *mass_variables, *moving_states])
         self.dynamic_count = sum(len(each) for each in (*effector_constants, *mass_variables, *moving_states))
         self.dynamic_states = sum(map(len, (*self._of(self.mass_models, State), *moving_states)))
+        self.mass_column = _places(mass_variables)  # within `mass_columns`, which are among the dynamic ones
         first = sum(map(len, effector_constants))
         self.mass_columns = slice(first, first + sum(map(len, mass_variables)))
 

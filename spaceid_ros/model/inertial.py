@@ -23,7 +23,7 @@ def six_terms(matrix: Array) -> Array:
     return matrix[..., _UPPER[0], _UPPER[1]]
 
 
-def _parallel_axis(a: Array, b: Array) -> Array:
+def parallel_axis(a: Array, b: Array) -> Array:
     """The six terms of (a·b) 1 − (a bᵀ + b aᵀ) / 2."""
     outer = a[..., :, None] * b[..., None, :]
     return six_terms((a * b).sum(-1)[..., None, None] * EYE - (outer + outer.swapaxes(-1, -2)) / 2)
@@ -33,14 +33,14 @@ def to_linear(values: Array) -> Array:
     """Return π = (m, m c, I about the frame's origin) of values (m, c, I about the centre of mass)."""
     mass = values[..., :1]
     centre = values[..., 1:4]
-    return np.concatenate([mass, mass * centre, values[..., 4:] + mass * _parallel_axis(centre, centre)], axis=-1)
+    return np.concatenate([mass, mass * centre, values[..., 4:] + mass * parallel_axis(centre, centre)], axis=-1)
 
 
 def to_values(linear: Array) -> Array:
     """Return the values (m, c, I about the centre of mass) of π. A body without mass has its centre at zero."""
     mass = linear[..., :1]
     centre = linear[..., 1:4] / np.where(mass > 0, mass, 1.0)
-    return np.concatenate([mass, centre, linear[..., 4:] - mass * _parallel_axis(centre, centre)], axis=-1)
+    return np.concatenate([mass, centre, linear[..., 4:] - mass * parallel_axis(centre, centre)], axis=-1)
 
 
 def values_jacobian(linear: Array) -> Array:
@@ -50,8 +50,8 @@ def values_jacobian(linear: Array) -> Array:
     jacobian = np.eye(10)
     jacobian[1:4, 0] = -centre / mass
     jacobian[1:4, 1:4] = EYE / mass
-    jacobian[4:, 0] = _parallel_axis(centre, centre)
-    jacobian[4:, 1:4] = -2 * _parallel_axis(EYE, centre).T
+    jacobian[4:, 0] = parallel_axis(centre, centre)
+    jacobian[4:, 1:4] = -2 * parallel_axis(EYE, centre).T
     return jacobian
 
 
@@ -62,8 +62,8 @@ def linear_jacobian(values: Array) -> Array:
     jacobian = np.eye(10)
     jacobian[1:4, 0] = centre
     jacobian[1:4, 1:4] = mass * EYE
-    jacobian[4:, 0] = _parallel_axis(centre, centre)
-    jacobian[4:, 1:4] = 2 * mass * _parallel_axis(EYE, centre).T
+    jacobian[4:, 0] = parallel_axis(centre, centre)
+    jacobian[4:, 1:4] = 2 * mass * parallel_axis(EYE, centre).T
     return jacobian
 
 

@@ -69,11 +69,11 @@ class Kinematics:
             placement = placement @ transform_frame_to_link
         return frame_motion(placement)
 
-    def origin(self, name: str) -> Array:
-        """The placement of a link's joint, before that joint has moved it."""
+    def origin(self, name: str, rows: Array | slice) -> Array:
+        """The placement of a link's joint at some instants, before that joint has moved it."""
         link = self.robot.links[name]
         assert link.parent is not None
-        return times(self.placement(link.parent), link.transform_to_parent)
+        return times(self.placement(link.parent)[rows], link.transform_to_parent)
 
     def _place(self, link: Link) -> Array:
         if link.parent is None:

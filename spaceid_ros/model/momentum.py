@@ -49,22 +49,6 @@ def _moments(placement: Array, pseudo_inertias: Array) -> Array:
     return weighted @ transposed(placement[:, :4]).copy()  # a contiguous factor is quicker
 
 
-def _by_displacement() -> Array:
-    """The constant tensor that takes moments to the terms' derivative by a twist and its rate: (32, 16 × 12)."""
-    generators = np.zeros((12, 8, 8))
-    for axis, unit in enumerate(EYE):
-        for index, generator in ((axis, np.c_[skew(unit), np.zeros(3)]), (3 + axis, np.c_[np.zeros((3, 3)), unit])):
-            generators[index, :3, :4] = generator
-            generators[index, 4:7, 4:] = generator
-            generators[6 + index, 4:7, :4] = generator
-    moments = np.eye(32).reshape(32, 1, 8, 4)
-    changes = generators @ moments + moments @ transposed(generators[:, :4, :4])
-    return transposed(_terms_of_moments(changes)).reshape(32, -1)
-
-
-_BY_DISPLACEMENT = _by_displacement()
-
-
 def carried_moments(kinematics: Kinematics) -> dict[str, Array]:
     """For each link, the moments of it and of all that it carries: (instants, 32)."""
     robot = kinematics.robot
@@ -84,21 +68,14 @@ def terms_of_moments(moments: Array) -> Array:
     return moments @ _TERMS_OF_MOMENTS
 
 
-def displacement_sensitivity(moments: Array) -> Array:
-    """∂ terms / ∂ (twist, its rate), where the twist moves the bodies that have these moments: (instants, 16, 12)."""
-    return (moments @ _BY_DISPLACEMENT).reshape(-1, 16, 12)
-
-
-def link_basis(kinematics: Kinematics, name: str, directions: Array | None = None) -> Array:
-    """∂ terms / ∂ π of one link, (instants, 16, 10), or the same times `directions`, (10, k).
+def _link_basis(placement: Array) -> Array:
+    """∂ terms / ∂ π of a link: (instants, 16, 10).
 
     The terms are linear in the products of the entries of [T; Ṫ] with those of T, so one matrix product gives all.
     """
-    placement = kinematics.placement(name)
-    by_products = _BASIS_BY_PRODUCTS if directions is None else times(_BASIS_BY_PRODUCTS, directions)
     moving = placement.reshape(len(placement), 32)[:, _MOVING_ENTRIES].T
     products = moving[_PRODUCT_FACTORS[0]] * moving[_PRODUCT_FACTORS[1]]
-    return (products.T @ by_products.reshape(len(products), -1)).reshape(len(placement), 16, -1)
+    return (products.T @ _BASIS_BY_PRODUCTS.reshape(len(products), -1)).reshape(len(placement), 16, -1)
 
 
 def momentum_basis(kinematics: Kinematics, unknown: Sequence[str]) -> Array:
@@ -111,7 +88,7 @@ def momentum_basis(kinematics: Kinematics, unknown: Sequence[str]) -> Array:
             known += _moments(kinematics.placement(name), moments)
     basis[:, :, -1] = terms_of_moments(known.reshape(count, 32))
     for index, name in enumerate(unknown):
-        basis[:, :, 10 * index : 10 * index + 10] = link_basis(kinematics, name)
+        basis[:, :, 10 * index : 10 * index + 10] = _link_basis(kinematics.placement(name))
     return basis
 
 
@@ -126,12 +103,12 @@ def momentum_regressor(basis: Array, angular_velocity: Array, linear_velocity: A
     rows[:, :3, 0] = linear_velocity
     rows[:, :3, 1:4] = skew(angular_velocity)
     rows[:, 3:, 1:4] = -skew(linear_velocity)
-    rows[:, 3:, 4:10] = _times_tensor(angular_velocity)
+    rows[:, 3:, 4:10] = times_tensor(angular_velocity)
     rows[:, :, 10:] = np.eye(6)
     return rows @ basis
 
 
-def _times_tensor(vector: Array) -> Array:
+def times_tensor(vector: Array) -> Array:
     """The 3 × 6 matrix that takes an inertia's six terms to I v."""
     return (vector @ _TENSOR_BASIS.transpose(2, 1, 0).reshape(3, 18)).reshape(-1, 3, 6)
 
@@ -196,16 +173,18 @@ class Centroidal:
         sensitivity = np.empty((len(drift), 3, 16))
         sensitivity[:, :, 0] = cross(self.centre, drift)
         sensitivity[:, :, 1:4] = skew(drift) - lever @ skew(angular_velocity)
-        sensitivity[:, :, 4:10] = _times_tensor(angular_velocity)
+        sensitivity[:, :, 4:10] = times_tensor(angular_velocity)
         sensitivity[:, :, 10:13] = -lever
         sensitivity[:, :, 13:] = EYE
         return sensitivity
 
-    def inertia_sensitivity(self, vector: Array) -> Array:
-        """∂(I_locked v) / ∂ terms[:10]: (instants, 3, 10)."""
-        moved = cross(vector, self.centre)
-        by_mass = cross(self.centre, moved)[:, :, None]
-        return np.concatenate([by_mass, skew(moved) - skew(self.centre) @ skew(vector), _times_tensor(vector)], axis=2)
+    def inertia_sensitivity(self) -> Array:
+        """∂ / ∂ terms of the locked inertia's six terms: (instants, 6, 16)."""
+        found = np.zeros((len(self.mass), 6, 16))
+        found[:, :, 0] = inertial.parallel_axis(self.centre, self.centre)
+        found[:, :, 1:4] = -2 * transposed(inertial.parallel_axis(EYE, self.centre[:, None]))
+        found[:, :, 4:10] = np.eye(6)
+        return found
 
     def centre_sensitivity(self) -> tuple[Array, Array]:
         """∂ / ∂ terms of the centre and of its velocity, on the axes that are free: (instants, 3, 16) each."""
@@ -218,8 +197,6 @@ class Centroidal:
         return found[0], found[1]
 
     def log_moment_sensitivity(self) -> Array:
-        """∂ log(mean_moment) / ∂ terms[:10]."""
+        """∂ log(mean_moment) / ∂ the locked inertia's six terms: (instants, 6)."""
         weight = self.inverse_inertia / (1 if self.planar else 3)
-        pull = np.einsum("nii->n", weight)[:, None] * self.centre - apply(weight, self.centre)
-        by_tensor = np.einsum("nij,kij->nk", weight, _TENSOR_BASIS)
-        return np.column_stack([(pull * self.centre).sum(axis=1), -2 * pull, by_tensor])
+        return weight.reshape(-1, 9) @ _TENSOR_BASIS.reshape(6, 9).T

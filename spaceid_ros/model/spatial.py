@@ -5,6 +5,7 @@ bag does. It is also slower on the few rotations of a filter step, and raises on
 fit must be able to reject.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,16 @@ def times(matrices: Array, constant: Array) -> Array:
 def transposed(matrix: Array) -> Array:
     """Return each matrix transposed."""
     return matrix.swapaxes(-1, -2)
+
+
+def block_diagonal(blocks: Sequence[Array]) -> Array:
+    """Return the matrix that has these square blocks, all of one size, along its diagonal."""
+    count = len(blocks)
+    size = len(blocks[0]) if count else 0
+    matrix = np.zeros((count, size, count, size))
+    for index, block in enumerate(blocks):
+        matrix[index, :, index] = block
+    return matrix.reshape(count * size, count * size)
 
 
 def norm(vector: Array) -> Array:

@@ -1,8 +1,8 @@
 """A smoothing spline through noisy positions and velocities, for all joints in one banded solve."""
 
 import numpy as np
-from scipy.linalg.lapack import dpbsv
 
+from spaceid_ros.model.lapack import dpbsv
 from spaceid_ros.model.spatial import Array
 
 # Row p holds the coefficients of uᵖ in the six quintic B-splines that are non-zero on a knot interval.

@@ -87,4 +87,4 @@ def test_sensitivities_match_finite_differences(planar):
     body = Centroidal(terms, planar)
     assert_allclose(body.momentum_sensitivity(rate)[0], (up.momentum(rate) - down.momentum(rate)).T / 2e-3, atol=1e-8)
     numeric = np.log(up.mean_moment / down.mean_moment)[:10] / 2e-3
-    assert_allclose(body.log_moment_sensitivity()[0], numeric, atol=1e-10)
+    assert_allclose(body.log_moment_sensitivity()[0] @ body.inertia_sensitivity()[0, :, :10], numeric, atol=1e-10)

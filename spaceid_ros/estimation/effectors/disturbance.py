@@ -80,8 +80,8 @@ class Disturbance(Effector):
         moment = at.body.mean_moment
         torque = Partials({self.angular: EYE}).scaled(moment)
         if (angular := at.state(self.angular)).any():
-            by_inertials = moment[:, None] * at.body.log_moment_sensitivity()
-            torque[Quantity.INERTIALS] = angular[:, :, None] * by_inertials[:, None]
+            by_inertia = moment[:, None] * at.body.log_moment_sensitivity()
+            torque[Quantity.LOCKED_INERTIA] = angular[:, :, None] * by_inertia[:, None]
         return LoadPartials(torque, Partials({self.linear: EYE}))
 
 

@@ -6,6 +6,7 @@ from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.effectors.base import Effector, Load, LoadPartials
 from spaceid_ros.estimation.partials import Partials, Quantity
 from spaceid_ros.model import orbit
+from spaceid_ros.model.momentum import times_tensor
 from spaceid_ros.model.spatial import Array, apply, cross, skew, transposed
 
 if TYPE_CHECKING:
@@ -45,8 +46,8 @@ class GravityGradient(Effector):
         zenith, strength = self._field(at)
         inertia = at.rotation @ at.body.locked_inertia @ transposed(at.rotation)
         by_attitude = inertia @ skew(zenith) - skew(apply(inertia, zenith))
-        by_inertials = at.rotation @ at.body.inertia_sensitivity(apply(transposed(at.rotation), zenith))
-        torque = skew(zenith) @ Partials({Quantity.ATTITUDE: by_attitude, Quantity.INERTIALS: by_inertials})
+        by_inertia = at.rotation @ times_tensor(apply(transposed(at.rotation), zenith))
+        torque = skew(zenith) @ Partials({Quantity.ATTITUDE: by_attitude, Quantity.LOCKED_INERTIA: by_inertia})
         acceleration = Partials()
         if self.settings.orbit.rate:
             acceleration[Quantity.POSITION] = orbit.tidal_tensor(self.settings.orbit, at.clock)

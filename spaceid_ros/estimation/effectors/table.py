@@ -63,7 +63,7 @@ class AirTable(Effector):
         turning = cross(lever, speed)
         braking = -moment[:, None] * spin
         torque[Quantity.MASS] = linear * turning[:, :, None]
-        torque[Quantity.INERTIALS] = angular * braking[:, :, None] * at.body.log_moment_sensitivity()[:, None]
+        torque[Quantity.LOCKED_INERTIA] = angular * braking[:, :, None] * at.body.log_moment_sensitivity()[:, None]
         torque[_DRAG] = np.stack([mass[:, None] * turning, braking], axis=-1)
         acceleration = d_speed.scaled(-linear) + Partials({_TILT: EYE, _DRAG: np.stack([-speed, 0 * speed], axis=-1)})
         return LoadPartials(torque, acceleration)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from spaceid_ros.estimation.component import Component, Linear
 from spaceid_ros.estimation.partials import Partials
 from spaceid_ros.estimation.variables import Values
+from spaceid_ros.model.body_partials import BodyPartials
 from spaceid_ros.model.robot import Link
 from spaceid_ros.model.spatial import Array
 
@@ -29,8 +30,10 @@ class MassModel(Component):
         """Return what it adds to the terms as it follows this motion of the rigid robot, in proportion to its mass."""
         return 0.0
 
-    def term_partials(self, configuration: "Configuration", wanted: Container[str]) -> Iterator[tuple[str, Array]]:
-        """Yield the terms' derivative, (nodes, 16, size), by each of its variables that is `wanted`."""
+    def body_partials(
+        self, configuration: "Configuration", at: BodyPartials, wanted: Container[str]
+    ) -> Iterator[tuple[str, Array]]:
+        """Yield the whole robot's derivative by each of its variables that is `wanted`, as `at` gives them."""
         yield from ()
 
     def displacements(self, trajectory: "Trajectory", link: str, nodes: Array) -> Partials:

@@ -4,12 +4,14 @@ from collections.abc import Container, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from spaceid_ros.estimation.component import Setup
 from spaceid_ros.estimation.mass.base import MassModel
 from spaceid_ros.estimation.offset import Offset
 from spaceid_ros.estimation.partials import Partials
 from spaceid_ros.estimation.variables import Values, Variable
-from spaceid_ros.model.momentum import displacement_sensitivity
+from spaceid_ros.model.body_partials import BodyPartials
 from spaceid_ros.model.robot import Link
 from spaceid_ros.model.spatial import Array
 
@@ -42,12 +44,17 @@ class JointOrigins(MassModel):
             moved = links[name].transform_to_parent @ offset.transform(values)
             links[name] = replace(links[name], transform_to_parent=moved)
 
-    def term_partials(self, configuration: "Configuration", wanted: Container[str]) -> Iterator[tuple[str, Array]]:
-        for name, offset in self._offsets.items():
-            if any(each in wanted for each in offset.names):
-                twists = offset.displacements(configuration.kinematics.origin(name), configuration.values)
-                by_twist = displacement_sensitivity(configuration.carried[name])
-                yield from ((each, by_twist @ twists[each]) for each in offset.names if each in wanted)
+    def body_partials(
+        self, configuration: "Configuration", at: BodyPartials, wanted: Container[str]
+    ) -> Iterator[tuple[str, Array]]:
+        offsets = {link: each for link, each in self._offsets.items() if any(name in wanted for name in each.names)}
+        if not offsets:
+            return
+        axes = np.array([offset.axes(configuration.values) for offset in offsets.values()])
+        partials = at.of_joints(list(offsets), [configuration.carried[link] for link in offsets], axes)
+        for offset, own in zip(offsets.values(), partials, strict=True):
+            blocks = zip(offset.names, (own[:, :3], own[:, 3:]), strict=True)
+            yield from ((name, block) for name, block in blocks if name in wanted)
 
     def displacements(self, trajectory: "Trajectory", link: str, nodes: Array) -> Partials:
         found = Partials()
@@ -55,5 +62,5 @@ class JointOrigins(MassModel):
             if (offset := self._offsets.get(each.name)) and any(
                 name in trajectory.problem.column for name in offset.names
             ):
-                found += offset.displacements(trajectory.kinematics.origin(each.name)[nodes], trajectory.values)
+                found += offset.displacements(trajectory.kinematics.origin(each.name, nodes), trajectory.values)
         return found

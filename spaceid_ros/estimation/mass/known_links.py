@@ -11,7 +11,7 @@ from spaceid_ros.estimation.component import Setup
 from spaceid_ros.estimation.mass.base import MassModel
 from spaceid_ros.estimation.variables import AXES, Constant, Values, Variable
 from spaceid_ros.model import inertial
-from spaceid_ros.model.momentum import link_basis
+from spaceid_ros.model.body_partials import BodyPartials
 from spaceid_ros.model.robot import Link
 from spaceid_ros.model.spatial import Array
 
@@ -90,14 +90,25 @@ class KnownLinks(MassModel):
         for link in self._nominal:
             links[link] = replace(links[link], linear=inertial.to_linear(self._values(link, values)))
 
-    def term_partials(self, configuration: "Configuration", wanted: Container[str]) -> Iterator[tuple[str, Array]]:
+    def body_partials(
+        self, configuration: "Configuration", at: BodyPartials, wanted: Container[str]
+    ) -> Iterator[tuple[str, Array]]:
+        directions = configuration.memo.setdefault(self, {})
         for link in self._nominal:
-            if parts := [part for part in _PARTS if f"{link}.{part}" in wanted]:
-                by_values = inertial.linear_jacobian(self._values(link, configuration.values))
-                effects = [self._errors[link][part].effect for part in parts]
-                block = link_basis(configuration.kinematics, link, by_values @ np.hstack(effects))
-                blocks = np.split(block, np.cumsum([each.shape[1] for each in effects[:-1]]), axis=2)
-                yield from ((f"{link}.{part}", each) for part, each in zip(parts, blocks, strict=True))
+            if any(f"{link}.{part}" in wanted for part in _PARTS):
+                if link not in directions:
+                    directions[link] = self._directions(link, configuration.values)
+                partials = at.of_link(link, directions[link])
+                stop = 0
+                for part, (labels, _) in self._errors[link].items():
+                    stop += len(labels)
+                    if f"{link}.{part}" in wanted:
+                        yield f"{link}.{part}", partials[:, stop - len(labels) : stop]
+
+    def _directions(self, link: str, values: Values) -> Array:
+        """Return the derivative of a link's π by all its constants."""
+        effects = np.hstack([each.effect for each in self._errors[link].values()])
+        return inertial.linear_jacobian(self._values(link, values)) @ effects
 
     def _describe(self, link: str, part: str, values: Values) -> str:
         built = self._values(link, values)

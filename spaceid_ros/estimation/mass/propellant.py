@@ -13,6 +13,7 @@ from spaceid_ros.estimation.mass.unknown_links import LINEAR_LABELS
 from spaceid_ros.estimation.partials import Partials
 from spaceid_ros.estimation.variables import Constant, Restart, State, Values, Variable
 from spaceid_ros.model import inertial
+from spaceid_ros.model.body_partials import BodyPartials
 from spaceid_ros.model.spatial import Array, skew
 
 if TYPE_CHECKING:
@@ -67,11 +68,14 @@ class Propellant(MassModel):
         change = np.r_[self._by_use @ configuration.values[_USE], np.zeros(6)]
         return configuration.state(_SPENT) * change
 
-    def term_partials(self, configuration: "Configuration", wanted: Container[str]) -> Iterator[tuple[str, Array]]:
+    def body_partials(
+        self, configuration: "Configuration", at: BodyPartials, wanted: Container[str]
+    ) -> Iterator[tuple[str, Array]]:
         by_use = np.vstack([self._by_use, np.zeros((6, 10))])
-        yield _SPENT, by_use @ configuration.values[_USE][:, None]
+        if _SPENT in wanted:
+            yield _SPENT, at.of_terms(by_use @ configuration.values[_USE][:, None])
         if _USE in wanted:
-            yield _USE, configuration.state(_SPENT)[:, :, None] * by_use
+            yield _USE, at.of_terms(by_use) * configuration.state(_SPENT, at.instants)[:, 0]
 
     def increments(self, trajectory: "Trajectory") -> dict[str, Linear]:
         span = trajectory.span

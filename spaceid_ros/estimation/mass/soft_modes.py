@@ -15,6 +15,7 @@ from spaceid_ros.estimation.component import Extra, Linear, Setup
 from spaceid_ros.estimation.mass.base import MassModel
 from spaceid_ros.estimation.partials import Partials
 from spaceid_ros.estimation.variables import Constant, ProcessNoise, State, Variable, random_walk
+from spaceid_ros.model.body_partials import BodyPartials
 from spaceid_ros.model.spatial import Array, apply, cross, transposed
 
 if TYPE_CHECKING:
@@ -140,10 +141,12 @@ class SoftModes(MassModel):
             configuration.memo[names] = Linear(value, partials)
         return configuration.memo[names]
 
-    def term_partials(self, configuration: "Configuration", wanted: Container[str]) -> Iterator[tuple[str, Array]]:
+    def body_partials(
+        self, configuration: "Configuration", at: BodyPartials, wanted: Container[str]
+    ) -> Iterator[tuple[str, Array]]:
         for names in self._modes if self in configuration.memo else ():
             partials = self._linearised(configuration, names).partials
-            yield from ((name, partials[name][:, :16]) for name in names if name in wanted)
+            yield from ((name, at.of_terms(partials[name][at.instants, :16])) for name in names if name in wanted)
 
     def increments(self, trajectory: "Trajectory") -> dict[str, Linear]:
         ends = trajectory.span.lasts

@@ -11,7 +11,7 @@ from spaceid_ros.estimation.mass.base import MassModel
 from spaceid_ros.estimation.partials import Partials
 from spaceid_ros.estimation.variables import Constant, Values, Variable
 from spaceid_ros.model import inertial
-from spaceid_ros.model.momentum import link_basis
+from spaceid_ros.model.body_partials import BodyPartials
 from spaceid_ros.model.robot import Link, Robot
 from spaceid_ros.model.spatial import Array
 
@@ -40,9 +40,11 @@ class UnknownLinks(MassModel):
         for link in self.settings.identify:
             links[link] = replace(links[link], linear=values[variable_of(link)])
 
-    def term_partials(self, configuration: "Configuration", wanted: Container[str]) -> Iterator[tuple[str, Array]]:
+    def body_partials(
+        self, configuration: "Configuration", at: BodyPartials, wanted: Container[str]
+    ) -> Iterator[tuple[str, Array]]:
         for link in self.settings.identify:
-            yield variable_of(link), link_basis(configuration.kinematics, link)
+            yield variable_of(link), at.of_link(link, np.eye(10))
 
     def inertials(self, link: str, values: Values) -> Linear | None:
         if link not in self.settings.identify:

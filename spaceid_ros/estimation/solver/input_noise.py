@@ -11,6 +11,7 @@ import numpy as np
 from spaceid_ros.estimation.partials import Ahead, Partials, Quantity
 from spaceid_ros.estimation.sensors.base import Residual
 from spaceid_ros.estimation.solver.shooting import Configuration, Trajectory
+from spaceid_ros.model.body_partials import MOMENTUM
 from spaceid_ros.model.spatial import Array, apply, transposed
 
 _REVERSAL = 0.15  # s before and after a joint reverses, in which its gears may cross their backlash
@@ -105,9 +106,8 @@ class InputNoise:
     def gradient(self, weights: dict[str, Array]) -> Array:
         """Return the expected gradient by θ of the cost that it adds. The covariance turns this into the bias."""
         problem = self._problem
-        gradient = np.zeros(problem.constant_count)
         if not self._turning:
-            return gradient
+            return np.zeros(problem.constant_count)
         span = self._span
         information = np.zeros((len(span), self._probes))
         for name, directions in self._turning.items():
@@ -118,10 +118,5 @@ class InputNoise:
         pushed = (
             apply(self._body.inverse_inertia, self._recoil) * (information.ravel() * self._smoothing_share)[:, None]
         )
-        by_terms = pushed[:, None] @ self._body.momentum_sensitivity(self._recoil)
-        constants = {each.name for each in problem.constants}
-        for model in problem.mass_models:
-            for name, block in model.term_partials(self._probed, constants):
-                if name in constants:
-                    gradient[problem.place[name]] = (by_terms @ block).sum(axis=(0, 1))
-        return gradient
+        d_momentum = self._probed.body_partials(problem.constant_place, self._recoil)[MOMENTUM]
+        return np.einsum("icn,ni->c", d_momentum, pushed)

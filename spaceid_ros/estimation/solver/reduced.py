@@ -5,10 +5,9 @@ of J and M the whole robot's mass. For a point, that is the reduced mass. It is 
 """
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from spaceid_ros.model import inertial
-from spaceid_ros.model.spatial import Array, transposed
+from spaceid_ros.model.spatial import Array, block_diagonal, transposed
 
 _LAST_COLUMNS = inertial.PSEUDO_INERTIA_BASIS[:, :, 3]
 
@@ -38,7 +37,7 @@ class Reduced:
             mixed = _LAST_COLUMNS[:, :, None] * column / room
             change = mixed + transposed(mixed) + _LAST_COLUMNS[:, 3:, None] * np.outer(column, column) / room**2
             blocks.append(np.eye(10) + inertial.from_pseudo_inertia(change).T)
-        return block_diag(*blocks) if blocks else np.zeros((0, 0))
+        return block_diagonal(blocks)
 
     @staticmethod
     def _outer(parameters: Array, masses: Array) -> Array:

@@ -4,12 +4,14 @@ Within an interval the base turns little, so its attitude is found by fixed-poin
 φ = ∫ J⁻¹(φ) ω dt, with ω = I⁻¹ (Rᵀ L − L_joints).
 """
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spaceid_ros.estimation.floating_base import ATTITUDE, MOMENTUM, POSITION, VELOCITY
+from spaceid_ros.model.body_partials import MASS, BodyPartials
 from spaceid_ros.model.kinematics import FrameMotion, Kinematics
 from spaceid_ros.model.momentum import Centroidal, carried_moments, terms_of_moments
 from spaceid_ros.model.spatial import Array, apply, cross, exp, transposed
@@ -36,12 +38,13 @@ class Configuration:
         self.kinematics = Kinematics(robot, span.positions, span.velocities)
         self.memo: dict[object, Any] = {}  # what a mass model has worked out
         self.carried = carried_moments(self.kinematics)
+        self.swaying_terms: Array | None = None  # only a motion has them
         self.rigid_terms = terms_of_moments(next(iter(self.carried.values())))
 
     @cached_property
     def body(self) -> Centroidal:
         """The robot about its centre of mass, at each node."""
-        return Centroidal(self.rigid_terms, self.problem.settings.table.enabled)
+        return Centroidal(self.terms_at_rest, self.problem.settings.table.enabled)
 
     @cached_property
     def centre(self) -> Array:
@@ -62,6 +65,19 @@ class Configuration:
         """The momentum terms without those that only a motion gives."""
         return self.rigid_terms + sum(model.added_terms(self) for model in self.problem.mass_models)
 
+    def body_partials(
+        self, columns: Mapping[str, slice], rate: Array, nodes: slice = slice(None), with_inertia: bool = False
+    ) -> Array:
+        """Return the whole robot's derivatives by the mass models' variables among `columns`; see `BodyPartials`."""
+        at = BodyPartials(self.kinematics, self.body, rate, nodes, with_inertia)
+        found = np.zeros((at.rows, max((each.stop for each in columns.values()), default=0), at.count))
+        for model in self.problem.mass_models:
+            for name, block in model.body_partials(self, at, columns):
+                found[:, columns[name]] = block
+        if self.swaying_terms is not None:  # they grow with the mass
+            found += at.of_terms(self.swaying_terms[nodes, :, None]) * found[MASS] / self.body.mass[nodes]
+        return found
+
     def mount(self, channel: str) -> FrameMotion:
         """Return the motion against the base of a channel's frame, at its readings."""
         return self.kinematics.frame(*self.span.frames[channel], self.span.readings[channel].node)
@@ -77,7 +93,6 @@ class Trajectory(Configuration):
         self.knots = knots
         self._restarted = np.zeros(knots.shape, bool) if restarted is None else restarted
         self._integrate(self.terms_at_rest)
-        self.swaying_terms: Array | None = None
         if following := [model for model in problem.mass_models if model.follows_motion]:
             self.swaying_terms = np.asarray(sum(model.swaying_terms(self) for model in following))
             self._integrate(self.terms + self.swaying_terms)

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf, dorgqr, dtrtri
 
 from spaceid_ros.estimation.solver.belief import Belief
 from spaceid_ros.estimation.solver.triangular import updated, upper_mask
+from spaceid_ros.model.lapack import dgeqrf, dorgqr, dtrtri
 from spaceid_ros.model.spatial import Array, apply, transposed
 
 

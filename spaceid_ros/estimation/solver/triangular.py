@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf, dgeqrt, dtpqrt, dtrtri, dtrtrs
 
+from spaceid_ros.model.lapack import dgeqrf, dgeqrt, dtpqrt, dtrtri, dtrtrs
 from spaceid_ros.model.spatial import Array
 
 _WIDE = 48  # columns beyond which a QR decomposition is quicker in blocks

@@ -1,14 +1,17 @@
-"""Decoding a bag's messages, by the definitions that it carries or else by the standard ones."""
+"""Decoding a bag's messages, by the definitions that it carries or else by the standard ones.
+
+`rosbags` is imported only for a message that needs it: that import takes as long as reading a minute's samples.
+"""
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
-
-from rosbags.serde import SerdeError
-from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
-from rosbags.typesys.store import Typestore
+from typing import TYPE_CHECKING, Any
 
 from spaceid_ros.files.bag.storage import Channel, decompressed, is_zstd
+from spaceid_ros.signals.cdr import quickly_decoded
+
+if TYPE_CHECKING:
+    from rosbags.typesys.store import Typestore
 
 _IDL_PART = "=" * 80 + "\nIDL: "
 _SPARE_BYTES = (0, 4, 8, 12)  # a `JointState` has three arrays that may be empty
@@ -20,8 +23,10 @@ def type_name(channel: Channel) -> str:
 
 
 @cache
-def standard_types(encoding: str = "cdr") -> Typestore:
+def standard_types(encoding: str = "cdr") -> "Typestore":
     """Return the standard messages of ROS 1 Noetic or of ROS 2 Jazzy."""
+    from rosbags.typesys import Stores, get_typestore
+
     return get_typestore(Stores.ROS1_NOETIC if encoding == "ros1" else Stores.ROS2_JAZZY)
 
 
@@ -39,6 +44,14 @@ class Types:
             return lambda data: store.deserialize_ros1(data, name)
         return _CdrDecoder(store, name)
 
+    def sample_decoder(self, channel: Channel) -> Callable[[bytes], Any]:
+        """Like `decoder`, but a message may lack the fields that become no sample."""
+        if channel.encoding == "ros1":
+            return self.decoder(channel)
+        name = type_name(channel)
+        full_decoder = cache(lambda: self.decoder(channel))
+        return lambda data: quickly_decoded(_unpacked(data), name) or full_decoder()(data)
+
     def cdr_encoder(self, channel: Channel) -> Callable[[bytes], bytes]:
         """Like `decoder`, but to the bytes that ROS 2 sends."""
         if channel.encoding != "ros1":
@@ -47,7 +60,9 @@ class Types:
         name = type_name(channel)
         return lambda data: bytes(store.ros1_to_cdr(data, name))
 
-    def _store(self, channel: Channel) -> Typestore:
+    def _store(self, channel: Channel) -> "Typestore":
+        from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+
         if channel.encoding not in self._carried:
             self._carried[channel.encoding] = get_typestore(Stores.EMPTY)
         store = self._carried[channel.encoding]
@@ -69,12 +84,14 @@ class Types:
 class _CdrDecoder:
     """Fast DDS's `rmw_serialize` leaves four spare bytes at the end for an empty array, which `rosbags` refuses."""
 
-    def __init__(self, store: Typestore, name: str) -> None:
+    def __init__(self, store: "Typestore", name: str) -> None:
         self._store = store
         self._name = name
         self._spare = 0  # in the last message, as is likely in the next
 
     def __call__(self, data: bytes) -> Any:
+        from rosbags.serde import SerdeError
+
         data = _unpacked(data)
         for spare in (self._spare, *_SPARE_BYTES):
             try:

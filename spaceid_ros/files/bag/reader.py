@@ -105,7 +105,7 @@ class Bag:
             for _, _, message in self.messages([name]):
                 yield from ((self.start, frame) for frame in frames.read(message, 0))
         receipts = ReceiptClock()
-        for name, time, message in self.messages(readers):
+        for name, time, message in self._read(readers, self._types.sample_decoder):
             for reader in readers[name]:
                 yield from receipts.read(reader, message, time)
         yield from receipts.release()
