@@ -32,16 +32,20 @@ class Smoothed(NamedTuple):
     noise: Array  # the process noise at its start, over its sigma
 
 
-class _Stage(NamedTuple):
-    """What the smoother needs of one interval. Its prior is δx = `mean` t + `factor` u."""
+class _Factors(NamedTuple):
+    """The part of a pass that needs no reading. Each has an entry for each interval, whose state is mean + `prior` u.
 
-    mean: Array
-    factor: Array
-    reflections: tuple[
-        Array, Array
-    ]  # of the rotation that takes u to the whitened error of the interval before, and to the whitened process noise
-    spread: Array  # u = `spread` e − `pull` t, where e has unit variance given the data up to here
-    pull: Array
+    With the weighted residual r at the mean, u = `spread` (e − `pulling` r) given the data up to here. Both u before
+    and e after have unit variance.
+    """
+
+    prior: Array
+    spread: Array
+    pulling: Array
+    whitening: Array  # takes r to the whitened innovation
+    reflections: list[tuple[Array, Array]]  # of the rotation from u to the e before and the whitened process noise
+    noisy: Array  # the states that have any process noise
+    end: Array  # the factor of the state at the last interval's end
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,23 +57,27 @@ class Pass:
     factor: Array
     innovations: Array
     log_determinant: float  # half that of the innovations' covariance
-    _stages: list[_Stage]
-    _noisy: Array
+    _factors: _Factors
+    _means: Array  # of each interval's δx, before its own data, as a map of t
+    _data: Array
 
     def smoothed(self, offsets: Array) -> Smoothed:
         """Return the likeliest states, given t. Several t may stand side by side."""
+        factors = self._factors
         size = len(self.factor)
-        changes = np.empty((len(self._stages), size, *offsets.shape[1:]))
-        noise = np.zeros_like(changes)
-        error = np.zeros(changes.shape[1:])
-        for index in reversed(range(len(changes))):
-            stage = self._stages[index]
-            whitened = stage.spread @ error - stage.pull @ offsets
-            changes[index] = stage.mean @ offsets + stage.factor @ whitened
-            earlier = dorgqr(*stage.reflections)[0] @ whitened
+        columns = offsets.reshape(len(offsets), -1)
+        means = self._means @ columns
+        pulls = factors.pulling @ (self._data[:, :, :size] @ means + self._data[:, :, size:] @ columns)
+        whitened = np.empty_like(means)
+        noise = np.zeros_like(means)
+        error = np.zeros(means.shape[1:])
+        for index in reversed(range(len(means))):
+            whitened[index] = factors.spread[index] @ (error - pulls[index])
+            earlier = dorgqr(*factors.reflections[index])[0] @ whitened[index]
             error = earlier[:size]
-            noise[index, self._noisy] = earlier[size:]
-        return Smoothed(changes, noise)
+            noise[index, factors.noisy] = earlier[size:]
+        shape = len(means), size, *offsets.shape[1:]
+        return Smoothed((means + factors.prior @ whitened).reshape(shape), noise.reshape(shape))
 
 
 class Chain:
@@ -107,43 +115,54 @@ class Chain:
 
     def filter(self, prior: Belief, sigmas: Array, stop: int | None = None) -> Pass:
         """Run up to interval `stop`. `sigmas` are those of the process noise, with a row for each interval."""
-        jacobians, continues, defects = self.transitions
         count, size = sigmas[:stop].shape
-        noisy = np.flatnonzero(sigmas.any(axis=0))
-        noise_rows = np.eye(size)[noisy]
-        upper = upper_mask(size, size)
-        innovations = np.empty((count, size, prior.mean.shape[1]))
-        measurement = np.zeros((2 * size, 2 * size), order="F")
-        stages = []
-        log_determinant = 0.0
+        jacobians, continues, defects = (each[:count] for each in self.transitions)
+        data = self.data[:count]
+        factors = self._factors(prior.factor, sigmas[:count])
+        # The mean after an interval is (F − K H) mean + G − K [J | r], with the gain K of the prediction.
+        gains = jacobians[:, :, :size] @ factors.prior @ factors.spread @ factors.pulling
+        steps = -gains @ data
+        steps[:, :, :-1] += jacobians
+        means = np.empty((count, size, prior.mean.shape[1]))
         mean = prior.mean
-        factor = prior.factor
+        for index, step in enumerate(steps):
+            np.multiply(continues[index, :, None], mean, out=means[index])
+            means[index, :, -1] -= defects[index]
+            mean = step[:, :size] @ means[index]
+            mean += step[:, size:]
+        residuals = np.matmul(data[:, :, :size], means, out=steps[:, :, size:])
+        residuals += data[:, :, size:]
+        innovations = factors.whitening @ residuals
+        rest = self._rest if count == len(self.data) else self._split(np.zeros_like(data))
+        root = updated(updated(prior.root, innovations.reshape(count * size, -1)), rest)
+        log_determinant = -np.log(abs(factors.spread.diagonal(axis1=1, axis2=2))).sum()
+        return Pass(root, mean, factors.end, innovations, float(log_determinant), factors, means, data)
+
+    def _factors(self, factor: Array, sigmas: Array) -> _Factors:
+        """Carry the factor of the state's covariance along, with one QR step in time and one for the data."""
+        jacobians, continues, _ = self.transitions
+        count, size = sigmas.shape
+        noisy = np.flatnonzero(sigmas.any(axis=0))
+        noises = np.eye(size)[noisy] * sigmas[:, None]
+        upper = upper_mask(size, size)
+        arriving = np.empty((size + len(noisy), size), order="F")
+        measured = np.asfortranarray(np.eye(2 * size, size, -size))
+        rotation = np.zeros((2 * size, 2 * size), order="F")
+        priors, spreads = np.empty((2, count, size, size))
+        rotations = np.empty((count, 2 * size, size))
+        reflections = []
         for index in range(count):
-            kept = continues[index, :, None]
-            mean = kept * mean
-            mean[:, -1] -= defects[index]
-            factorised, scalars = dgeqrf(np.vstack([(kept * factor).T, noise_rows * sigmas[index]]))[:2]
-            factor = (factorised[:size] * upper).T
-            by_state = self.data[index, :, :size]
-            measurement[:size, :size] = by_state @ factor
-            measurement[size:, :size] = np.eye(size)
-            solved, reflections = dgeqrf(measurement[:, :size])[:2]
-            root = solved[:size] * upper
-            measurement[:, :size] = solved
-            rotated = dorgqr(measurement, reflections)[0][:size].T @ (by_state @ mean + self.data[index, :, size:])
-            innovations[index] = rotated[size:]
-            spread = dtrtri(root)[0]
-            pull = spread @ rotated[:size]
-            stages.append(_Stage(mean, factor, (factorised, scalars), spread, pull))
-            log_determinant += np.log(abs(root.diagonal())).sum()
-            transition = jacobians[index, :, :size]
-            mean = transition @ (mean - factor @ pull)
-            mean[:, :-1] += jacobians[index, :, size:]
-            factor = transition @ factor @ spread
-        rows = innovations.reshape(count * size, -1)
-        rest = self._rest if count == len(self.data) else self._split(np.zeros_like(self.data[:count]))
-        root = updated(prior.root, np.vstack([rows, rest]))
-        return Pass(root, mean, factor, innovations, log_determinant, stages, noisy)
+            np.multiply(factor.T, continues[index], out=arriving[:size])
+            arriving[size:] = noises[index]
+            reflections.append(dgeqrf(arriving)[:2])
+            factor = np.multiply(reflections[-1][0][:size].T, upper.T, out=priors[index])
+            measured[:size] = self.data[index, :, :size] @ factor
+            solved, scalars = dgeqrf(measured)[:2]
+            rotation[:, :size] = solved
+            rotations[index] = dorgqr(rotation, scalars)[0][:size].T
+            spread = np.multiply(dtrtri(solved[:size])[0], upper, out=spreads[index])
+            factor = jacobians[index, :, :size] @ factor @ spread
+        return _Factors(priors, spreads, rotations[:, :size], rotations[:, size:], reflections, noisy, factor)
 
     def visibility(self, sigmas: Array) -> float:
         """Return about the χ² that process noise of these sigmas would leave, if the filter did not allow for it."""
