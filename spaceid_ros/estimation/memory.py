@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from spaceid_ros.estimation.component import Mode
+from spaceid_ros.estimation.error_bars import UNMODELLED, Snapshot
 from spaceid_ros.estimation.estimate import TargetPrior
 from spaceid_ros.estimation.priors import BodyPrior, SeenShape
 from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.sliding import is_settled
 from spaceid_ros.estimation.solver.belief import Belief
 from spaceid_ros.estimation.solver.fit import Tuning
 from spaceid_ros.estimation.solver.triangular import triangular
 from spaceid_ros.estimation.solver.window import Window
-from spaceid_ros.estimation.stage import UNMODELLED, Snapshot
 from spaceid_ros.estimation.variables import Restart
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
@@ -47,7 +48,7 @@ def remembered(snapshot: Snapshot) -> dict[str, Any]:
         "modes": [list(each) for each in problem.modes],
         "positions": snapshot.positions.tolist(),
         "motion": window.motion,
-        "anchored": window.anchored,
+        "anchored": window.anchored or is_settled(window, snapshot.positions),
         "without_prior": sorted({problem.links[each.body] for each in problem.stated if each not in posterior.priors}),
         "seen": [
             [each.body, *(np.asarray(value).tolist() for value in vars(each.seen).values())]

@@ -55,33 +55,41 @@ def identify(
     One set of inertials cannot fit a recording with a capture or a knock in it. If the online pass then finds such an
     event and ends well, its answer stands.
     """
-    whole = None
-    if not online and settings.method == "window":
-        estimator = Estimator(robot, settings, online=False)
-        for _, sample in arrivals():
-            estimator.add(sample)
-        estimator.finish()
-        whole = _checked(estimator.estimate(), estimator)
-        assert isinstance(estimator.stage, WindowStage)
-        if estimator.stage.worst.causes and whole.estimate.status != MISFIT:
-            whole = replace(whole, estimate=doubted(whole.estimate, estimator.stage.worst.causes))
-        has_diverged = whole.estimate.status == MISFIT and not estimator.stage.worst.causes
-        if estimator.stage.diagnosed or not (has_diverged or estimator.stage.may_have_changed):
-            if watcher is not None:
-                run_online(Estimator(robot, settings), arrivals(), watcher)
-            return whole
+    if online or settings.method != "window":
+        estimator = Estimator(robot, settings)
+        estimate = run_online(estimator, arrivals(), watcher)
+        return _checked(estimate if online else _finished(estimator), estimator)
+    whole, may_hold_an_event = _fitted_whole(robot, settings, arrivals())
+    if not may_hold_an_event and watcher is None:
+        return whole
     estimator = Estimator(robot, settings)
-    is_only_a_search = whole is not None and watcher is None
-    estimate = run_online(estimator, _while_hopeful(estimator, arrivals()) if is_only_a_search else arrivals(), watcher)
-    if whole is not None and is_only_a_search and estimate.status == MISFIT:
-        return whole  # the search may have given up before the end
-    if not online:
-        estimator.finish()
-        estimate = estimator.estimate()
-    counts = estimator.log.counts
-    knocked = counts["impulses"] and whole is not None and whole.estimate.status == MISFIT
-    explained = estimate.status != MISFIT and (counts["changes"] or knocked)
-    return _checked(estimate, estimator) if whole is None or explained else whole
+    estimate = run_online(estimator, arrivals() if watcher else _while_hopeful(estimator, arrivals()), watcher)
+    if may_hold_an_event and estimate.status != MISFIT:
+        estimate = _finished(estimator)
+        counts = estimator.log.counts
+        was_knocked = counts["impulses"] and whole.estimate.status == MISFIT
+        if estimate.status != MISFIT and (counts["changes"] or was_knocked):
+            return _checked(estimate, estimator)
+    return whole
+
+
+def _finished(estimator: Estimator) -> Estimate:
+    estimator.finish()
+    return estimator.estimate()
+
+
+def _fitted_whole(robot: Robot, settings: Settings, arrivals: Arrivals) -> tuple[Identification, bool]:
+    """Return the fit of all data, and whether the online pass might explain something in them as an event."""
+    estimator = Estimator(robot, settings, online=False)
+    for _, sample in arrivals:
+        estimator.add(sample)
+    whole = _checked(_finished(estimator), estimator)
+    stage = estimator.stage
+    assert isinstance(stage, WindowStage)
+    if stage.worst.causes and whole.estimate.status != MISFIT:
+        whole = replace(whole, estimate=doubted(whole.estimate, stage.worst.causes))
+    has_diverged = whole.estimate.status == MISFIT and not stage.worst.causes
+    return whole, not stage.diagnosed and (has_diverged or stage.may_have_changed)
 
 
 def _while_hopeful(estimator: Estimator, arrivals: Arrivals) -> Arrivals:

@@ -1,37 +1,31 @@
-"""The window stage: when to refit, how long the window is, and what it reports."""
+"""The window stage: when the window is refitted, and what becomes of each fit."""
 
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from spaceid_ros.estimation import outputs
+from spaceid_ros.estimation import sliding
+from spaceid_ros.estimation.error_bars import UNPREDICTABLE, VAGUE, Snapshot, estimate_of, unmodelled_errors
 from spaceid_ros.estimation.estimate import Estimate, TargetPrior
 from spaceid_ros.estimation.monitor.changes import ChangeWatch, changeable, is_alarming
 from spaceid_ros.estimation.monitor.consistency import Verdict, judge
 from spaceid_ros.estimation.monitor.diagnosis import diagnose
-from spaceid_ros.estimation.monitor.mode_search import with_another_mode
+from spaceid_ros.estimation.monitor.joint_noise import JOINTS_TOO_COARSE, joints_dominate
+from spaceid_ros.estimation.monitor.mode_search import with_modes
 from spaceid_ros.estimation.priors import SeenShape
 from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.realignment import read_again, take_off_delays
 from spaceid_ros.estimation.solver.fit import Fit
 from spaceid_ros.estimation.solver.step import relative_change
 from spaceid_ros.estimation.solver.window import Window
-from spaceid_ros.estimation.summary import System, doubted, summarise
-from spaceid_ros.model.spatial import Array, rms
+from spaceid_ros.estimation.summary import doubted
+from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.feed import Feed
-from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.span import Span
 
-SHORTEST = 40  # intervals that the window keeps once the estimate has settled,
-MISFIT_LENGTH = 80  # under a misfit,
-LONGEST = 240  # and until it has settled
-UNMODELLED = 3  # the columns of `Snapshot.unmodelled`
-MOST_NODES = 25_000  # in the window, which bounds the memory at high rates
-_IDEAL_SETTLED = 0.01  # once the robot's inertia has this relative sigma, old intervals need no new linearisation
-_BUILT_SETTLED = 0.03  # the same where the known links' tolerance is a floor under that sigma
 _MOVED = 0.02  # a relative change of the robot's inertia that calls for a new linearisation,
 _LEAST_GROWTH = 0.1  # once the window has grown by this part,
 _GROWTH = 0.4  # and a growth that does so by itself
@@ -42,29 +36,10 @@ _ONLINE_TUNINGS = 2  # of the process noise in one refit
 _CONFIRMING_STEPS = 3  # where the readings already show a gross fault
 _SECOND_TRY_STEPS = 10  # from the first guess, online
 _OFFLINE_STEPS = 20  # for a whole block, which is fitted only once
-_UNPREDICTABLE = 3.0  # s of motion in which new data may still disagree with a vague estimate
-_WARM_UP = 20.0  # s of motion in which the covariance is inflated while the inertia is vague,
-_VAGUE = 0.05  # so that a relative sigma of this size doubles every sigma,
-_MOST_INFLATION = 6.0  # but by no more than this
-_UNSEEN = 100.0  # times a mass: with a larger sigma it is in no data, and is not on its way anywhere
-_CONFLICT = 15.0  # χ², beside two for each entry of π, that keeping the bodies possible may cost
-_LEAST_SHIFT = 0.002  # s of delay that are taken off a sensor's stamps,
-_MOST_SHIFT = 0.3  # and the most
-_SHORT_START = 10.0  # s
-_JOINTS_DOMINATE = 10.0  # times a sensor's own noise
-_JOINTS_TOO_COARSE = (
-    "The joints' readings are too sparse or too noisy for this motion, which widens the sigmas. "
-    "Publish them faster and with velocities, or move more smoothly."
-)
-
-
-class Snapshot(NamedTuple):
-    """All that an estimate is made from."""
-
-    window: Window
-    positions: Array  # of the joints, at the newest reading
-    stamp: int
-    unmodelled: Array  # columns of errors in θ that the covariance leaves out
+_MOST_REALIGNMENTS = 3  # after one fit
+_SHORT_START = 10.0  # s that a sensor may need fitted first,
+_START_GROWTH = 6  # and the factor by which the next part is longer
+_LASTING = 4  # fits in a row that ended badly, three of them tried again from the first guess
 
 
 class WindowStage:
@@ -87,29 +62,49 @@ class WindowStage:
         self._is_clear = False  # the last fit has left the robot's inertia far from vague
         self._doubts = 0  # fits in a row that ended badly
         self._untuned = 0  # intervals since the noise and the tolerances were last tuned
-        self._outliers = 0
+        self._since_search = 0  # intervals since a soft mode was last looked for
+        self._outliers = 0  # in the window, that have been counted
         self._last: tuple[Array, int] = np.zeros(len(problem.robot.joints)), 0
         self._resumed: Array | None = None
 
     def add(self, span: Span) -> None:
         """Take the next intervals."""
+        if not self._online:
+            self._slide()  # only now, since the last block of a recording need never leave the window
         self._last = span.newest_reading(self._last)
         if not self._online:
             self._add_at_once(span)
         elif self.window.fit is None or self.verdict.causes:
             self.window.advance(self.window.append(span))
         else:
-            predictable = self.window.motion > _UNPREDICTABLE or not span.excited.any() or self._is_settled()
+            predictable = (
+                self.window.motion > UNPREDICTABLE
+                or not span.excited.any()
+                or sliding.is_settled(self.window, self._last[0])
+            )
             self.window = self._watch.admit(self.window, span, predictable)
         self._untuned += len(span) * self._online
+        self._since_search += len(span)
         if self.window.fit is self._judged and self._refit_is_due():
-            tune = self._untuned >= _GROWTH * (len(self.window.batch) - self._untuned)
-            self._untuned *= not tune
-            if tune and not self.window.anchored:
-                self._read_again()
-            self.window.refit(_CONFIRMING_STEPS if self.diagnosed else _ONLINE_STEPS, _ONLINE_TUNINGS * tune)
+            self._refit()
         if self.window.fit is not self._judged:
             self._after_fit()
+
+    def _refit(self) -> None:
+        """Where the model is known not to fit, a short fit is enough to see whether that still holds."""
+        tune = self._untuned >= _GROWTH * (len(self.window.batch) - self._untuned)
+        if tune:
+            self._untuned = 0
+            if not self.window.anchored:
+                read_again(self.window, self._feed)
+        if self.diagnosed or self._misfit_lasts:
+            self.window.refit(_CONFIRMING_STEPS, tunings=int(tune))
+        else:
+            self.window.refit(_ONLINE_STEPS, tunings=_ONLINE_TUNINGS * tune)
+
+    @property
+    def _misfit_lasts(self) -> bool:
+        return bool(self.verdict.causes) and self._doubts >= _LASTING
 
     def _add_at_once(self, span: Span) -> None:
         """Where a sensor needs a short start, the first data go in by parts."""
@@ -127,7 +122,7 @@ class WindowStage:
             if not self.diagnosed:
                 self.window.refit(_OFFLINE_STEPS if stop == len(span) else _ONLINE_STEPS, may_be_far=True)
             start = stop
-            stop = 6 * stop
+            stop = _START_GROWTH * stop
 
     def _refit_is_due(self) -> bool:
         window = self.window
@@ -137,6 +132,8 @@ class WindowStage:
         if sum(piece.span.durations.sum() for piece in later) < (_MISFIT_REST if self.verdict.causes else _REST):
             return False
         grown = sum(map(len, later)) / len(fitted)
+        if self._misfit_lasts:
+            return grown >= _GROWTH
         return grown >= _GROWTH or (grown >= _LEAST_GROWTH and self._moved(window) > _MOVED)
 
     def _moved(self, window: Window) -> float:
@@ -147,11 +144,7 @@ class WindowStage:
 
     def _after_fit(self) -> None:
         if not (self._untuned or self.diagnosed):
-            while (softer := with_another_mode(self.window)) is not None:
-                softer.refit(_ONLINE_STEPS if self._online else _OFFLINE_STEPS, _ONLINE_TUNINGS)
-                if _is_astray(softer, self.window, must_converge=not self._online):
-                    break
-                self.window = softer
+            self._search_modes()
         fit = self._realigned()
         verdict = judge(fit)
         if not self._online:
@@ -161,6 +154,21 @@ class WindowStage:
         is_due = self._doubts.bit_count() == 1  # the first time, and then ever more rarely
         if self._online and is_due and not (self.window.anchored or self.diagnosed):
             fit, verdict = self._begun_again() or (fit, verdict)
+        self._take_verdict(fit, verdict)
+        if self._online:
+            self._slide()
+
+    def _search_modes(self) -> None:
+        """Under a lasting misfit that no mode has explained, the next search waits for twice the data."""
+        intervals = len(self.window.batch)
+        if self._misfit_lasts and self._since_search < intervals / 2:
+            return
+        self._since_search = 0
+        steps = _ONLINE_STEPS if self._online else _OFFLINE_STEPS
+        self.window = with_modes(self.window, steps, _ONLINE_TUNINGS, must_converge=not self._online)
+
+    def _take_verdict(self, fit: Fit, verdict: Verdict) -> None:
+        """Add the diagnosis to a misfit's causes, and bring the log up to date."""
         for finding in self.verdict.findings:  # they are of the latest fit alone
             if finding in self._log.warnings and finding not in verdict.findings:
                 self._log.warnings.remove(finding)
@@ -174,11 +182,12 @@ class WindowStage:
             self._log.warn(finding)
         self.verdict = verdict
         self._judged = fit
-        self._is_clear = not verdict.causes and self._relative_sigmas()[0] < _VAGUE
-        if _joints_dominate(fit):
-            self._log.warn(_JOINTS_TOO_COARSE)
+        self._is_clear = not verdict.causes and sliding.relative_sigmas(self.window, self._last[0])[0] < VAGUE
+        if joints_dominate(fit):
+            self._log.warn(JOINTS_TOO_COARSE)
         if len(self.window.pieces) == 1:
-            self._slide()
+            self._log.count("outliers", verdict.outliers.sum() - self._outliers)
+            self._outliers = int(verdict.outliers.sum())
 
     def _begun_again(self) -> tuple[Fit, Verdict] | None:
         """Fit the window as a whole recording, and keep that if it ends well.
@@ -196,76 +205,17 @@ class WindowStage:
     def _realigned(self) -> Fit:
         fit = self.window.fit
         assert fit is not None
-        for _ in range(3):
-            if self.diagnosed or not (self.window.converged and self._realign()):
+        for _ in range(_MOST_REALIGNMENTS):
+            if self.diagnosed or not (self.window.converged and take_off_delays(self.window, self._feed)):
                 break
             fit = self.window.refit(tunings=1)
         return fit
 
-    def _realign(self) -> bool:
-        """Take newly found delays off the stamps, so that only what is left of them is linearised."""
-        window = self.window
-        shifts = self._feed.streams.shifts
-        changed = False
-        for sensor in window.problem.sensors:
-            if sensor.delays and sensor.section in shifts:
-                entry = window.problem.place[sensor.delays[0]].start
-                delay = float(np.clip(window.constants[entry], -_MOST_SHIFT, _MOST_SHIFT))
-                sigma = np.linalg.norm(window.posterior.factor[entry])
-                if abs(delay - shifts[sensor.section] / SECOND) > max(_LEAST_SHIFT, 4 * sigma):
-                    shifts[sensor.section] = round(delay * SECOND)
-                    changed = True
-        return changed and self._read_again()
-
-    def _read_again(self) -> bool:
-        """Align the window's raw data anew. The joints are then smoothed in one piece, as in a whole recording."""
-        window = self.window
-        batch = window.batch
-        start = self._feed.timeline_start(batch.span)
-        if start == len(batch) or (span := self._feed.realigned(batch.span.part(start))) is None:
-            return False
-        window.pieces = (replace(batch, span=batch.span.part(0, start).followed_by(span) if start else span),)
-        return True
-
     def _slide(self) -> None:
-        """The window is short once the estimate has settled, and until then keeps all the motion that it may.
-
-        On a table or under a disturbance it stays long:
-        it takes many firings to tune one, and many cycles to find a mode.
-        """
-        window = self.window
-        span = window.batch.span
-        spare = len(span) - SHORTEST
-        too_many = int(np.searchsorted(span.firsts, len(span.stamps) - MOST_NODES))
-        forced = min(max(len(span) - (MISFIT_LENGTH if self.verdict.causes else LONGEST), too_many), len(span) - 1)
-        idle = min(spare, int(np.argmax(np.r_[span.excited, True])))
-        is_disturbed = window.problem.settings.table.enabled or bool(window.tuning.levels)
-        if self.verdict.causes:
-            if (count := forced) > 0:
-                window.discard(count, with_prior=True)
-        elif spare > 0 and not is_disturbed and self._is_settled():
-            window.marginalise(count := max(spare, forced))
-        elif (count := idle) > 0:
-            window.discard(count)  # a tumble alone, linearised about a poor estimate, would mislead later
-        elif (count := forced) > 0:
-            window.marginalise(count)
-        outliers = self.verdict.outliers
-        self._log.count("outliers", outliers.sum() - self._outliers)
-        self._outliers = int(outliers[max(count, 0) :].sum())
-
-    def _relative_sigmas(self) -> tuple[float, float]:
-        """Return the sigmas of the whole robot's inertia and of its mass, each over its size."""
-        posterior = self.window.posterior
-        linear, jacobian = outputs.whole_robot(posterior, self._last[0])
-        system = System(linear, jacobian @ posterior.factor)
-        inertia = outputs.relative_sigma(system, posterior.problem.settings.table.enabled)
-        return inertia, float(np.linalg.norm(system.spread[0]) / linear[0])
-
-    def _is_settled(self) -> bool:
-        """A mass whose sigma exceeds it is one that the data do not see, and is not waited for."""
-        inertia, mass = self._relative_sigmas()
-        enough = _BUILT_SETTLED if self.window.problem.settings.tolerance.level else _IDEAL_SETTLED
-        return inertia < enough and not enough < mass < 1
+        if self.window.fit is not None and len(self.window.pieces) == 1:
+            sliding.slide(self.window, self._last[0], is_misfit=bool(self.verdict.causes))
+            left = len(self.verdict.outliers) - len(self.window.batch)
+            self._outliers = int(self.verdict.outliers[max(left, 0) :].sum())
 
     @property
     def oldest(self) -> int | None:
@@ -324,83 +274,12 @@ class WindowStage:
         return Snapshot(window, positions, stamp, self._unmodelled(window))
 
     def _unmodelled(self, window: Window) -> Array:
-        """Return the bias to expect from the joints' noise, the fit's distance from its least cost, and its dispute.
-
-        A fit falls short of the least cost if it has not converged, or if the data ask for an impossible body. Motion
-        that the last fit did not see is taken to be like the rest.
-        """
-        problem = window.problem
-        errors = np.zeros((problem.constant_count, UNMODELLED))
-        if (fit := window.fit) is None:
-            return errors if self._resumed is None or len(self._resumed) != len(errors) else self._resumed
-        span = fit.linearisation.span
-        factor = window.posterior.factor
-        entries = fit.linearisation.problem.entries_in(problem)
-        errors[:, 0] = (
-            window.motion
-            / max(span.durations[span.excited].sum(), 1e-3)
-            * factor
-            @ (fit.input_gradient @ factor[entries])
-        )
-        errors[entries, 2] = fit.dispute
-        if not window.converged:
-            step = fit.damped(0.0).step.constants - fit.estimate
-            errors[entries, 1] = _MOST_INFLATION * step
-        elif fit.shortfall > _CONFLICT + 2 * len(window.linear):
-            errors[entries, 1] = fit.posterior.mode - fit.step.constants
-        return errors
-
-    def _inflation(self, window: Window, relative_sigma: float) -> Array:
-        """Return the factor on the sigma of each entry of θ, given the relative sigma of the robot's inertia.
-
-        A linearised sigma flatters while the inertia that it divides by is vague. In the first seconds, a body whose
-        mass is vague is also still on its way from the first guess, and one that is too light has too small a sigma.
-        """
-        problem = window.problem
-        fading = float(np.clip(2 * (1 - window.motion / _WARM_UP), 0.0, 1.0))  # or the sigmas would drop in one step
-        overall = min(1 + fading * (relative_sigma / _VAGUE) ** 2, _MOST_INFLATION) if fading else 1.0
-        factors = np.full(problem.constant_count, overall)
-        early = float(np.clip(3 - 2 * window.motion / _UNPREDICTABLE, 0.0, 1.0))  # fades over half as long again
-        for link in problem.links if window.motion and early else ():
-            body = problem.body(link)
-            mass_sigma = np.linalg.norm(window.posterior.factor[body.start]) / window.constants[body.start]
-            if _BUILT_SETTLED < mass_sigma < _UNSEEN:
-                factors[body] = max(overall, early * _MOST_INFLATION)
-        return factors
+        resumed = self._resumed
+        if window.fit is None and resumed is not None and len(resumed) == window.problem.constant_count:
+            return resumed
+        return unmodelled_errors(window)
 
     def estimate(self, tail: Span | None) -> Estimate:
-        """Return the estimate that the snapshot gives."""
-        window, positions, stamp, unmodelled = self.snapshot(tail)
-        posterior = window.posterior
-        problem = window.problem
-        linear, by_constants = outputs.link_inertials(posterior)
-        whole, whole_by_constants = outputs.whole_robot(posterior, positions)
-        system = System(whole, whole_by_constants @ posterior.factor)
-        inflation = self._inflation(window, outputs.relative_sigma(system, problem.settings.table.enabled))
-        factor = np.hstack([inflation[:, None] * posterior.factor, unmodelled])
-        system = System(whole, whole_by_constants @ factor)
-        estimate = summarise(problem, linear, by_constants @ factor, system, stamp, posterior.priors)
-        extras = outputs.extras(posterior)
-        estimate = replace(estimate, normalised_residual=self.verdict.normalised_residual, extras=extras)
+        """Return the estimate that the snapshot gives, under the last verdict."""
+        estimate = replace(estimate_of(self.snapshot(tail)), normalised_residual=self.verdict.normalised_residual)
         return doubted(estimate, self.verdict.causes) if self.verdict.causes else estimate
-
-
-def _is_astray(softer: Window, before: Window, must_converge: bool) -> bool:
-    """Say whether one more mode has spoilt a sound fit. A true one explains errors of calibration, and needs none."""
-    assert softer.fit is not None and before.fit is not None
-    new = judge(softer.fit)
-    old = judge(before.fit)
-    is_worse = bool(new.causes) or len(new.findings) > len(old.findings) or (must_converge and not softer.converged)
-    return is_worse and not old.causes
-
-
-def _joints_dominate(fit: Fit) -> bool:
-    """Say whether the joints, and not the best sensor of the base's rate, limit what can be known."""
-    linearisation = fit.linearisation
-    name = next(iter(fit.weighted), "")
-    if name not in linearisation.input_noise.smoothing or len(readings := linearisation.span.readings[name]) < 100:
-        return False
-    own = rms(np.diff(readings.value, 3, axis=0)) / np.sqrt(20)
-    return linearisation.input_noise.smoothing[name] > max(
-        _JOINTS_DOMINATE * own, 0.01 * rms(readings.value.std(axis=0))
-    )

@@ -162,18 +162,21 @@ class Repeats:
         """
         elapsed = stamp - self.stamp
         self.stamp = stamp
-        if values == self.values:
+        is_copy = values == self.values
+        if is_copy:
             self.copies += 1
             self.age += elapsed
             if self.copies <= self._usual_copies and self.age < LONGEST_RESEND:
                 return True
-        for trace, value in zip(self.traces, values, strict=True):
-            trace.add(value)
-        if values != self.values:
+        for index, trace in enumerate(self.traces):
+            trace.add(values[index])
+        if is_copy:
+            return False
+        self.values = values
+        if self.copies:
             brief = self.copies > self._usual_copies and self.age < LONGEST_RESEND
             if brief and any(not trace.repeats and trace.moves_steadily() for trace in self.traces):
                 self._usual_copies = self.copies
-            self.values = values
             self.copies = 0
             self.age = 0
         return False

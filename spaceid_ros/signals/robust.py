@@ -10,7 +10,7 @@ NOISE_ORDER = 5
 FINEST_NOISE = 1e-10  # no reading is trusted further, whatever the settings say
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=16)
 def _windows(count: int, width: int) -> Array:
     """For each of `count` rows, the indices of the `width` rows around it; near an end, the nearest that exist."""
     return np.clip(np.arange(count) - width // 2, 0, count - width)[:, None] + np.arange(width)

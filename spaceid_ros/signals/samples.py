@@ -101,14 +101,14 @@ class StaticFrame(NamedTuple):
 SensorSample = ImuSample | PoseSample | AttitudeSample | TwistSample | CameraSample
 Sample = SensorSample | JointSample | ThrustSample | WrenchSample | StaticFrame
 
-_LENGTHS: dict[type, dict[str, int]] = {
+_LENGTHS: dict[type, dict[str, int | None]] = {  # None for any
     ImuSample: {"angular_velocity": 3, "acceleration": 3, "variance": 6},
     PoseSample: {"position": 3, "xyzw": 4, "variance": 6},
     AttitudeSample: {"xyzw": 4, "variance": 3},
     TwistSample: {"linear": 3, "angular": 3, "variance": 6},
     CameraSample: {"position": 3, "xyzw": 4, "variance": 6},
-    JointSample: {},
-    ThrustSample: {},
+    JointSample: {"names": None, "position": None, "velocity": None},
+    ThrustSample: {"names": None, "thrust": None},
     WrenchSample: {"force": 3, "torque": 3},
     StaticFrame: {"position": 3, "xyzw": 4},
 }
@@ -121,11 +121,13 @@ def check_shape(sample: Sample) -> None:
         raise InputError(f"A {kind.__name__} is no sample. Valid choices: {', '.join(k.__name__ for k in _LENGTHS)}.")
     for field, length in _LENGTHS[kind].items():
         vector = getattr(sample, field)
-        if vector is None and field == "variance":
+        if (vector is None and field == "variance") or (_is_list(vector) and length in (None, len(vector))):
             continue
-        if not (hasattr(vector, "__len__") and getattr(vector, "ndim", 1) == 1 and len(vector) == length):
-            raise InputError(f"'{field}' of a {kind.__name__} must be {length} numbers, not {vector!r}.")
-    if isinstance(sample, JointSample | ThrustSample):
-        for field, vector in zip(sample._fields[1:], sample[1:], strict=True):
-            if isinstance(vector, str) or not hasattr(vector, "__len__") or getattr(vector, "ndim", 1) != 1:
-                raise InputError(f"'{field}' of a {kind.__name__} must be a list, not {vector!r}.")
+        wanted = "a list" if length is None else f"{length} numbers"
+        raise InputError(f"'{field}' of a {kind.__name__} must be {wanted}, not {vector!r}.")
+
+
+def _is_list(vector: object) -> bool:
+    if type(vector) in (tuple, list):
+        return True
+    return not isinstance(vector, str) and hasattr(vector, "__len__") and getattr(vector, "ndim", 1) == 1

@@ -15,7 +15,7 @@ _WIDE = 40  # numbers per node, beyond which a matrix product for each segment i
 _LONG = 160  # in segments of up to this many nodes
 _BLOCK_NODES = 400  # whose derivatives, of some hundred columns, stay in a processor's cache
 _BY_SEGMENT = ("edges", "lengths", "fresh", "excited", "joint_noise", "joint_rate")
-_BY_NODE = ("stamps", "clock", "positions", "velocities", "since_switch")
+BY_NODE = ("stamps", "clock", "positions", "velocities", "since_switch")
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +165,7 @@ class Span:
             if each.level[nodes].any() or each.slope[nodes].any()
         }
         arrays = {name: getattr(self, name)[segments].copy() for name in _BY_SEGMENT}
-        arrays |= {name: getattr(self, name)[nodes].copy() for name in _BY_NODE}
+        arrays |= {name: getattr(self, name)[nodes].copy() for name in BY_NODE}
         return Span(**arrays, firings=firings, readings=readings, frames=self.frames)
 
     @property

@@ -59,7 +59,7 @@ def test_data_that_ask_for_an_impossible_body_widen_its_sigmas():
 
 def test_a_fit_that_stops_short_says_so_in_its_sigmas(monkeypatch):
     monkeypatch.setattr(stage, "_OFFLINE_STEPS", 1)
-    result = scenario(duration=30.0).identify()
+    result = scenario(duration=20.0).identify()
     assert not result.estimator.stage.window.converged
     assert result.estimate.bodies["target"].sigma[0] > 1.5 * linearised_mass_sigma(result)
 

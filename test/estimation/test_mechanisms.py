@@ -103,13 +103,18 @@ def test_the_tolerances_of_a_wheel_keep_it_balanced():
 
 def test_what_left_the_window_fades_on_a_built_robot(monkeypatch):
     recording = scenario("gyro-only", 0, 40.0, built=1.0)
-    stage = recording.identify().estimator.stage
-    known = np.linalg.norm(stage.window.prior.root[:-1, :-1])
+    fitted = recording.identify().estimator.stage.window
+
+    def prior():
+        twin = fitted.copy()
+        twin.marginalise(41)
+        return twin.prior
+
+    faded = prior()
     monkeypatch.setattr(window, "_MEMORY", np.inf)
-    for_ever = np.linalg.norm(recording.identify().estimator.stage.window.prior.root[:-1, :-1])
-    assert 0.9 < known / for_ever < 0.99  # 41 intervals have left
+    assert 0.9 < np.linalg.norm(faded.root[:-1, :-1]) / np.linalg.norm(prior().root[:-1, :-1]) < 0.99
     monkeypatch.setattr(window, "_DRIFT", 0.0)
-    exact = recording.identify().estimator.stage.window.prior
-    momentum = stage.window.problem.place["momentum"]
-    added = np.square(stage.window.prior.factor[momentum]).sum() - np.square(exact.factor[momentum]).sum()
+    exact = prior()
+    momentum = fitted.problem.place["momentum"]
+    added = np.square(faded.factor[momentum]).sum() - np.square(exact.factor[momentum]).sum()
     assert 1e-4**2 < added < 1e-2**2  # N m s

@@ -9,7 +9,7 @@ from rig import once, record, scenario, seconds
 
 from spaceid_ros.estimation.estimator import Estimator
 from spaceid_ros.estimation.recording import run_online
-from spaceid_ros.estimation.stage import SHORTEST
+from spaceid_ros.estimation.sliding import SHORTEST
 from spaceid_ros.model import inertial
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.sim import robots

@@ -98,8 +98,8 @@ def test_after_a_fit_has_diverged_the_next_is_doubted_for_a_while(monkeypatch):
 @pytest.mark.slow
 def test_a_block_that_did_not_fit_is_not_forgotten_for_the_good_ones_after_it(monkeypatch):
     monkeypatch.setattr(estimator_module, "_BACKLOG", 20)
-    monkeypatch.setattr("spaceid_ros.estimation.stage.MISFIT_LENGTH", 1)
-    monkeypatch.setattr("spaceid_ros.estimation.stage.MOST_NODES", 300)
+    monkeypatch.setattr("spaceid_ros.estimation.sliding.MISFIT_LENGTH", 1)
+    monkeypatch.setattr("spaceid_ros.estimation.sliding.MOST_NODES", 300)
     recording = scenario(duration=24.0).changed(
         ImuSample, lambda s: s._replace(angular_velocity=scaled(s.angular_velocity, 3.0)) if seconds(s) < 9 else s
     )

@@ -23,7 +23,7 @@ _BUILT_SHARE = 0.03  # and on a built one, with its backlash, cables and flexing
 _TABLE_SHARE = 0.3  # and on an air table, which is never level and whose hoses pull
 _DRAG = 0.1  # in air, a quick spinner loses up to this part of its spin per radian,
 _DRAG_SPIN = 3.0  # rad/s: where quick means well above this
-_CERTAIN = 12.0  # the log likelihood that a process noise must gain to count against the model
+CERTAIN = 12.0  # the log likelihood that a process noise must gain to count against the model
 _MOST_OUTLIERS = 0.25  # of a channel's readings
 
 
@@ -105,7 +105,7 @@ def _process_noise(fit: Fit, motion: _Liveliness) -> Iterator[_Unexplained]:
     seconds = float(np.median(linearisation.span.durations))
     sigmas = linearisation.process_sigmas(fit.tuning.levels)
     for noise in problem.process_noises:
-        if not noise.symptom or fit.tuning.evidence.get(noise.name, 0.0) <= _CERTAIN:
+        if not noise.symptom or fit.tuning.evidence.get(noise.name, 0.0) <= CERTAIN:
             continue
         name = next(iter(noise.sigmas(linearisation.trajectory)))
         place = problem.place[name]

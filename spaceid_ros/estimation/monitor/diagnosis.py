@@ -88,7 +88,7 @@ def _length_unit(drawn: Configuration) -> str:
         return ""
     line = np.vander(span.clock[poses.node] - span.clock[0], 2)
     swing = median(norm(poses.value - line @ np.linalg.lstsq(line, poses.value, rcond=None)[0]))
-    if swing > _MOST_SWING * np.sqrt(np.mean(drawn.body.mean_moment / drawn.body.mass)):
+    if swing > _MOST_SWING * np.sqrt(drawn.problem.sizes[4] / drawn.problem.sizes[0]):
         return f"The odometry's position swings by {swing:.3g}, far more than this robot can. Is it in millimetres?"
     return ""
 

@@ -35,10 +35,29 @@ class _Peaks(NamedTuple):
 
     strongest: list[float]  # the one with the most power, if there is any
     clearest: list[float]  # all, by their power over the power around them
-    clear: list[float]  # those that stand out even from that, which the broad noise of gears does not
+    clear: list[float]  # those that stand out even from that, as gears' broad noise does not, and are strong
 
 
-def with_another_mode(window: Window) -> Window | None:
+def with_modes(window: Window, most_steps: int, tunings: int, must_converge: bool) -> Window:
+    """Return the window with every further mode that its last fit asks for, and refitted with them; or else itself."""
+    while (softer := _with_another_mode(window)) is not None:
+        softer.refit(most_steps, tunings)
+        if _is_astray(softer, window, must_converge):
+            break
+        window = softer
+    return window
+
+
+def _is_astray(softer: Window, before: Window, must_converge: bool) -> bool:
+    """Say whether one more mode has spoilt a sound fit. A true one explains errors of calibration, and needs none."""
+    assert softer.fit is not None and before.fit is not None
+    new = judge(softer.fit)
+    old = judge(before.fit)
+    is_worse = bool(new.causes) or len(new.findings) > len(old.findings) or (must_converge and not softer.converged)
+    return is_worse and not old.causes
+
+
+def _with_another_mode(window: Window) -> Window | None:
     """Return the window with one more mode, not yet refitted, if its last fit asks for one."""
     fit = window.fit
     problem = window.problem
@@ -132,12 +151,22 @@ def _peaks(fit: Fit) -> _Peaks:
         possible &= abs(frequencies / known.frequency - 1) > _APART
     is_peak = np.r_[False, (power[1:-1] > power[:-2]) & (power[1:-1] > power[2:]), False]
     peaks = np.flatnonzero(possible & is_peak & (power > _PEAK * np.median(power)))
-    around = [np.median(power[round(peak / _BAND) : round(peak * _BAND) + 1]) for peak in peaks]
+    around = [np.median(power[_band(peak)]) for peak in peaks]
     by_power = peaks[np.argsort(-power[peaks])]
     by_clearness = peaks[np.argsort(-power[peaks] / around)]
     centres = [_centre(frequencies, power * possible, frequency) for frequency in frequencies[by_power[:1]]]
-    clear = np.count_nonzero(power[peaks] > _PEAK * np.array(around))
-    return _Peaks(centres, frequencies[by_clearness].tolist(), frequencies[by_clearness[:clear]].tolist())
+    # By Parseval's theorem, this gives the χ² in a band. A mode that explained all of it would gain half as much.
+    to_squares = 2 * np.square(fit.weighted[name].weights).mean() / len(regular)
+    clear = [
+        float(frequencies[peak])
+        for peak in by_clearness[: np.count_nonzero(power[peaks] > _PEAK * np.array(around))]
+        if to_squares * power[_band(peak)].sum() > _EXPLAINING * len(span)
+    ]
+    return _Peaks(centres, frequencies[by_clearness].tolist(), clear)
+
+
+def _band(peak: int | np.integer) -> slice:
+    return slice(round(peak / _BAND), round(peak * _BAND) + 1)
 
 
 def _centre(frequencies: Array, power: Array, frequency: float) -> float:

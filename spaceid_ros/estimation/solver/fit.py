@@ -67,6 +67,12 @@ class Fit:
         vars(other).update({name: vars(self)[name] for name in (*kept, "basis") if name in vars(self)})
         return other
 
+    def release(self) -> None:
+        """Free the large results, which are worked out again if they are needed."""
+        self.linearisation.release()
+        for name in ("chain", "forward"):
+            vars(self).pop(name, None)
+
     def retuned(self, tuning: Tuning) -> "Fit":
         """Return the fit under the same weights, with other levels and tolerances."""
         return self._changed(("chain",), tuning=tuning)
@@ -78,6 +84,8 @@ class Fit:
 
     def damped(self, damping: float) -> "Fit":
         """Return the same fit with another damping of its step."""
+        if damping == self.damping:
+            return self
         return self._changed(("chain", "forward", "belief", "posterior"), damping=damping)
 
     @cached_property
@@ -169,10 +177,10 @@ class Fit:
         """Each interval's normalised innovation squared, at the constants after the step."""
         return squared_innovations(self.forward, self.step.offsets)
 
-    def reweighed(self, learning: bool) -> "Fit":
+    def reweighed(self, learning: bool, most: int = _MOST_REWEIGHTINGS) -> "Fit":
         """Return the fit under the weights that its own residuals call for, or itself if those are much the same."""
         fit = self
-        for _ in range(_MOST_REWEIGHTINGS):
+        for _ in range(most):
             errors = fit.least_errors
             noise = fit.tuning.noise
             weighted = sensor_noise.weigh(self.linearisation, errors, noise, fitted=True)

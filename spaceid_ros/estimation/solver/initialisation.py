@@ -15,6 +15,7 @@ from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.span import Span
 
 _FAR = 2.0  # a miss in the base's rate, over the steps between successive misses, that is no longer noise
+_SPIKE = 10.0  # times the median miss
 _FEWEST_RATES = 10  # readings, for a median of their misses
 
 
@@ -24,20 +25,34 @@ def measured_rates(configuration: Configuration) -> Observed | None:
     return next((each for each in found if each is not None), None)
 
 
-def rate_offset(trajectory: Trajectory) -> Array | None:
+def rate_noise(configuration: Configuration) -> float:
+    """Return the median step that noise makes from one measured rate to the next, in rad/s. They must be dense."""
+    measured = measured_rates(configuration)
+    if measured is None or len(measured.nodes) < _FEWEST_RATES:
+        return np.inf
+    return float(median(norm(np.diff(measured.values, 3, axis=0))) / np.sqrt(10))
+
+
+def rate_offset(trajectory: Trajectory, noise: float | None = None) -> Array | None:
     """Return the measured minus the predicted rate at each node, if that is well above the noise.
 
     Far from the answer, momentum is nearly linear in π at the measured rate, and not at the predicted one. Near it, the
     predicted rate must serve: the measured one's noise would bias the fit.
+    Thinned readings show neither their `noise` nor their spikes by their neighbours; see `rate_noise`.
     """
     measured = measured_rates(trajectory)
     if measured is None or len(measured.nodes) < _FEWEST_RATES:
         return None
     misses = measured.values - trajectory.rate[measured.nodes]
-    smooth = running_median(misses, 3)
-    if not median(norm(smooth)) >= _FAR * median(norm(np.diff(misses, axis=0))):
+    if noise is None:
+        noise = float(median(norm(np.diff(misses, axis=0))))
+        misses = running_median(misses, 3)
+    else:
+        largest = _SPIKE * median(norm(misses))
+        misses = np.clip(misses, -largest, largest)
+    if not median(norm(misses)) >= _FAR * noise:
         return None
-    return _interpolated(np.arange(len(trajectory.rate)), measured.nodes, smooth)
+    return _interpolated(np.arange(len(trajectory.rate)), measured.nodes, misses)
 
 
 def _interpolated(wanted: Array, given: Array, vectors: Array) -> Array:

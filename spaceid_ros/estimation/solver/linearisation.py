@@ -9,7 +9,7 @@ from spaceid_ros.estimation.problem import Problem
 from spaceid_ros.estimation.sensors.base import Residual, Sensor
 from spaceid_ros.estimation.solver.belief import Belief
 from spaceid_ros.estimation.solver.input_noise import InputNoise
-from spaceid_ros.estimation.solver.sensitivity import Wanted, derivatives
+from spaceid_ros.estimation.solver.sensitivity import Derivatives, Wanted, derivatives
 from spaceid_ros.estimation.solver.shooting import Trajectory
 from spaceid_ros.estimation.solver.smoother import Chain, Transitions
 from spaceid_ros.model.spatial import Array, apply
@@ -79,14 +79,30 @@ class Linearisation:
         self.residuals: dict[str, Residual] = {
             name: sensor.residual(trajectory, name) for name, sensor in self.sensors.items()
         }
-        wanted = [Wanted(each.partials, self.span.readings[name].node) for name, each in self.residuals.items()]
-        of_residuals, ends, jacobians = derivatives(trajectory, wanted, rate_offset)
-        self.jacobians = dict(zip(self.residuals, of_residuals, strict=True))
+        self._rate_offset = rate_offset
+        of_residuals, ends, jacobians = self._derivatives()
+        self._jacobians: list[Array] | None = of_residuals
         self.input_noise = InputNoise(trajectory, self.residuals)
         self.ends = ends
         self.end = ends[-1]
         arriving = np.where(batch.restarted, batch.restart_mean, np.vstack([prior.state, ends[:-1]]))
         self.transitions = Transitions(jacobians, 1.0 * ~batch.restarted, problem.minus(arriving, batch.knots))
+
+    def _derivatives(self) -> Derivatives:
+        wanted = [Wanted(each.partials, self.span.readings[name].node) for name, each in self.residuals.items()]
+        return derivatives(self.trajectory, wanted, self._rate_offset)
+
+    @property
+    def jacobians(self) -> dict[str, Array]:
+        """By channel: the predictions' derivatives by x and θ, (readings, 3, columns)."""
+        if self._jacobians is None:
+            self._jacobians = self._derivatives().jacobians
+        return dict(zip(self.residuals, self._jacobians, strict=True))
+
+    def release(self) -> None:
+        """Free the Jacobians, which are most of a fit's memory. They are taken anew if they are needed again."""
+        self._jacobians = None
+        vars(self.trajectory).pop("carried", None)
 
     @cached_property
     def unit_sigmas(self) -> dict[str, Array]:
@@ -125,9 +141,9 @@ class Linearisation:
         intervals = {name: self.intervals(name) for name in weights}
         errors = {name: self.residuals[name].error * weight for name, weight in weights.items()}
         width = self.transitions.jacobians.shape[2] + 1
-        jacobians = self.jacobians
 
         def rows_of(first: int, stop: int) -> list[Array]:
+            jacobians = self.jacobians
             readings = {name: slice(*np.searchsorted(each, (first, stop))) for name, each in intervals.items()}
             inside = np.concatenate([np.zeros(0, int), *(intervals[name][own] for name, own in readings.items())])
             places = np.argsort(np.argsort(inside, kind="stable"))

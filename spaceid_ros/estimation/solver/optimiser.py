@@ -15,12 +15,14 @@ from spaceid_ros.estimation.mass.unknown_links import enlarged
 from spaceid_ros.estimation.problem import Problem
 from spaceid_ros.estimation.solver.belief import Belief
 from spaceid_ros.estimation.solver.fit import Fit, Knowledge, Tuning
-from spaceid_ros.estimation.solver.initialisation import rate_offset
+from spaceid_ros.estimation.solver.initialisation import rate_noise, rate_offset
 from spaceid_ros.estimation.solver.linearisation import Batch, Linearisation
 from spaceid_ros.estimation.solver.sensor_noise import weigh
+from spaceid_ros.estimation.solver.shooting import Configuration
 from spaceid_ros.estimation.solver.step import relative_change
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
+from spaceid_ros.signals.thinning import thinned
 
 _WEAKEST = 0.1  # the relative sigma below which two linearisation points must not pass for information
 _MOST_APPROACHES = 10  # steps at the measured rate
@@ -28,10 +30,12 @@ _NEAR = 0.03  # a step that changes the robot's inertia by less than this part e
 _SMALL_STEP = 50.0  # χ²: after a smaller step, what the linearisation has left out is lost in the noise,
 _SMALL_CHANGE = 0.01  # provided that the robot's inertia changes by less than this part,
 _TINY_STEP = 1.0  # or that the step is under one sigma
+_LONGEST_SMALL_STEP = 1000.0  # χ² up to which a step is small if it changes the inertia so much the less
 _SLACK = 10.0  # χ² by which a step may raise the cost: the barrier against impossible bodies is not counted in it
 _FIRST_DAMPING = 10.0  # times the information of the priors
 _DAMPING_FACTOR = 30.0  # by which it rises after a failed step, and falls after a good one
 _MOST_DAMPING = 1e9  # where a step no longer moves anything
+_MANY_NODES = 1500  # from here on, a linearisation takes its time for the nodes, and not for the calls
 _STEPS_BEFORE_TUNING = 3  # at most: until a fit is near its end, its own error looks like a disturbance
 
 
@@ -65,10 +69,33 @@ class Optimiser:
         Where the estimate `may_be_far` off, it is first brought near by cheaper steps.
         """
         if may_be_far and self.problem.links and self._origin(batch, estimate) is estimate:
-            batch, estimate = self._approach(batch, estimate, tuning)
+            batch, estimate, tuning = self._brought_near(batch, estimate, tuning, most_steps // 2, tunings)
+        return self._descend(batch, estimate, tuning, most_steps, tunings)
+
+    def _brought_near(
+        self, batch: Batch, estimate: Array, tuning: Tuning, most_steps: int, tunings: int
+    ) -> tuple[Batch, Array, Tuning]:
+        """Approach the answer. Dense data are thinned for that, and then fitted roughly while they are still thin."""
+        sparse = _thinned(batch)
+        if sparse is None:
+            return *self._approach(batch, estimate, tuning), tuning
+        noise = rate_noise(Configuration(self.problem, batch.span, estimate))
+        sparse, estimate = self._approach(sparse, estimate, tuning, noise)
+        rough = self._descend(sparse, estimate, tuning, most_steps, tunings, is_rough=True).fit
+        return (
+            replace(batch, knots=rough.stepped.knots),
+            rough.step.constants,
+            replace(rough.tuning, noise=tuning.noise),
+        )
+
+    def _descend(
+        self, batch: Batch, estimate: Array, tuning: Tuning, most_steps: int, tunings: int, is_rough: bool = False
+    ) -> Result:
+        """Step and tune. A fit that `is_rough` ends once it is near, unless its data need process noise."""
         linearisation = self._linearise(batch, estimate)
         weighted = weigh(linearisation, linearisation.errors(estimate), tuning.noise, fitted=False)
         fit = Fit(linearisation, weighted, tuning, self.knowledge, estimate)
+        del linearisation  # it is large, and is freed with its fit
         best = fit
         tune = tunings > 0
         rounds = tunings  # that are left
@@ -76,6 +103,8 @@ class Optimiser:
         for count in range(most_steps):
             if fit is best:
                 fit = fit.reweighed(learning=tune)
+                if is_rough and fit.step.moved < _SMALL_CHANGE and not (fit.tuning.levels or fit.is_inflated):
+                    return Result(fit, converged=False)
                 is_late = count >= _STEPS_BEFORE_TUNING
                 if stale and rounds and (_is_small(fit) or is_late or fit.is_inflated):
                     levels = fit.tuning.levels
@@ -99,6 +128,7 @@ class Optimiser:
         damping = fit.damping / _DAMPING_FACTOR if fit.damping > _FIRST_DAMPING else 0.0
         try:
             estimate = fit.step.constants
+            fit.release()
             trial = Fit(
                 self._linearise(fit.stepped, estimate), fit.weighted, fit.tuning, self.knowledge, estimate, damping
             )
@@ -134,7 +164,9 @@ class Optimiser:
         origin = self._origin(batch, estimate)
         return Linearisation(batch, batch.trajectory(self.problem, origin), self._prior_about(batch, origin))
 
-    def _approach(self, batch: Batch, estimate: Array, tuning: Tuning) -> tuple[Batch, Array]:
+    def _approach(
+        self, batch: Batch, estimate: Array, tuning: Tuning, noise: float | None = None
+    ) -> tuple[Batch, Array]:
         """Come near the answer by steps at the measured rate, with the tolerances held; see `rate_offset`."""
         problem = self.problem.without_tolerances(estimate)
         entries = problem.entries_in(self.problem)
@@ -143,7 +175,7 @@ class Optimiser:
         knowledge = self.knowledge._replace(guess=enlarged(problem.robot, self.knowledge.guess))
         for _ in range(_MOST_APPROACHES):
             trajectory = batch.trajectory(problem, constants)
-            if (offset := rate_offset(trajectory)) is None:
+            if (offset := rate_offset(trajectory, noise)) is None:
                 break
             if prior is None:
                 prior = self._prior_about(batch, estimate).given_the_rest(entries)
@@ -153,7 +185,8 @@ class Optimiser:
                     continue
             linearisation = Linearisation(batch, trajectory, prior.about(constants), True, offset)
             weighted = weigh(linearisation, linearisation.errors(constants), tuning.noise, fitted=False)
-            fit = Fit(linearisation, weighted, tuning, knowledge, constants).reweighed(learning=True)
+            fit = Fit(linearisation, weighted, tuning, knowledge, constants)
+            fit = fit.reweighed(learning=True) if noise is None else fit.reweighed(learning=True, most=1)
             batch = fit.stepped
             constants = fit.step.constants
             tuning = replace(tuning, noise=fit.tuning.noise)
@@ -164,6 +197,16 @@ class Optimiser:
         return batch, approached
 
 
+def _thinned(batch: Batch) -> Batch | None:
+    """Return the batch with fewer readings where that saves time."""
+    nodes = len(batch.span.stamps)
+    if nodes < _MANY_NODES or 2 * len((span := thinned(batch.span)).stamps) > nodes:
+        return None
+    return replace(batch, span=span)
+
+
 def _is_small(fit: Fit) -> bool:
     step = fit.step
-    return step.size < _TINY_STEP or (step.size < _SMALL_STEP and step.moved < _SMALL_CHANGE)
+    # What the linearisation leaves out goes as the step's length times the change of the inertia.
+    longest = min(_SMALL_STEP * (_SMALL_CHANGE / max(step.moved, 1e-9)) ** 2, _LONGEST_SMALL_STEP)
+    return step.size < _TINY_STEP or (step.size < longest and step.moved < _SMALL_CHANGE)

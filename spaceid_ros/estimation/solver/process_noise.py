@@ -12,7 +12,8 @@ from spaceid_ros.estimation.variables import ProcessNoise
 
 Levels = dict[str, float]  # by process noise; its floor where it is missing
 _EVIDENCE = 3.0  # the gain in log likelihood that it takes to leave the floor
-_PROMISING = 1.0  # a level that would just show must gain this much, or no higher one is tried
+_SHOWS = 1.0  # a level shows once it gains or loses this much
+_PROMISING = 0.5  # a level that would just show must gain this much, or no higher one is tried
 _WORTHWHILE = 0.25  # the log likelihood that a further step of a level must gain
 _DECISIVE = 10.0  # a level that loses this much was probed too high
 _STEP = 2.0  # the first factor by which a level climbs,
@@ -47,7 +48,7 @@ def tune(linearisation: Linearisation, chain: Chain, start: Tuned, log_likelihoo
     noises = [noise for noise in linearisation.problem.process_noises if noise.name in faintest_levels]
     # Good data show none of the noises, and one pass with all of them at once is enough to tell.
     unproven = {noise.name: min(faintest_levels[noise.name], noise.highest) for noise in noises if not noise.floor}
-    if unproven and not levels and abs(remembered(unproven) - remembered({})) < _PROMISING:
+    if unproven and not levels and -_SHOWS < remembered(unproven) - remembered({}) < _PROMISING:
         noises = [noise for noise in noises if noise.name not in unproven]
     for noise in noises:
         others = {name: level for name, level in levels.items() if name != noise.name}
@@ -83,7 +84,7 @@ def _probe(noise: ProcessNoise, gain: Callable[[float], float], level: float, is
     """Return a level that just shows, for better or for worse. Under other noise, that is higher than the faintest."""
     level = min(level, noise.highest)
     for _ in range(_MOST_PROBES * is_masked):
-        if abs(gain(level)) > _PROMISING or level * _PROBE_STEP > noise.highest:
+        if abs(gain(level)) > _SHOWS or level * _PROBE_STEP > noise.highest:
             break
         level *= _PROBE_STEP
     return level

@@ -37,9 +37,17 @@ class Configuration:
         self.values, robot = problem.built(constants)
         self.kinematics = Kinematics(robot, span.positions, span.velocities)
         self.memo: dict[object, Any] = {}  # what a mass model has worked out
-        self.carried = carried_moments(self.kinematics)
         self.swaying_terms: Array | None = None  # only a motion has them
-        self.rigid_terms = terms_of_moments(next(iter(self.carried.values())))
+
+    @cached_property
+    def carried(self) -> dict[str, Array]:
+        """By link: the moments of it and of all that it carries."""
+        return carried_moments(self.kinematics)
+
+    @cached_property
+    def rigid_terms(self) -> Array:
+        """The sixteen momentum terms of the rigid robot, at each node."""
+        return terms_of_moments(self.carried[self.kinematics.robot.base_link])
 
     @cached_property
     def body(self) -> Centroidal:

@@ -28,6 +28,7 @@ _STATED_EVIDENCE = 30.0  # and this much more to overrule the user: real data fe
 _LIMIT_SIGMAS = 3.0  # a tolerance grows no further than to where its limit is this many sigmas
 _SUSPECT_FACTOR = 2.0  # a group that grows by more may be hiding one member
 _LEAST_GAIN = 0.1  # the log likelihood that one more move must gain
+_ALIKE = 1.01  # factors within this ratio are the same step of `_FACTORS`
 _MOST_MOVES = 12  # in one search
 
 
@@ -36,7 +37,7 @@ class _Candidate(NamedTuple):
 
     name: str
     entries: Array
-    factors: Array
+    factors: Array  # the first few of `_FACTORS`
     evidence: Array  # the log likelihood that it must gain at each factor
     is_member: bool
 
@@ -49,11 +50,16 @@ class _Move(NamedTuple):
 
 def grown_sigma(problem: Problem, growth: Growth) -> Array:
     """Return the prior sigma of each entry of θ."""
-    sigma = problem.prior_sigma.copy()
-    for each in problem.constants if growth else ():
-        shared = 1.0 if not _is_shared(each) else max(growth.get(_group_key(each.group), 1.0), growth.get(_WHOLE, 1.0))
-        sigma[problem.place[each.name]] *= max(shared, growth.get(each.name, 1.0))
-    return sigma
+    if not growth:
+        return problem.prior_sigma.copy()
+    whole = growth.get(_WHOLE, 1.0)
+    factors = [
+        max(
+            growth.get(each.name, 1.0), max(growth.get(_group_key(each.group), 1.0), whole) if _is_shared(each) else 1.0
+        )
+        for each in problem.constants
+    ]
+    return problem.prior_sigma * np.repeat(factors, [len(each.labels) for each in problem.constants])
 
 
 def _is_shared(constant: Constant) -> bool:
@@ -90,19 +96,18 @@ def _candidates(problem: Problem, fixed: Collection[str], stated_evidence: float
         yield _Candidate(_WHOLE, entries, factors, _WHOLE_EVIDENCE * (factors > 1), False)
 
 
-def _gains(posterior: Posterior, errors: Array, entries: Array, ratios: Array) -> Array:
-    """Return the gain in log likelihood from multiplying these entries' prior sigmas by each ratio.
+def _gains(covariance: Array, errors: Array, ratios: Array) -> Array:
+    """Return the gain in log likelihood from multiplying some prior sigmas by each ratio. Sets of them may be stacked.
 
     It is the posterior mean of the new prior over the old. With the posterior mean m and variance c of each principal
     direction, in units of the old prior, and a = 1 − 1 / ratio², that is the sum of
     a m² / (1 − a c) / 2 − log(ratio √(1 − a c)).
     """
-    factor = posterior.factor[entries] / posterior.sigma[entries, None]
-    variances, directions = np.linalg.eigh(factor @ factor.T)
-    means = errors[entries] @ directions
-    loosening = 1 - ratios[:, None] ** -2.0
-    left = 1 - loosening * np.clip(variances, 0.0, 1.0)
-    return (loosening * means**2 / left - np.log(ratios[:, None] ** 2 * left)).sum(axis=1) / 2
+    variances, directions = np.linalg.eigh(covariance)
+    means = errors[..., None, :] @ directions
+    loosening = 1 - ratios[..., None] ** -2.0
+    left = 1 - loosening * np.clip(variances, 0.0, 1.0)[..., None, :]
+    return (loosening * means**2 / left - np.log(ratios[..., None] ** 2 * left)).sum(axis=-1) / 2
 
 
 def dispute(posterior: Posterior, growth: Growth, fixed: Collection[str]) -> Array:
@@ -134,18 +139,18 @@ def grow(
 
 
 def _needed(candidate: _Candidate, growth: Growth) -> float:
-    return float(np.interp(growth.get(candidate.name, 1.0), candidate.factors, candidate.evidence))
+    if candidate.name not in growth:
+        return 0.0
+    return float(np.interp(growth[candidate.name], candidate.factors, candidate.evidence))
 
 
 def _climb(posterior: Posterior, growth: Growth, candidates: list[_Candidate]) -> tuple[Posterior, Growth]:
     """Make the best single change, until none gains."""
     problem = posterior.problem
     for _ in range(_MOST_MOVES if candidates else 0):
-        errors = (posterior.mode - problem.nominal) / posterior.sigma
-        if not (np.isfinite(errors).all() and np.isfinite(posterior.factor).all()):
+        if not (np.isfinite(posterior.mode).all() and np.isfinite(posterior.factor).all()):
             break
-        present = posterior.sigma / problem.prior_sigma
-        best = max(_best_move(posterior, errors, present, each, growth) for each in candidates)
+        best = max(_best_moves(posterior, candidates, growth))
         if best.gain < _LEAST_GAIN:
             break
         growth = {name: factor for name, factor in {**growth, best.name: best.factor}.items() if factor > 1}
@@ -153,14 +158,35 @@ def _climb(posterior: Posterior, growth: Growth, candidates: list[_Candidate]) -
     return posterior, growth
 
 
-def _best_move(posterior: Posterior, errors: Array, present: Array, candidate: _Candidate, growth: Growth) -> _Move:
-    """An entry has the largest of the factors that cover it. So only the least grown follow this candidate's."""
+def _best_moves(posterior: Posterior, candidates: list[_Candidate], growth: Growth) -> Iterator[_Move]:
+    """Yield each candidate's best factor. Those with equally many entries are worked out together."""
     problem = posterior.problem
-    name, entries, factors, evidence, _ = candidate
-    least = present[entries].min()
-    entries = entries[present[entries] < 1.01 * least]
-    floor = least
-    if name in growth:
-        floor = (grown_sigma(problem, {**growth, name: 1.0}) / problem.prior_sigma)[entries].min()
-    gains = _gains(posterior, errors, entries, np.maximum(factors, floor) / least) - evidence
-    return _Move(gains.max() + _needed(candidate, growth), name, float(factors[gains.argmax()]))
+    errors = (posterior.mode - problem.nominal) / posterior.sigma
+    factor = posterior.factor / posterior.sigma[:, None]
+    covariance = factor @ factor.T
+    present = posterior.sigma / problem.prior_sigma
+    by_size: dict[int, list[tuple[_Candidate, Array, Array]]] = {}
+    for candidate in candidates:
+        entries, ratios = _following(problem, present, candidate, growth)
+        by_size.setdefault(len(entries), []).append((candidate, entries, ratios))
+    for alike in by_size.values():
+        entries = np.array([each[1] for each in alike])
+        ratios = np.array([each[2] for each in alike])
+        all_gains = _gains(covariance[entries[:, :, None], entries[:, None]], errors[entries], ratios)
+        for (candidate, _, _), own in zip(alike, all_gains, strict=True):
+            gains = own[: len(candidate.factors)] - candidate.evidence
+            best = gains.argmax()
+            yield _Move(gains[best] + _needed(candidate, growth), candidate.name, float(_FACTORS[best]))
+
+
+def _following(problem: Problem, present: Array, candidate: _Candidate, growth: Growth) -> tuple[Array, Array]:
+    """Return the entries that follow a candidate, and the ratio by which each factor would change their sigma.
+
+    An entry has the largest of the factors that cover it, so only the least grown follow.
+    """
+    own = present[candidate.entries]
+    least = floor = own.min()
+    entries = candidate.entries[own < _ALIKE * least]
+    if candidate.name in growth:
+        floor = (grown_sigma(problem, {**growth, candidate.name: 1.0}) / problem.prior_sigma)[entries].min()
+    return entries, np.maximum(_FACTORS, floor) / least

@@ -169,7 +169,9 @@ class Window:
         """Fit the whole window, until a further step would be lost in the noise. See `Optimiser.run`."""
         anchor = _BUILT_ANCHOR if self.problem.settings.tolerance.level else _IDEAL_ANCHOR
         optimiser = Optimiser(self.problem, self.prior, self.knowledge, anchor * self.anchored, self._fixed)
-        self.fit = None  # frees the last linearisation before the next is made
+        if self.fit is not None:
+            self.fit.release()  # a twin of this window may still hold that fit
+        self.fit = None
         may_be_far |= self._fitted_motion < _FIRST_MOTION
         fit, self.converged = optimiser.run(self.batch, self.constants, self.tuning, most_steps, tunings, may_be_far)
         self._fitted_motion = self.motion

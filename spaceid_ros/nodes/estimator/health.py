@@ -1,5 +1,6 @@
 """The estimator's health on `/diagnostics`, and in the log."""
 
+import re
 import time
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -10,6 +11,7 @@ from spaceid_ros.estimation.estimate import MISFIT, Estimate
 from spaceid_ros.nodes.estimator.worker import Worker
 from spaceid_ros.nodes.inputs import SensorInputs
 
+_FIGURE = re.compile(r"(?<![\w.'])-?\d[\d.]*(e[-+]?\d+)?")  # but no digit of a name, such as joint3
 _MOST_LOGGED = 1000
 _SETTLING = 3.0  # the factor by which a mass's sigma shrinks between two lines of the log
 _LINGER = 5.0  # seconds for which a drop is reported
@@ -89,9 +91,11 @@ class Health:
             self._node.get_logger().info(" ".join([f"{summary(estimate)}.", *estimate.causes]))
 
     def _log(self, texts: Iterable[str]) -> None:
+        """Log each warning once. One whose figures only are refined, as a calibration's are, is not new."""
         for text in texts:
-            if text not in self._logged and len(self._logged) < _MOST_LOGGED:
-                self._logged.add(text)
+            gist = _FIGURE.sub("", text)
+            if gist not in self._logged and len(self._logged) < _MOST_LOGGED:
+                self._logged.add(gist)
                 self._node.get_logger().warning(text)
 
     def _entry(
