@@ -10,11 +10,12 @@ from spaceid_ros.estimation.priors import prior_rows
 from spaceid_ros.estimation.solver.fit import Fit
 from spaceid_ros.estimation.solver.window import Window
 from spaceid_ros.model import inertial
-from spaceid_ros.model.spatial import Array, block_diagonal
+from spaceid_ros.model.spatial import Array, block_diagonal, times
 from spaceid_ros.settings import PARAMETER_NAMES
 
 Budget = dict[str, dict[str, dict[str, float]]]  # by link, parameter and source: its share of the variance
 _LEAST_SHARE = 0.01  # of a variance: a smaller source is not worth listing
+_READINGS_AT_A_TIME = 200  # each has a copy of its interval's states, for every value
 _EARLIER = "the noise of earlier data"
 
 
@@ -57,11 +58,16 @@ def _noise_parts(fit: Fit, gains: Array) -> dict[str, Array]:
     linearisation = fit.linearisation
     size = linearisation.problem.state_count
     smoothed = fit.forward.smoothed(np.vstack([gains, np.zeros(gains.shape[1])]))
+    padded = np.vstack([np.zeros((size, gains.shape[1])), gains])  # with rows for the states
     parts = {}
     for name, jacobian in linearisation.jacobians.items():
-        change = jacobian[:, :, size:] @ gains + jacobian[:, :, :size] @ smoothed.changes[linearisation.intervals(name)]
-        weighted = change * fit.weighted[name].weights[:, :, None]
-        parts[f"the noise of the {name.replace('_', ' ')} readings"] = np.square(weighted).sum(axis=(0, 1))
+        squares = np.zeros(gains.shape[1])
+        intervals = linearisation.intervals(name)
+        for first in range(0, len(jacobian), _READINGS_AT_A_TIME):
+            some = slice(first, first + _READINGS_AT_A_TIME)
+            change = times(jacobian[some], padded) + jacobian[some, :, :size] @ smoothed.changes[intervals[some]]
+            squares += np.square(change * fit.weighted[name].weights[some, :, None]).sum(axis=(0, 1))
+        parts[f"the noise of the {name.replace('_', ' ')} readings"] = squares
     sigmas = np.maximum(linearisation.process_sigmas(fit.tuning.levels), 1e-300)
     for noise in linearisation.problem.process_noises:
         share = fit.tuning.levels.get(noise.name, noise.floor) * linearisation.unit_sigmas[noise.name] / sigmas

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -47,12 +48,12 @@ class SeenShape:
         centre_rows = np.column_stack([np.eye(10)[1:4], self.seen.centre - values[1:4]])
         by_inertia = (np.eye(6) - np.outer(shape, _TRACE)) / trace
         shape_rows = np.column_stack([np.zeros((6, 4)), by_inertia, self.seen.shape - shape])
+        return np.vstack([self._whitening[0] @ centre_rows, self._whitening[1] @ shape_rows])
+
+    @cached_property
+    def _whitening(self) -> list[Array]:
         shape_covariance = self.seen.shape_covariance + _LEAST_SHAPE_SIGMA**2 * np.eye(6)
-        whitened = (
-            np.linalg.solve(np.linalg.cholesky(self.seen.centre_covariance), centre_rows),
-            np.linalg.solve(np.linalg.cholesky(shape_covariance), shape_rows),
-        )
-        return np.vstack(whitened)
+        return [np.linalg.inv(np.linalg.cholesky(each)) for each in (self.seen.centre_covariance, shape_covariance)]
 
 
 BodyPrior = StatedValue | SeenShape

@@ -23,10 +23,15 @@ def six_terms(matrix: Array) -> Array:
     return matrix[..., _UPPER[0], _UPPER[1]]
 
 
+_PARALLEL_AXIS = np.array(
+    [six_terms(np.trace(each) * EYE - (each + each.T) / 2) for each in np.eye(9).reshape(9, 3, 3)]
+)
+
+
 def parallel_axis(a: Array, b: Array) -> Array:
     """The six terms of (a·b) 1 − (a bᵀ + b aᵀ) / 2."""
     outer = a[..., :, None] * b[..., None, :]
-    return six_terms((a * b).sum(-1)[..., None, None] * EYE - (outer + outer.swapaxes(-1, -2)) / 2)
+    return outer.reshape(*outer.shape[:-2], 9) @ _PARALLEL_AXIS
 
 
 def to_linear(values: Array) -> Array:
@@ -67,14 +72,21 @@ def linear_jacobian(values: Array) -> Array:
     return jacobian
 
 
-def pseudo_inertia(linear: Array) -> Array:
-    """J = ∫ [x; 1] [x; 1]ᵀ dm, which is positive semi-definite exactly when the body can exist."""
+def _pseudo_inertia(linear: Array) -> Array:
     inertia = tensor(linear[..., 4:])
     moments = np.empty((*linear.shape[:-1], 4, 4))
     moments[..., :3, :3] = np.einsum("...ii->...", inertia)[..., None, None] / 2 * EYE - inertia
     moments[..., :3, 3] = moments[..., 3, :3] = linear[..., 1:4]
     moments[..., 3, 3] = linear[..., 0]
     return moments
+
+
+PSEUDO_INERTIA_BASIS = _pseudo_inertia(np.eye(10))
+
+
+def pseudo_inertia(linear: Array) -> Array:
+    """J = ∫ [x; 1] [x; 1]ᵀ dm, which is positive semi-definite exactly when the body can exist."""
+    return (linear @ PSEUDO_INERTIA_BASIS.reshape(10, 16)).reshape(*linear.shape[:-1], 4, 4)
 
 
 def from_pseudo_inertia(moments: Array) -> Array:
@@ -87,9 +99,6 @@ def from_pseudo_inertia(moments: Array) -> Array:
 def moved(linear: Array, transform_body_to_frame: Array) -> Array:
     """The same body's π in another frame."""
     return from_pseudo_inertia(transform_body_to_frame @ pseudo_inertia(linear) @ transform_body_to_frame.T)
-
-
-PSEUDO_INERTIA_BASIS = pseudo_inertia(np.eye(10))
 
 
 def sizes(values: Array) -> Array:

@@ -27,6 +27,7 @@ from spaceid_ros.signals.thinning import thinned
 _WEAKEST = 0.1  # the relative sigma below which two linearisation points must not pass for information
 _MOST_APPROACHES = 10  # steps at the measured rate
 _NEAR = 0.03  # a step that changes the robot's inertia by less than this part ends the approach
+_UNCHECKED = 0.1  # a step on thinned data, whose cost is not checked, may change it by no more than this
 _SMALL_STEP = 50.0  # χ²: after a smaller step, what the linearisation has left out is lost in the noise,
 _SMALL_CHANGE = 0.01  # provided that the robot's inertia changes by less than this part,
 _TINY_STEP = 1.0  # or that the step is under one sigma
@@ -69,33 +70,8 @@ class Optimiser:
         Where the estimate `may_be_far` off, it is first brought near by cheaper steps.
         """
         if may_be_far and self.problem.links and self._origin(batch, estimate) is estimate:
-            batch, estimate, tuning = self._brought_near(batch, estimate, tuning, most_steps // 2, tunings)
-        return self._descend(batch, estimate, tuning, most_steps, tunings)
-
-    def _brought_near(
-        self, batch: Batch, estimate: Array, tuning: Tuning, most_steps: int, tunings: int
-    ) -> tuple[Batch, Array, Tuning]:
-        """Approach the answer. Dense data are thinned for that, and then fitted roughly while they are still thin."""
-        sparse = _thinned(batch)
-        if sparse is None:
-            return *self._approach(batch, estimate, tuning), tuning
-        noise = rate_noise(Configuration(self.problem, batch.span, estimate))
-        sparse, estimate = self._approach(sparse, estimate, tuning, noise)
-        rough = self._descend(sparse, estimate, tuning, most_steps, tunings, is_rough=True).fit
-        return (
-            replace(batch, knots=rough.stepped.knots),
-            rough.step.constants,
-            replace(rough.tuning, noise=tuning.noise),
-        )
-
-    def _descend(
-        self, batch: Batch, estimate: Array, tuning: Tuning, most_steps: int, tunings: int, is_rough: bool = False
-    ) -> Result:
-        """Step and tune. A fit that `is_rough` ends once it is near, unless its data need process noise."""
-        linearisation = self._linearise(batch, estimate)
-        weighted = weigh(linearisation, linearisation.errors(estimate), tuning.noise, fitted=False)
-        fit = Fit(linearisation, weighted, tuning, self.knowledge, estimate)
-        del linearisation  # it is large, and is freed with its fit
+            batch, estimate = self._brought_near(batch, estimate, tuning)
+        fit = self._first_fit(batch, estimate, tuning)
         best = fit
         tune = tunings > 0
         rounds = tunings  # that are left
@@ -103,8 +79,6 @@ class Optimiser:
         for count in range(most_steps):
             if fit is best:
                 fit = fit.reweighed(learning=tune)
-                if is_rough and fit.step.moved < _SMALL_CHANGE and not (fit.tuning.levels or fit.is_inflated):
-                    return Result(fit, converged=False)
                 is_late = count >= _STEPS_BEFORE_TUNING
                 if stale and rounds and (_is_small(fit) or is_late or fit.is_inflated):
                     levels = fit.tuning.levels
@@ -122,6 +96,11 @@ class Optimiser:
             if count + 1 < most_steps:
                 fit, best = self._next(fit, best)
         return Result(best, converged=_is_small(best))
+
+    def _first_fit(self, batch: Batch, estimate: Array, tuning: Tuning) -> Fit:
+        linearisation = self._linearise(batch, estimate)
+        weighted = weigh(linearisation, linearisation.errors(estimate), tuning.noise, fitted=False)
+        return Fit(linearisation, weighted, tuning, self.knowledge, estimate)
 
     def _next(self, fit: Fit, best: Fit) -> tuple[Fit, Fit]:
         """Take a fit's step. Return the fit to step from next, and the best so far."""
@@ -163,6 +142,26 @@ class Optimiser:
     def _linearise(self, batch: Batch, estimate: Array) -> Linearisation:
         origin = self._origin(batch, estimate)
         return Linearisation(batch, batch.trajectory(self.problem, origin), self._prior_about(batch, origin))
+
+    def _brought_near(self, batch: Batch, estimate: Array, tuning: Tuning) -> tuple[Batch, Array]:
+        """Approach the answer. Dense data are thinned for that, and the first plain steps are taken on those too.
+
+        Thinned readings cannot tell a disturbance from the error of their own coarse steps, so they tune nothing.
+        """
+        sparse = _thinned(batch)
+        if sparse is None:
+            return self._approach(batch, estimate, tuning)
+        noise = rate_noise(Configuration(self.problem, batch.span, estimate))
+        sparse, estimate = self._approach(sparse, estimate, tuning, noise)
+        for _ in range(_STEPS_BEFORE_TUNING):
+            fit = self._first_fit(sparse, estimate, tuning).reweighed(learning=True, most=1)
+            if fit.is_inflated or not fit.step.moved < _UNCHECKED:
+                break
+            sparse = fit.stepped
+            estimate = fit.step.constants
+            if fit.step.moved < _NEAR:
+                break
+        return replace(batch, knots=sparse.knots), estimate
 
     def _approach(
         self, batch: Batch, estimate: Array, tuning: Tuning, noise: float | None = None
