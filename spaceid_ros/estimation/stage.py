@@ -10,7 +10,7 @@ from spaceid_ros.estimation import sliding
 from spaceid_ros.estimation.error_bars import UNPREDICTABLE, VAGUE, Snapshot, estimate_of, unmodelled_errors
 from spaceid_ros.estimation.estimate import Estimate, TargetPrior
 from spaceid_ros.estimation.monitor.changes import ChangeWatch, changeable, is_alarming
-from spaceid_ros.estimation.monitor.consistency import Verdict, judge
+from spaceid_ros.estimation.monitor.consistency import Verdict, is_disturbed, judge
 from spaceid_ros.estimation.monitor.diagnosis import diagnose
 from spaceid_ros.estimation.monitor.joint_noise import JOINTS_TOO_COARSE, joints_dominate
 from spaceid_ros.estimation.monitor.mode_search import with_modes
@@ -148,12 +148,12 @@ class WindowStage:
         fit = self._realigned()
         verdict = judge(fit)
         if not self._online:
-            is_unexplained = not verdict.is_explained or bool(verdict.causes and fit.tuning.levels)
+            is_unexplained = not verdict.is_explained or (bool(verdict.causes) and is_disturbed(fit))
             self.may_have_changed |= is_unexplained or is_alarming(self.window, fit.innovations)
         self._doubts = self._doubts + 1 if verdict.causes or not self.window.converged else 0
         is_due = self._doubts.bit_count() == 1  # the first time, and then ever more rarely
         if self._online and is_due and not (self.window.anchored or self.diagnosed):
-            fit, verdict = self._begun_again() or (fit, verdict)
+            fit, verdict = self._begun_again(verdict) or (fit, verdict)
         self._take_verdict(fit, verdict)
         if self._online:
             self._slide()
@@ -189,15 +189,15 @@ class WindowStage:
             self._log.count("outliers", verdict.outliers.sum() - self._outliers)
             self._outliers = int(verdict.outliers.sum())
 
-    def _begun_again(self) -> tuple[Fit, Verdict] | None:
-        """Fit the window as a whole recording, and keep that if it ends well.
+    def _begun_again(self, before: Verdict) -> tuple[Fit, Verdict] | None:
+        """Fit the window as a whole recording, and keep that if it ends well, or explains a misfit by a calibration.
 
         The first seconds determine little, and may have led the estimate and its tuning where later data cannot reach.
         """
         again = self.window.begun_again()
         with suppress(np.linalg.LinAlgError):
             verdict = judge(fit := again.refit(_SECOND_TRY_STEPS, _ONLINE_TUNINGS))
-            if again.converged and not verdict.causes:
+            if again.converged and (not verdict.causes or (verdict.is_explained and before.causes)):
                 self.window = again
                 return fit, verdict
         return None

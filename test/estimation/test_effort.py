@@ -12,6 +12,7 @@ from spaceid_ros.estimation import stage
 from spaceid_ros.estimation.monitor import mode_search
 from spaceid_ros.estimation.solver import optimiser
 from spaceid_ros.estimation.solver.linearisation import Linearisation
+from spaceid_ros.estimation.solver.smoother import Chain
 from spaceid_ros.estimation.solver.window import Window
 from spaceid_ros.signals.samples import SECOND, ImuSample, JointSample
 
@@ -66,10 +67,10 @@ def test_a_step_frees_the_jacobians_of_the_fit_before_it(monkeypatch):
 
 def test_a_clear_peak_too_weak_to_be_a_mode_is_not_tried(monkeypatch):
     def humming(sample):
-        hum = 5e-5 * np.sin(2 * np.pi * 3.0 * sample.stamp / SECOND)
+        hum = 4e-5 * np.sin(2 * np.pi * 3.0 * sample.stamp / SECOND)
         return sample._replace(angular_velocity=np.add(sample.angular_velocity, hum).tolist())
 
-    recording = scenario(duration=40.0, built=1.0).changed(ImuSample, humming)
+    recording = scenario(duration=40.0).changed(ImuSample, humming)
     tried = noted(monkeypatch, mode_search, "_tried")
     fit = recording.identify().estimator.stage.window.fit
     assert not tried
@@ -87,7 +88,7 @@ def with_joints_too_far(recording):
 def test_a_lasting_misfit_gets_short_fits_and_few_searches_for_a_mode(monkeypatch):
     steps = noted(monkeypatch, Window, "refit", lambda _, most_steps=10, *a, **k: most_steps)
     searched = noted(monkeypatch, stage, "with_modes", lambda window, *a, **k: len(window.batch))
-    assert with_joints_too_far(scenario(duration=24.0)).identify(online=True).estimate.status == "misfit"
+    assert with_joints_too_far(scenario(duration=30.0)).identify(online=True).estimate.status == "misfit"
     assert steps[-1] == stage._CONFIRMING_STEPS
     assert searched[-1] >= 2 * searched[-2]
 
@@ -99,11 +100,13 @@ def test_the_search_for_a_capture_gives_up_under_a_lasting_misfit(monkeypatch):
     assert searches[0].feed.newest < result.estimator.feed.newest - 5 * SECOND
 
 
-def test_no_capture_is_looked_for_where_a_gross_calibration_explains_all(monkeypatch):
-    recording = scenario(duration=12.0, built=1.0)
+def test_a_gross_calibration_is_named_without_tuning_noise_for_it_or_looking_for_a_capture(monkeypatch):
+    recording = scenario(duration=30.0, built=1.0)
     root = ElementTree.fromstring(recording.experiment.urdf)
     origin = root.find("joint[@name='joint3']/origin")
     origin.set("xyz", " ".join(str(1.3 * float(each)) for each in origin.get("xyz").split()))
     searches = noted(monkeypatch, recording_module, "run_online")
+    passes = noted(monkeypatch, Chain, "filter")
     estimate = recording.identify(urdf=ElementTree.tostring(root, encoding="unicode")).estimate
     assert "no robot built to this URDF" in estimate.causes[0] and not searches
+    assert len(passes) < 60

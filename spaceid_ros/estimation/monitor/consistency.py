@@ -99,6 +99,13 @@ def judge(fit: Fit) -> Verdict:
     return Verdict(gross + causes, findings, rms(np.concatenate(normalised)), outliers, is_explained=not causes)
 
 
+def is_disturbed(fit: Fit) -> bool:
+    """Say whether the fit has had to absorb something that lasts: as a disturbance, or as noise."""
+    problem = fit.linearisation.problem
+    absorbing = [noise.name for noise in problem.process_noises if noise.symptom]
+    return fit.is_inflated or any(fit.tuning.evidence.get(name, 0.0) > CERTAIN for name in absorbing)
+
+
 def _process_noise(fit: Fit, motion: _Liveliness) -> Iterator[_Unexplained]:
     linearisation = fit.linearisation
     problem = linearisation.problem

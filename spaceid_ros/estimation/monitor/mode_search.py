@@ -8,20 +8,20 @@ import numpy as np
 
 from spaceid_ros.estimation.component import Mode
 from spaceid_ros.estimation.mass import soft_modes
-from spaceid_ros.estimation.monitor.consistency import judge
+from spaceid_ros.estimation.monitor.consistency import is_disturbed, judge
 from spaceid_ros.estimation.solver.fit import Fit, Tuning
 from spaceid_ros.estimation.solver.linearisation import Linearisation
 from spaceid_ros.estimation.solver.window import Window
 from spaceid_ros.model.spatial import Array, rms
 from spaceid_ros.signals.channels import CHANNELS
 
-_SUSPECT = 12.0  # the log likelihood that a disturbance must have gained before a mode is looked for
-_EVIDENCE = 12.0  # and that the mode must gain over it
+_EVIDENCE = 12.0  # the log likelihood that a mode must gain over a disturbance
 _EXPLAINING = 3.0  # log likelihood for each interval: the residual of each axis shrinks e times
 _FEWEST_CYCLES = 5.0  # in the window; a slower swing cannot be told from a disturbance
 _SHORTEST = 8.0  # s of data
 _READINGS_PER_CYCLE = 4.0  # at least, or the peak may be an alias
 _PEAK = 9.0  # times the median power; white noise on three axes comes this far once in 10⁸
+_MEAN_POWER = 1.12  # of such noise, over its median
 _BAND = 2.0  # a peak is measured against the frequencies within this factor
 _RINGING = 3.0  # a new mode may ring at first by this many times the early residuals
 _SHIFTS = 5  # steps of the mean shift
@@ -73,24 +73,17 @@ def _with_another_mode(window: Window) -> Window | None:
     calm = replace(fit.tuning, levels={})
     lower = replace(calm, levels={name: _LEFT_OVER * each for name, each in fit.tuning.levels.items()})
     rigid = fit.retuned(calm) if fit.tuning.levels else fit
-    is_disturbed = _is_disturbed(fit)
-    modes = _candidates(fit, rigid) if is_disturbed else _modes(_peaks(rigid).clear[:1], rigid)
+    disturbed = is_disturbed(fit)
+    modes = _candidates(fit, rigid) if disturbed else _modes(_peaks(rigid).clear[:1], rigid)
     if not modes or _is_negligible(rigid):
         return None
     without = max(each.log_likelihood for each in (fit, fit.retuned(lower), rigid))
     trials = [_tried(window, fit, (lower, calm), mode) for mode in modes]
     likelihood, best = max(trials, key=lambda each: each[0])
     # A mode gains a little from any error of the model, and from any rattle. To replace either, it must explain most.
-    must_explain = bool(judge(fit).causes) or not is_disturbed
+    must_explain = bool(judge(fit).causes) or not disturbed
     needed = _EVIDENCE + _EXPLAINING * len(span) * must_explain
     return best if likelihood - without > needed else None
-
-
-def _is_disturbed(fit: Fit) -> bool:
-    """Say whether the fit has had to absorb something that lasts: as a disturbance, or as noise."""
-    problem = fit.linearisation.problem
-    absorbing = [noise.name for noise in problem.process_noises if noise.symptom]
-    return fit.is_inflated or any(fit.tuning.evidence.get(name, 0.0) > _SUSPECT for name in absorbing)
 
 
 def _is_negligible(rigid: Fit) -> bool:
@@ -157,10 +150,11 @@ def _peaks(fit: Fit) -> _Peaks:
     centres = [_centre(frequencies, power * possible, frequency) for frequency in frequencies[by_power[:1]]]
     # By Parseval's theorem, this gives the χ² in a band. A mode that explained all of it would gain half as much.
     to_squares = 2 * np.square(fit.weighted[name].weights).mean() / len(regular)
+    excess = power - _MEAN_POWER * np.median(power)
     clear = [
         float(frequencies[peak])
         for peak in by_clearness[: np.count_nonzero(power[peaks] > _PEAK * np.array(around))]
-        if to_squares * power[_band(peak)].sum() > _EXPLAINING * len(span)
+        if to_squares * excess[_band(peak)].sum() > _EXPLAINING * len(span)
     ]
     return _Peaks(centres, frequencies[by_clearness].tolist(), clear)
 

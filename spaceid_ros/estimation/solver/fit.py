@@ -17,6 +17,8 @@ from spaceid_ros.estimation.solver.step import constant_step, relative_change
 from spaceid_ros.model.spatial import Array
 
 _SETTLED_WEIGHTS = 1.15  # weights that change by a smaller factor have converged
+_GROSS = 3.0  # χ² for each residual, from which a calibration that is far off is tried before any process noise,
+_TELLING = 16  # in so many intervals; in fewer, the tolerances could explain anything
 _MOST_REWEIGHTINGS = 3  # at one linearisation point
 
 
@@ -218,16 +220,29 @@ class Fit:
         """Whether a channel's noise has had to grow far beyond the brief part of its residuals."""
         return any(each is not self.tuning.noise[name] for name, each in self._brief_noise.items())
 
-    def with_tuned_levels(self) -> "Fit":
+    def with_tuned_levels(self, fixed: Collection[str] = ()) -> "Fit":
         """Return the fit with the process noise that its data ask for.
 
-        An inflated sensor noise would hide what has inflated it, so that is taken back first.
+        An inflated sensor noise would hide what has inflated it, so that is taken back first. Its cause may also be a
+        calibration that is far off, which process noise would hide in turn. So the tolerances, but for the groups that
+        are `fixed`, grow instead where that alone leaves no more than noise.
         """
-        if self.is_inflated:
-            noise = self._brief_noise
-            weighted = sensor_noise.weigh(self.linearisation, self.least_errors, noise, fitted=True)
-            return self._changed((), weighted=weighted, tuning=replace(self.tuning, noise=noise))._tuned()
-        return self._tuned()
+        if not self.is_inflated:
+            return self._tuned()
+        noise = self._brief_noise
+        weighted = sensor_noise.weigh(self.linearisation, self.least_errors, noise, fitted=True)
+        brief = self._changed((), weighted=weighted, tuning=replace(self.tuning, noise=noise))
+        if not self.tuning.levels and len(self.linearisation.span) >= _TELLING and brief._least_cost > _GROSS:
+            grown = brief.with_grown_tolerances(fixed)
+            if grown._least_cost < 1:
+                return grown
+        return brief._tuned()
+
+    @property
+    def _least_cost(self) -> float:
+        """The least χ² of data and priors, for each residual."""
+        count = sum(np.count_nonzero(each.weights) for each in self.weighted.values())
+        return float(self.posterior.root[-1, -1] ** 2 / max(count, 1))
 
     def _tuned(self) -> "Fit":
         def at(levels: process_noise.Levels) -> Fit:

@@ -81,9 +81,9 @@ class Optimiser:
                 fit = fit.reweighed(learning=tune)
                 is_late = count >= _STEPS_BEFORE_TUNING
                 if stale and rounds and (_is_small(fit) or is_late or fit.is_inflated):
-                    levels = fit.tuning.levels
-                    fit = fit.with_tuned_levels().reweighed(learning=True)
-                    stale = fit.tuning.levels != levels
+                    before = fit.tuning
+                    fit = fit.with_tuned_levels(self.fixed).reweighed(learning=True)
+                    stale = (fit.tuning.levels, fit.tuning.growth) != (before.levels, before.growth)
                     rounds -= 1
                 # Far from its end, a fit's own error would pass for an error of the calibration.
                 if tune and (_is_small(fit) or (is_late and not fit.damping and fit.step.moved < _NEAR)):
