@@ -58,7 +58,6 @@ def test_a_light_load_that_is_not_known_is_not_overdriven():
     assert loop.world.impulse < 25
 
 
-@pytest.mark.slow
 def test_odometry_shows_the_gyros_bias_and_without_it_rest_is_not_claimed():
     biased = replace(SCENE.sensors, gyro_bias=2e-3)
     assert_at_rest(already_holding(replace(SCENE, sensors=biased)))

@@ -12,7 +12,6 @@ from spaceid_ros.estimation import stage
 from spaceid_ros.estimation.monitor import mode_search
 from spaceid_ros.estimation.solver import optimiser
 from spaceid_ros.estimation.solver.linearisation import Linearisation
-from spaceid_ros.estimation.solver.smoother import Chain
 from spaceid_ros.estimation.solver.window import Window
 from spaceid_ros.signals.samples import SECOND, ImuSample, JointSample
 
@@ -100,13 +99,13 @@ def test_the_search_for_a_capture_gives_up_under_a_lasting_misfit(monkeypatch):
     assert searches[0].feed.newest < result.estimator.feed.newest - 5 * SECOND
 
 
-def test_a_gross_calibration_is_named_without_tuning_noise_for_it_or_looking_for_a_capture(monkeypatch):
+def test_a_gross_calibration_is_named_before_any_noise_is_tuned_and_no_capture_is_looked_for(monkeypatch):
     recording = scenario(duration=30.0, built=1.0)
     root = ElementTree.fromstring(recording.experiment.urdf)
     origin = root.find("joint[@name='joint3']/origin")
     origin.set("xyz", " ".join(str(1.3 * float(each)) for each in origin.get("xyz").split()))
     searches = noted(monkeypatch, recording_module, "run_online")
-    passes = noted(monkeypatch, Chain, "filter")
+    tunings = noted(monkeypatch, optimiser.Optimiser, "_next", lambda _, fit, best: fit.tuning)
     estimate = recording.identify(urdf=ElementTree.tostring(root, encoding="unicode")).estimate
     assert "no robot built to this URDF" in estimate.causes[0] and not searches
-    assert len(passes) < 60
+    assert tunings[0].growth and not tunings[0].levels

@@ -69,7 +69,6 @@ def assert_sound(estimate):
         assert (np.diag(body.covariance) >= 0).all()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [

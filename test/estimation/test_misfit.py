@@ -31,7 +31,6 @@ def test_an_upper_arm_that_is_too_long(name, online):
     )
 
 
-@pytest.mark.slow
 @both_ways
 @pytest.mark.parametrize(("factor", "words"), [(0.85, "reads 0.8"), (180 / np.pi, "degrees")])
 def test_a_gyro_with_the_wrong_scale(factor, words, online):
@@ -56,7 +55,6 @@ def test_a_base_that_is_bolted_down(online):
     assert "does not recoil" in causes(recording, online)
 
 
-@pytest.mark.slow
 @both_ways
 def test_a_robot_that_drives(online):
     def drive(plant, time):
@@ -67,7 +65,6 @@ def test_a_robot_that_drives(online):
     assert "without thrust" in causes(record(parked), online)
 
 
-@pytest.mark.slow
 @both_ways
 def test_one_weak_thruster(online):
     recording = scenario("base-and-target", 1, 25.0)

@@ -103,7 +103,6 @@ def test_an_orbit_that_cannot_be_is_refused(changes, words):
         satellite()[0].identify(**changes)
 
 
-@pytest.mark.slow
 def test_a_mode_that_takes_wild_calibrations_to_fit_is_left_out():
     trial = run_trial("soft-servicer", 93, built=1.0)
     assert trial.status == "ok" and trial.determined[0, 0] and trial.worst < 4.5

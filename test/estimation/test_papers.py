@@ -15,7 +15,6 @@ from spaceid_ros.sim.experiment import Simulation
 CHECKS = run_path(str(Path(__file__).parents[2] / "benchmarks" / "papers_checks.py"))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "determined"), [("li", 10), ("nabavi", 7), ("zhang", 20), ("zhang-force", 20), ("ning", 10)]
 )

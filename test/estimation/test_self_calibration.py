@@ -169,7 +169,6 @@ def test_a_built_robots_urdf_validates_and_a_target_that_is_too_light_does_not()
     assert light.status == "misfit" and "target weighs" in light.causes[0]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("is_capture", [True, False], ids=["capture", "release"])
 def test_a_change_of_5_percent_is_noticed_within_3_seconds_of_the_arm_moving(is_capture):
     small = box(0.05 * 685, (0.2, 0.03, 0), (0.4, 0.3, 0.3))

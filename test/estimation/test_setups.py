@@ -226,7 +226,6 @@ def test_an_air_bearing_table_with_tilt_and_drag(online):
     assert estimate.extras["tilt.x"][0] == pytest.approx(9.81 * 3e-4, rel=0.05)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("axes", "normal", "zenith"), [("lvlh", (0, -1, 0), (0, 0, -1)), ("hill", (0, 0, 1), (1, 0, 0))]
 )

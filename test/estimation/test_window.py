@@ -10,6 +10,7 @@ from spaceid_ros.estimation import estimator as estimator_module
 from spaceid_ros.estimation.estimator import Estimator
 from spaceid_ros.estimation.monitor.consistency import Verdict
 from spaceid_ros.estimation.recording import run_online
+from spaceid_ros.estimation.sliding import SHORTEST, slide
 from spaceid_ros.estimation.solver.optimiser import Optimiser
 from spaceid_ros.estimation.solver.window import Window
 from spaceid_ros.signals.samples import ImuSample, PoseSample
@@ -95,7 +96,6 @@ def test_after_a_fit_has_diverged_the_next_is_doubted_for_a_while(monkeypatch):
     assert statuses[9.0] == "misfit" and statuses[16.0] == "ok"
 
 
-@pytest.mark.slow
 def test_a_block_that_did_not_fit_is_not_forgotten_for_the_good_ones_after_it(monkeypatch):
     monkeypatch.setattr(estimator_module, "_BACKLOG", 20)
     monkeypatch.setattr("spaceid_ros.estimation.sliding.MISFIT_LENGTH", 1)
@@ -143,3 +143,11 @@ def test_a_glitch_of_the_only_sensor_is_no_impulse():
     assert not estimator.log.counts["changes"] + estimator.log.counts["impulses"]
     assert not estimator.stage.window.tuning.levels
     assert estimator.stage.window.batch.ignored.all(axis=1).sum() == 1
+
+
+@pytest.mark.parametrize(("evidence", "length"), [(5.0, SHORTEST), (50.0, 61)])
+def test_only_a_clear_disturbance_keeps_a_settled_window_long(evidence, length):
+    window = scenario().identify().estimator.stage.window
+    window.tuning = replace(window.tuning, levels={"random torque": 1e-6}, evidence={"random torque": evidence})
+    slide(window, window.batch.span.positions[-1], is_misfit=False)
+    assert len(window.batch) == length
