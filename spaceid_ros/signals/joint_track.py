@@ -19,6 +19,8 @@ _GAP = 0.35  # s: a silence is a gap if it is longer than this,
 _GAP_PERIODS = 3.5  # and than this many periods
 _SPIKE_SIGMAS = 10.0  # of a joint's noise; a Gaussian reading never comes so far
 _MOST_BEND = 8.0  # times the median change between two readings; a smooth turning point gives 6
+_USUAL_NOISE = 1e-4, 1e-3  # of a position and a velocity, in SI units, until there are readings enough to show it
+_TRAVEL = 20.0  # sigmas: a joint that goes so far has moved
 _NOISE_STEP = 8.0  # sigmas: the largest step between two spans that is noise,
 _CLOSING = 0.4  # and the seconds in which it is closed
 
@@ -81,8 +83,10 @@ class JointTrack:
                 self._periods[group] = median(np.diff(times[rows]))
         self._unwrap()
         self._spikes = np.zeros(len(times), int)
-        self._position_noise = self._cleaned(self._positions, self._stated(settings, "position"), 1e-4, floors[:, 0])
-        self._velocity_noise = self._cleaned(self._velocities, self._stated(settings, "velocity"), 1e-3, floors[:, 1])
+        stated_positions, stated_velocities = (self._stated(settings, each) for each in ("position", "velocity"))
+        self._position_noise = self._cleaned(self._positions, stated_positions, _USUAL_NOISE[0], floors[:, 0])
+        self._velocity_noise = self._cleaned(self._velocities, stated_velocities, _USUAL_NOISE[1], floors[:, 1])
+        self._drop_sparse_spikes()
         self._distrust_velocities()
 
     def spikes(self, start: int, end: int) -> int:
@@ -198,17 +202,41 @@ class JointTrack:
                 self._spikes[rows] += spikes.sum(axis=1)
         return np.maximum(noise, np.maximum(floor, FINEST_NOISE))
 
-    def _distrust_velocities(self) -> None:
-        """Velocities that are not the slope of the positions (all zero, lagging, in another unit) count for less."""
+    def _drop_sparse_spikes(self) -> None:
+        """Between sparse readings a joint may really go and return. So a spike is what leaves the velocities' path."""
         for rows, group in _groups(np.isfinite(self._positions + self._velocities)):
-            if len(rows) < 3 * NOISE_ORDER or self._periods[group[0]] >= _DENSE:
+            if len(rows) < 3 * NOISE_ORDER or self._periods[group[0]] < _DENSE:
                 continue
-            steps = np.diff(self._times[rows])[:, None]
-            slopes = np.diff(self._positions[np.ix_(rows, group)], axis=0) / steps
+            block = np.ix_(rows, group)
+            rates = self._velocities[block]
+            travels = np.diff(self._times[rows])[:, None] * (rates[1:] + rates[:-1]) / 2
+            off_path = self._positions[block] - np.cumsum(np.vstack([0 * travels[:1], travels]), axis=0)
+            noise = self._position_noise[group] + self._velocity_noise[group] * self._periods[group]
+            spikes = _spikes(off_path, noise) & rates.any(axis=0)
+            for values in (self._positions, self._velocities):  # the whole reading may be an old one
+                values[block] = np.where(spikes, nan, values[block])
+            self._spikes[rows] += spikes.sum(axis=1)
+
+    def _distrust_velocities(self) -> None:
+        """Velocities that are not the slope of the positions (all zero, lagging, in another unit) count for less.
+
+        Only dense positions show their slope, but any show that a joint moves while its velocity is zero.
+        """
+        for rows, group in _groups(np.isfinite(self._positions + self._velocities)):
+            if len(rows) < 3 * NOISE_ORDER:
+                continue
+            positions = self._positions[np.ix_(rows, group)]
             rates = self._velocities[np.ix_(rows, group)]
+            position_noise = self._position_noise[group]
+            velocity_noise = self._velocity_noise[group]
+            slopes = np.diff(positions, axis=0) / np.diff(self._times[rows])[:, None]
             mismatch = 1.5 * median(abs(slopes - (rates[1:] + rates[:-1]) / 2))
-            wrong = mismatch > 4 * (self._velocity_noise[group] + self._position_noise[group] / self._periods[group])
-            self._velocity_noise[group[wrong]] = 10 * mismatch[wrong]
-            for column in group[wrong & (mismatch > 0.02 * median(abs(slopes)))]:
+            wrong = mismatch > 4 * (velocity_noise + position_noise / self._periods[group])
+            wrong &= self._periods[group] < _DENSE
+            unseen = position_noise + velocity_noise * np.ptp(self._times[rows])
+            dead = ~wrong & ~rates.any(axis=0) & (np.ptp(positions, axis=0) > _TRAVEL * unseen)
+            mismatch[dead] = abs(slopes[:, dead]).max(axis=0)
+            self._velocity_noise[group[wrong | dead]] = 10 * mismatch[wrong | dead]
+            for column in group[dead | (wrong & (mismatch > 0.02 * median(abs(slopes))))]:
                 name = self._joints[self._columns[column]].name
                 self._log.warn(f"The velocity of joint '{name}' is not the slope of its position, and is ignored.")

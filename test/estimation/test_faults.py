@@ -185,6 +185,28 @@ def test_three_spikes_of_the_joints_close_together():
     assert abs(damaged.velocities - clean.velocities).max() < 1e-3
 
 
+def at_a_third_of_the_rate(change):
+    return scenario(duration=15.0).changed(JointSample, lambda s: None if round(50 * seconds(s)) % 3 else change(s))
+
+
+def test_a_spike_among_sparse_joint_readings_is_told_by_their_velocities():
+    def spiked(sample):
+        return sample._replace(position=np.add(sample.position, 0.3 * (round(50 * seconds(sample)) == 399)).tolist())
+
+    result = (recording := at_a_third_of_the_rate(spiked)).identify()
+    recording.check(result.estimate, within=0.05)
+    assert result.estimator.log.counts["outliers"] >= 6
+
+
+def test_sparse_joint_readings_whose_velocity_is_always_zero():
+    result = (recording := at_a_third_of_the_rate(lambda s: s._replace(velocity=[0.0] * 6))).identify()
+    recording.check(result.estimate, within=0.05)
+    assert (
+        "The velocity of joint 'joint1' is not the slope of its position, and is ignored."
+        in result.estimator.log.warnings
+    )
+
+
 @both_ways
 def test_values_that_are_not_finite_are_counted(clean, online):
     damaged = clean.changed(
