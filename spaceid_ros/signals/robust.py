@@ -21,7 +21,9 @@ def running_median(values: Array, width: int) -> Array:
     width = min(width, len(values))
     if not width:
         return values
-    return np.sort(values[_windows(len(values), width)], axis=1)[:, (width - 1) // 2]
+    windows = np.take(values.T, _windows(len(values), width), axis=-1)  # along memory, where sorting is quickest
+    windows.sort()
+    return windows[..., (width - 1) // 2].T.copy()
 
 
 def median(values: Array) -> Array:
