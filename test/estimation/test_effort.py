@@ -10,7 +10,7 @@ from rig import scaled, scenario
 from spaceid_ros.estimation import recording as recording_module
 from spaceid_ros.estimation import stage
 from spaceid_ros.estimation.monitor import mode_search
-from spaceid_ros.estimation.solver import optimiser
+from spaceid_ros.estimation.solver import approach, optimiser
 from spaceid_ros.estimation.solver.linearisation import Linearisation
 from spaceid_ros.estimation.solver.window import Window
 from spaceid_ros.signals.samples import SECOND, ImuSample, JointSample
@@ -31,7 +31,7 @@ def test_dense_data_are_linearised_whole_only_once_and_give_the_same_answer(monk
     recording, nodes = scenario(duration=40.0, built=1.0), linearised_nodes(monkeypatch)
     quick = recording.identify().estimate.bodies["target"]
     assert sum(count > 1000 for count in nodes) == 1 and len(nodes) <= 7
-    monkeypatch.setattr(optimiser, "_MANY_NODES", np.inf)
+    monkeypatch.setattr(approach, "_MANY_NODES", np.inf)
     monkeypatch.setattr(optimiser, "_LONGEST_SMALL_STEP", 1.0)
     thorough = recording.identify().estimate.bodies["target"]
     assert (abs(quick.value - thorough.value) < 0.1 * thorough.sigma).all()

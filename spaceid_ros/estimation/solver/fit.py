@@ -63,6 +63,12 @@ class Fit:
     estimate: Array
     damping: float = 0.0
 
+    @classmethod
+    def first(cls, linearisation: Linearisation, tuning: Tuning, knowledge: Knowledge, estimate: Array) -> "Fit":
+        """Return the fit under the weights that the residuals call for before any step."""
+        weighted = sensor_noise.weigh(linearisation, linearisation.errors(estimate), tuning.noise, fitted=False)
+        return cls(linearisation, weighted, tuning, knowledge, estimate)
+
     def _changed(self, kept: Collection[str], **changes: object) -> "Fit":
         """Return a changed fit that keeps the named results, since the changes leave them as they are."""
         other = replace(self, **changes)  # type: ignore[arg-type]

@@ -6,28 +6,21 @@ are taken back and the damping rises.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from spaceid_ros.estimation.mass.unknown_links import enlarged
 from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.solver.approach import NEAR, Approach
 from spaceid_ros.estimation.solver.belief import Belief
 from spaceid_ros.estimation.solver.fit import Fit, Knowledge, Tuning
-from spaceid_ros.estimation.solver.initialisation import rate_noise, rate_offset
 from spaceid_ros.estimation.solver.linearisation import Batch, Linearisation
-from spaceid_ros.estimation.solver.sensor_noise import weigh
-from spaceid_ros.estimation.solver.shooting import Configuration
 from spaceid_ros.estimation.solver.step import relative_change
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
-from spaceid_ros.signals.thinning import thinned
 
 _WEAKEST = 0.1  # the relative sigma below which two linearisation points must not pass for information
-_MOST_APPROACHES = 10  # steps at the measured rate
-_NEAR = 0.03  # a step that changes the robot's inertia by less than this part ends the approach
-_UNCHECKED = 0.1  # a step on thinned data, whose cost is not checked, may change it by no more than this
 _SMALL_STEP = 50.0  # χ²: after a smaller step, what the linearisation has left out is lost in the noise,
 _SMALL_CHANGE = 0.01  # provided that the robot's inertia changes by less than this part,
 _TINY_STEP = 1.0  # or that the step is under one sigma
@@ -36,7 +29,6 @@ _SLACK = 10.0  # χ² by which a step may raise the cost: the barrier against im
 _FIRST_DAMPING = 10.0  # times the information of the priors
 _DAMPING_FACTOR = 30.0  # by which it rises after a failed step, and falls after a good one
 _MOST_DAMPING = 1e9  # where a step no longer moves anything
-_MANY_NODES = 1500  # from here on, a linearisation takes its time for the nodes, and not for the calls
 _STEPS_BEFORE_TUNING = 3  # at most: until a fit is near its end, its own error looks like a disturbance
 
 
@@ -70,8 +62,9 @@ class Optimiser:
         Where the estimate `may_be_far` off, it is first brought near by cheaper steps.
         """
         if may_be_far and self.problem.links and self._origin(batch, estimate) is estimate:
-            batch, estimate = self._brought_near(batch, estimate, tuning)
-        fit = self._first_fit(batch, estimate, tuning)
+            approach = Approach(self.problem, self._prior_about(batch, estimate), self.knowledge, tuning)
+            batch, estimate = approach.run(batch, estimate)
+        fit = Fit.first(self._linearise(batch, estimate), tuning, self.knowledge, estimate)
         best = fit
         tune = tunings > 0
         rounds = tunings  # that are left
@@ -86,7 +79,7 @@ class Optimiser:
                     stale = (fit.tuning.levels, fit.tuning.growth) != (before.levels, before.growth)
                     rounds -= 1
                 # Far from its end, a fit's own error would pass for an error of the calibration.
-                if tune and (_is_small(fit) or (is_late and not fit.damping and fit.step.moved < _NEAR)):
+                if tune and (_is_small(fit) or (is_late and not fit.damping and fit.step.moved < NEAR)):
                     grown = fit.with_grown_tolerances(self.fixed)
                     stale |= grown is not fit and bool(fit.tuning.levels)
                     fit = grown
@@ -96,11 +89,6 @@ class Optimiser:
             if count + 1 < most_steps:
                 fit, best = self._next(fit, best)
         return Result(best, converged=_is_small(best))
-
-    def _first_fit(self, batch: Batch, estimate: Array, tuning: Tuning) -> Fit:
-        linearisation = self._linearise(batch, estimate)
-        weighted = weigh(linearisation, linearisation.errors(estimate), tuning.noise, fitted=False)
-        return Fit(linearisation, weighted, tuning, self.knowledge, estimate)
 
     def _next(self, fit: Fit, best: Fit) -> tuple[Fit, Fit]:
         """Take a fit's step. Return the fit to step from next, and the best so far."""
@@ -142,66 +130,6 @@ class Optimiser:
     def _linearise(self, batch: Batch, estimate: Array) -> Linearisation:
         origin = self._origin(batch, estimate)
         return Linearisation(batch, batch.trajectory(self.problem, origin), self._prior_about(batch, origin))
-
-    def _brought_near(self, batch: Batch, estimate: Array, tuning: Tuning) -> tuple[Batch, Array]:
-        """Approach the answer. Dense data are thinned for that, and the first plain steps are taken on those too.
-
-        Thinned readings cannot tell a disturbance from the error of their own coarse steps, so they tune nothing.
-        """
-        sparse = _thinned(batch)
-        if sparse is None:
-            return self._approach(batch, estimate, tuning)
-        noise = rate_noise(Configuration(self.problem, batch.span, estimate))
-        sparse, estimate = self._approach(sparse, estimate, tuning, noise)
-        for _ in range(_STEPS_BEFORE_TUNING):
-            fit = self._first_fit(sparse, estimate, tuning).reweighed(learning=True, most=1)
-            if fit.is_inflated or not fit.step.moved < _UNCHECKED:
-                break
-            sparse = fit.stepped
-            estimate = fit.step.constants
-            if fit.step.moved < _NEAR:
-                break
-        return replace(batch, knots=sparse.knots), estimate
-
-    def _approach(
-        self, batch: Batch, estimate: Array, tuning: Tuning, noise: float | None = None
-    ) -> tuple[Batch, Array]:
-        """Come near the answer by steps at the measured rate, with the tolerances held; see `rate_offset`."""
-        problem = self.problem.without_tolerances(estimate)
-        entries = problem.entries_in(self.problem)
-        constants = estimate[entries]
-        prior: Belief | None = None
-        knowledge = self.knowledge._replace(guess=enlarged(problem.robot, self.knowledge.guess))
-        for _ in range(_MOST_APPROACHES):
-            trajectory = batch.trajectory(problem, constants)
-            if (offset := rate_offset(trajectory, noise)) is None:
-                break
-            if prior is None:
-                prior = self._prior_about(batch, estimate).given_the_rest(entries)
-                larger = enlarged(problem.robot, constants[problem.bodies])
-                if (larger != constants[problem.bodies]).any():
-                    constants = np.r_[constants[: problem.bodies.start], larger]
-                    continue
-            linearisation = Linearisation(batch, trajectory, prior.about(constants), True, offset)
-            weighted = weigh(linearisation, linearisation.errors(constants), tuning.noise, fitted=False)
-            fit = Fit(linearisation, weighted, tuning, knowledge, constants)
-            fit = fit.reweighed(learning=True) if noise is None else fit.reweighed(learning=True, most=1)
-            batch = fit.stepped
-            constants = fit.step.constants
-            tuning = replace(tuning, noise=fit.tuning.noise)
-            if fit.step.moved < _NEAR:
-                break
-        approached = estimate.copy()
-        approached[entries] = constants
-        return batch, approached
-
-
-def _thinned(batch: Batch) -> Batch | None:
-    """Return the batch with fewer readings where that saves time."""
-    nodes = len(batch.span.stamps)
-    if nodes < _MANY_NODES or 2 * len((span := thinned(batch.span)).stamps) > nodes:
-        return None
-    return replace(batch, span=span)
 
 
 def _is_small(fit: Fit) -> bool:

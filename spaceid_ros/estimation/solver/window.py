@@ -16,7 +16,6 @@ from spaceid_ros.estimation.solver.initialisation import Start
 from spaceid_ros.estimation.solver.linearisation import Batch, Linearisation
 from spaceid_ros.estimation.solver.optimiser import Optimiser
 from spaceid_ros.estimation.solver.posterior import Posterior
-from spaceid_ros.estimation.solver.sensor_noise import weigh
 from spaceid_ros.estimation.solver.tolerances import grown_sigma
 from spaceid_ros.estimation.variables import Restart
 from spaceid_ros.model.spatial import Array
@@ -159,8 +158,7 @@ class Window:
             return 0.0
         before = self.posterior
         linearisation = Linearisation(piece, piece.trajectory(self.problem, before.belief.constants), before.belief)
-        weighted = weigh(linearisation, linearisation.errors(self.constants), self.tuning.noise, fitted=False)
-        fit = Fit(linearisation, weighted, self.tuning, self.knowledge, self.constants).with_poses_of(self.fit)
+        fit = Fit.first(linearisation, self.tuning, self.knowledge, self.constants).with_poses_of(self.fit)
         self.posterior = fit.posterior.at(fit.step.constants)
         moved = before.root[:-1, :-1] @ (fit.step.offsets - before.belief.offsets(before.estimate))[:-1]
         return float(fit.innovations.sum() + moved @ moved)
