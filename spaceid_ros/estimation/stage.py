@@ -36,6 +36,7 @@ _ONLINE_TUNINGS = 2  # of the process noise in one refit
 _CONFIRMING_STEPS = 3  # where the readings already show a gross fault
 _SECOND_TRY_STEPS = 10  # from the first guess, online
 _OFFLINE_STEPS = 20  # for a whole block, which is fitted only once
+_FEWEST_TUNED = 6  # intervals, however long, before the process noise has been tuned at all
 _MOST_REALIGNMENTS = 3  # after one fit
 _SHORT_START = 10.0  # s that a sensor may need fitted first,
 _START_GROWTH = 6  # and the factor by which the next part is longer
@@ -77,12 +78,7 @@ class WindowStage:
         elif self.window.fit is None or self.verdict.causes:
             self.window.advance(self.window.append(span))
         else:
-            predictable = (
-                self.window.motion > UNPREDICTABLE
-                or not span.excited.any()
-                or sliding.is_settled(self.window, self._last[0])
-            )
-            self.window = self._watch.admit(self.window, span, predictable)
+            self.window = self._watch.admit(self.window, span, self._is_predictable(span))
         self._untuned += len(span) * self._online
         self._since_search += len(span)
         if self.window.fit is self._judged and self._refit_is_due():
@@ -90,9 +86,15 @@ class WindowStage:
         if self.window.fit is not self._judged:
             self._after_fit()
 
+    def _is_predictable(self, span: Span) -> bool:
+        """Say whether a span that disagrees with the estimate is an event, and not just the estimate's warm-up."""
+        window = self.window
+        is_warm = window.motion > UNPREDICTABLE and (window.anchored or window.intervals >= _FEWEST_TUNED)
+        return is_warm or not span.excited.any() or sliding.is_settled(window, self._last[0])
+
     def _refit(self) -> None:
         """Where the model is known not to fit, a short fit is enough to see whether that still holds."""
-        tune = self._untuned >= _GROWTH * (len(self.window.batch) - self._untuned)
+        tune = self._untuned >= _GROWTH * (self.window.intervals - self._untuned)
         if tune:
             self._untuned = 0
             if not self.window.anchored:
@@ -160,7 +162,7 @@ class WindowStage:
 
     def _search_modes(self) -> None:
         """Under a lasting misfit that no mode has explained, the next search waits for twice the data."""
-        intervals = len(self.window.batch)
+        intervals = self.window.intervals
         if self._misfit_lasts and self._since_search < intervals / 2:
             return
         self._since_search = 0
@@ -214,7 +216,7 @@ class WindowStage:
     def _slide(self) -> None:
         if self.window.fit is not None and len(self.window.pieces) == 1:
             sliding.slide(self.window, self._last[0], is_misfit=bool(self.verdict.causes))
-            left = len(self.verdict.outliers) - len(self.window.batch)
+            left = len(self.verdict.outliers) - self.window.intervals
             self._outliers = int(self.verdict.outliers[max(left, 0) :].sum())
 
     @property

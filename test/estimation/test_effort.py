@@ -24,7 +24,7 @@ def noted(monkeypatch, owner, name, note=lambda *_, **__: 1):
 
 
 def linearised_nodes(monkeypatch):
-    return noted(monkeypatch, Linearisation, "__init__", lambda _, batch, *rest: len(batch.span.stamps))
+    return noted(monkeypatch, Linearisation, "__init__", lambda _, batch, *a, **k: len(batch.span.stamps))
 
 
 def test_dense_data_are_linearised_whole_only_once_and_give_the_same_answer(monkeypatch):
@@ -57,7 +57,7 @@ def test_a_fit_that_was_released_gives_the_same_again():
 
 
 def test_a_step_frees_the_jacobians_of_the_fit_before_it(monkeypatch):
-    made = noted(monkeypatch, Linearisation, "__init__", lambda self, *rest: self)
+    made = noted(monkeypatch, Linearisation, "__init__", lambda self, *a, **k: self)
     stepped_from = noted(monkeypatch, optimiser.Optimiser, "_next", lambda _, fit, best: fit.linearisation)
     scenario(duration=10.0, built=1.0).identify()
     assert stepped_from and all(each._jacobians is None for each in stepped_from)

@@ -8,6 +8,7 @@ from rig import record, scaled, scenario, seconds
 
 from spaceid_ros.estimation import estimator as estimator_module
 from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.monitor.changes import ChangeWatch
 from spaceid_ros.estimation.monitor.consistency import Verdict
 from spaceid_ros.estimation.recording import run_online
 from spaceid_ros.estimation.sliding import SHORTEST, slide
@@ -151,3 +152,17 @@ def test_only_a_clear_disturbance_keeps_a_settled_window_long(evidence, length):
     window.tuning = replace(window.tuning, levels={"random torque": 1e-6}, evidence={"random torque": evidence})
     slide(window, window.batch.span.positions[-1], is_misfit=False)
     assert len(window.batch) == length
+
+
+def test_no_alarm_is_raised_in_the_first_few_intervals_however_long_they_are(monkeypatch):
+    admitted, admit = [], ChangeWatch.admit
+
+    def noted(watch, window, span, predictable):
+        admitted.append((window.motion, predictable))
+        return admit(watch, window, span, predictable)
+
+    monkeypatch.setattr(ChangeWatch, "admit", noted)
+    monkeypatch.setattr("spaceid_ros.estimation.sliding.is_settled", lambda *_: False)
+    scenario("satellite", 0, 50.0).identify(online=True)
+    first = min(motion for motion, predictable in admitted if predictable)
+    assert 25 < first < 35  # s, in intervals of five

@@ -86,8 +86,13 @@ class Window:
         return self.posterior.belief.constants[self.problem.bodies]
 
     @property
+    def intervals(self) -> int:
+        """The number of intervals in the window."""
+        return sum(map(len, self.pieces))
+
+    @property
     def batch(self) -> Batch:
-        """All intervals of the window."""
+        """All intervals of the window. This joins the `pieces`, so that they all count as fitted."""
         if len(self.pieces) > 1:
             self.pieces = (self.pieces[0].followed_by(reduce(Batch.followed_by, self.pieces[1:])),)
         return self.pieces[0]
