@@ -1,6 +1,7 @@
 """The causal estimator: convergence, captures and releases, slow change, and bounded memory."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -24,6 +25,14 @@ def history(recording, **settings):
     rows = []
     result = recording.identify(online=True, watcher=lambda time, estimate: rows.append((time, estimate)), **settings)
     return rows, result.estimator
+
+
+def estimates_at(recording, *times):
+    """By time: the online estimate then. Also the estimator at the end."""
+    estimator, found = Estimator(recording.robot(), recording.settings()), {}
+    for start, end in pairwise([-1.0, *times]):
+        found[end] = run_online(estimator, [each for each in recording.arrivals() if start < seconds(each[1]) <= end])
+    return found, estimator
 
 
 def change_times(recording):
@@ -92,8 +101,7 @@ def test_the_other_bodies_keep_what_is_known():
         draw("base-and-target", 1), duration=40.0, event=once(25.2, lambda p: p.set_body("target", new))
     )
     recording = record(experiment, 1)
-    rows, estimator = history(recording)
-    rows = dict(rows)
+    rows, estimator = estimates_at(recording, 24.5, 28.0, 40.0)
     assert estimator.log.counts["changes"] == 1
     assert (
         rows[28.0].bodies["target"].sigma[0]
@@ -161,8 +169,8 @@ def test_burning_fuel_is_tracked():
 def test_sitting_still_neither_winds_up_nor_drifts_nor_fills_memory():
     experiment = replace(draw("target", 1), duration=200.0, angular_velocity=(0, 0, 0))
     recording = record(with_pause(experiment, 1, start=20.0, end=1e6), 1)
-    rows, estimator = history(recording)
-    moving, still = (dict(rows)[time].bodies["target"] for time in (26.0, 200.0))
+    rows, estimator = estimates_at(recording, 26.0, 200.0)
+    moving, still = (estimate.bodies["target"] for estimate in rows.values())
     assert (still.sigma < 1.05 * moving.sigma).all()
     assert (still.sigma > 0.5 * moving.sigma).all()
     assert (abs(still.value - moving.value) < 2 * moving.sigma).all()

@@ -26,7 +26,12 @@ class Process:
         self.log = log
         with log.open("w") as file:
             self._process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=file, stderr=file, env=environment, start_new_session=True
+                ["env", "--default-signal=HUP", *command],  # the tests themselves may run under `nohup`
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=file,
+                env=environment,
+                start_new_session=True,
             )
         self.pid = self._process.pid
 
