@@ -78,18 +78,27 @@ class Kinematics:
     def _place(self, link: Link) -> Array:
         if link.parent is None:
             return np.broadcast_to(np.vstack([link.transform_to_parent, np.zeros((4, 4))]), (len(self), 8, 4))
-        origin = times(self._placements[link.parent], link.transform_to_parent)
+        parent = self._placements[link.parent]
         if (joint := link.joint) is None:
-            return origin
+            return times(parent, link.transform_to_parent)
         column = self.robot.joint_index[joint.leader]
-        position = joint.multiplier * self.positions[:, column, None, None] + joint.offset
+        position = joint.multiplier * self.positions[:, column] + joint.offset
+        speed = joint.multiplier * self.velocities[:, column]
+        # The joint's transform is 1 + a S + b S², for its screw S. These are (1, a, b) and their rates.
+        factors = np.zeros((2, 3, len(self)))
+        factors[0, 0] = 1.0
         screw = np.zeros((4, 4))
         if joint.kind == "prismatic":
             screw[:3, 3] = joint.axis
-            placement = origin + position * times(origin, screw)
+            factors[:, 1] = position, speed
         else:
             screw[:3, :3] = skew(joint.axis)
-            turned = times(origin, screw)
-            placement = origin + np.sin(position) * turned + (1 - np.cos(position)) * times(turned, screw)
-        placement[:, 4:] += joint.multiplier * self.velocities[:, column, None, None] * (placement[:, :4] @ screw)
+            sine = np.sin(position)
+            cosine = np.cos(position)
+            factors[:, 1:] = (sine, 1 - cosine), (speed * cosine, speed * sine)
+        moved = link.transform_to_parent @ screw
+        powers = np.array([link.transform_to_parent, moved, moved @ screw]).reshape(3, 16)
+        to_parent, rate = (transposed(factors) @ powers).reshape(2, len(self), 4, 4)
+        placement = parent @ to_parent
+        placement[:, 4:] += parent[:, :4] @ rate
         return placement

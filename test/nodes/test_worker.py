@@ -3,6 +3,7 @@
 import threading
 from dataclasses import replace
 from queue import Queue
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -45,6 +46,25 @@ def test_during_a_fit_samples_queue_up_to_a_bound_and_its_result_does_not_follow
     go_on.set()
     worker.stop()
     assert {each.stamp for each in published} == {2} and not failures
+
+
+def test_after_one_long_fit_the_queue_is_caught_up_with_before_anything_is_published(estimator, monkeypatch):
+    clock, added, published = [0.0], [], Queue()
+    monkeypatch.setattr("spaceid_ros.nodes.estimator.worker.time", SimpleNamespace(monotonic=lambda: clock[0]))
+    queued = threading.Event()
+
+    def add(sample):
+        assert queued.wait(PATIENCE)
+        clock[0] += 0.01 if added else 3.0
+        added.append(sample)
+
+    estimator.add = add
+    worker = Worker(estimator, NodeSettings(), lambda _: published.put(len(added)), print)
+    for sample in scenario().samples[:20]:
+        worker.put([sample])
+    queued.set()
+    assert next(filter(None, iter(lambda: published.get(timeout=PATIENCE), None))) == 20
+    worker.stop()
 
 
 def test_an_impossible_estimate_is_withheld(estimator):

@@ -114,7 +114,7 @@ class Worker:
                 if not behind:
                     self._wake.wait(min(due - time.monotonic(), _LONGEST_SLEEP))
                 self._wake.clear()
-                commanded = self._drain(time.monotonic() + _LONGEST_CATCH_UP)
+                commanded = self._drain(time.monotonic() + _LONGEST_CATCH_UP, may_overrun=True)
                 behind = bool(self._queue)
                 if commanded or time.monotonic() >= due:
                     self._send()
@@ -136,10 +136,15 @@ class Worker:
         self._send()
         self._save()
 
-    def _drain(self, deadline: float) -> bool:
-        """Work until the queue is empty or the deadline has passed. Returns whether there was a command."""
+    def _drain(self, deadline: float, may_overrun: bool = False) -> bool:
+        """Work until the queue is empty or the deadline has passed. Returns whether there was a command.
+
+        With `may_overrun`, the slowest item's time is not counted, so that one long fit is caught up with.
+        """
         commanded = False
-        while self._queue and time.monotonic() < deadline:
+        overrun = 0.0
+        now = time.monotonic()
+        while self._queue and now < deadline + overrun:
             item = self._queue.popleft()
             self._changed = True
             if callable(item):
@@ -147,9 +152,12 @@ class Worker:
                 with self._commanding:
                     self._commands = self._commands - 1
                     commanded = True
-                continue
-            for sample in item:
-                self._attempt(self._estimator.add, sample)
+            else:
+                for sample in item:
+                    self._attempt(self._estimator.add, sample)
+            began = now
+            now = time.monotonic()
+            overrun = max(overrun, now - began) if may_overrun and self._end is None else 0.0
         return commanded
 
     def _attempt(self, action: Callable[..., Any], *arguments: Any) -> Any:
