@@ -1,5 +1,6 @@
 """What spares the estimator work. Calls are counted, never timed, and the answer must stay the same."""
 
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -9,11 +10,13 @@ from rig import scaled, scenario
 
 from spaceid_ros.estimation import recording as recording_module
 from spaceid_ros.estimation import stage
+from spaceid_ros.estimation.estimator import Estimator
 from spaceid_ros.estimation.monitor import mode_search
 from spaceid_ros.estimation.solver import approach, optimiser
 from spaceid_ros.estimation.solver.linearisation import Linearisation
 from spaceid_ros.estimation.solver.window import Window
 from spaceid_ros.signals.samples import SECOND, ImuSample, JointSample
+from spaceid_ros.signals.thinning import thinned
 
 
 def noted(monkeypatch, owner, name, note=lambda *_, **__: 1):
@@ -99,13 +102,33 @@ def test_the_search_for_a_capture_gives_up_under_a_lasting_misfit(monkeypatch):
     assert searches[0].feed.newest < result.estimator.feed.newest - 5 * SECOND
 
 
-def test_a_gross_calibration_is_named_before_any_noise_is_tuned_and_no_capture_is_looked_for(monkeypatch):
-    recording = scenario(duration=30.0, built=1.0)
+def with_a_long_upper_arm(recording):
     root = ElementTree.fromstring(recording.experiment.urdf)
     origin = root.find("joint[@name='joint3']/origin")
     origin.set("xyz", " ".join(str(1.3 * float(each)) for each in origin.get("xyz").split()))
+    return ElementTree.tostring(root, encoding="unicode")
+
+
+def test_a_gross_calibration_is_named_before_any_noise_is_tuned_and_no_capture_is_looked_for(monkeypatch):
+    recording = scenario(duration=30.0, built=1.0)
     searches = noted(monkeypatch, recording_module, "run_online")
     tunings = noted(monkeypatch, optimiser.Optimiser, "_next", lambda _, fit, best: fit.tuning)
-    estimate = recording.identify(urdf=ElementTree.tostring(root, encoding="unicode")).estimate
+    estimate = recording.identify(urdf=with_a_long_upper_arm(recording)).estimate
     assert "no robot built to this URDF" in estimate.causes[0] and not searches
     assert tunings[0].growth and not tunings[0].levels
+
+
+def appended(recording):
+    """A window with all the data, not yet fitted."""
+    estimator = Estimator(recording.robot(), recording.settings(), online=False)
+    for sample in recording.samples:
+        estimator.add(sample)
+    estimator.stage.window.append(estimator.feed.take(everything=True))
+    return estimator.stage.window
+
+
+def test_no_unchecked_step_is_taken_on_thinned_data_that_are_far_from_fitting():
+    window = appended(scenario(duration=30.0, built=1.0))
+    sparse = replace(window.batch, span=thinned(window.batch.span))
+    start = approach.Approach(window.problem, window.prior, window.knowledge, window.tuning)
+    assert start._plain_steps(sparse, window.constants)[1] is window.constants

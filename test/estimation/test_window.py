@@ -8,6 +8,7 @@ from rig import record, scaled, scenario, seconds
 
 from spaceid_ros.estimation import estimator as estimator_module
 from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.memory import remembered
 from spaceid_ros.estimation.monitor.changes import ChangeWatch
 from spaceid_ros.estimation.monitor.consistency import Verdict
 from spaceid_ros.estimation.recording import run_online
@@ -166,3 +167,18 @@ def test_no_alarm_is_raised_in_the_first_few_intervals_however_long_they_are(mon
     scenario("satellite", 0, 50.0).identify(online=True)
     first = min(motion for motion, predictable in admitted if predictable)
     assert 25 < first < 35  # s, in intervals of five
+
+
+@pytest.mark.parametrize("is_explained", [False, True])
+def test_a_second_try_that_explains_a_misfit_by_a_calibration_replaces_the_first(is_explained, monkeypatch):
+    stage = scenario(duration=6.0).identify().estimator.stage
+    monkeypatch.setattr(
+        "spaceid_ros.estimation.stage.judge", lambda _: Verdict(["A joint."], is_explained=is_explained)
+    )
+    assert stage._begun_again(Verdict()) is None
+    assert (stage._begun_again(Verdict(["The momentum."], is_explained=False)) is not None) == is_explained
+
+
+def test_a_settled_fit_of_a_whole_recording_is_resumed_as_an_anchor():
+    stage = scenario().identify().estimator.stage
+    assert not stage.window.anchored and remembered(stage.snapshot(None))["anchored"]

@@ -17,8 +17,7 @@ from spaceid_ros.estimation.solver.step import constant_step, relative_change
 from spaceid_ros.model.spatial import Array
 
 _SETTLED_WEIGHTS = 1.15  # weights that change by a smaller factor have converged
-_GROSS = 3.0  # χ² for each residual, from which a calibration that is far off is tried before any process noise,
-_TELLING = 16  # in so many intervals; in fewer, the tolerances could explain anything
+_GROSS = 3.0  # χ² for each residual, from which a calibration that is far off is tried before any process noise
 _MOST_REWEIGHTINGS = 3  # at one linearisation point
 
 
@@ -238,7 +237,7 @@ class Fit:
         noise = self._brief_noise
         weighted = sensor_noise.weigh(self.linearisation, self.least_errors, noise, fitted=True)
         brief = self._changed((), weighted=weighted, tuning=replace(self.tuning, noise=noise))
-        if not self.tuning.levels and len(self.linearisation.span) >= _TELLING and brief._least_cost > _GROSS:
+        if not self.tuning.levels and brief._least_cost > _GROSS:
             grown = brief.with_grown_tolerances(fixed)
             if grown._least_cost < 1:
                 return grown
