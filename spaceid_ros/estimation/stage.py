@@ -94,7 +94,7 @@ class WindowStage:
 
     def _refit(self) -> None:
         """Where the model is known not to fit, a short fit is enough to see whether that still holds."""
-        tune = self._untuned >= _GROWTH * (self.window.intervals - self._untuned)
+        tune = self._tuning_is_due
         if tune:
             self._untuned = 0
             if not self.window.anchored:
@@ -103,6 +103,10 @@ class WindowStage:
             self.window.refit(_CONFIRMING_STEPS, tunings=int(tune))
         else:
             self.window.refit(_ONLINE_STEPS, tunings=_ONLINE_TUNINGS * tune)
+
+    @property
+    def _tuning_is_due(self) -> bool:
+        return self._untuned >= _GROWTH * (self.window.intervals - self._untuned)
 
     @property
     def _misfit_lasts(self) -> bool:
@@ -134,9 +138,9 @@ class WindowStage:
         if sum(piece.span.durations.sum() for piece in later) < (_MISFIT_REST if self.verdict.causes else _REST):
             return False
         grown = sum(map(len, later)) / len(fitted)
-        if self._misfit_lasts:
-            return grown >= _GROWTH
-        return grown >= _GROWTH or (grown >= _LEAST_GROWTH and self._moved(window) > _MOVED)
+        if grown >= _GROWTH or self._tuning_is_due:  # a fit in between must not put the tuning off
+            return True
+        return not self._misfit_lasts and grown >= _LEAST_GROWTH and self._moved(window) > _MOVED
 
     def _moved(self, window: Window) -> float:
         """Return the relative change of the robot's inertia from where the data were linearised."""

@@ -182,3 +182,19 @@ def test_a_second_try_that_explains_a_misfit_by_a_calibration_replaces_the_first
 def test_a_settled_fit_of_a_whole_recording_is_resumed_as_an_anchor():
     stage = scenario().identify().estimator.stage
     assert not stage.window.anchored and remembered(stage.snapshot(None))["anchored"]
+
+
+def test_a_fit_without_tuning_does_not_put_the_next_tuning_off(monkeypatch):
+    tuned, refit = [], Window.refit
+
+    def noted(window, *arguments, **options):
+        tuned.extend([window.intervals] * bool(options.get("tunings")))
+        return refit(window, *arguments, **options)
+
+    def moved_once(stage, window):
+        return float(window.intervals == 18)
+
+    monkeypatch.setattr(Window, "refit", noted)
+    monkeypatch.setattr("spaceid_ros.estimation.stage.WindowStage._moved", moved_once)
+    scenario(duration=15.0).identify(online=True)
+    assert tuned[-3:] == [14, 20, 28]
