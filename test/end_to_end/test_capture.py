@@ -54,6 +54,7 @@ def test_nothing_moves_before_a_goal():
     assert not loop.world.plant.joint_velocities.any()
 
 
+@pytest.mark.slow
 def test_self_tuning_removes_most_of_a_wrong_models_path_error(capsys):
     assert cli.campaign(Namespace(runs=1, seed=0, json=True, report=None), lambda f, seeds: list(map(f, seeds))) == 0
     summary = json.loads(capsys.readouterr().out)

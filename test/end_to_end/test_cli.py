@@ -214,6 +214,7 @@ def test_check_finds_a_clock_offset():
     ]
 
 
+@pytest.mark.slow
 def test_a_campaign_gives_the_same_on_local_cores_and_on_a_dask_cluster(run):
     distributed = pytest.importorskip("distributed")
     words = ["campaign", "gyro-only", "--ideal", "--runs", 3, "--json"]

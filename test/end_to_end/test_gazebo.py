@@ -96,6 +96,7 @@ def test_the_bridge_joins_the_models_topics_to_the_settings():
         assert bridged[f"gazebo/{link}/thrust"]["gz_topic_name"] == driven[f"{link}_axis"]
 
 
+@pytest.mark.slow
 def test_the_whole_story_also_runs_on_dart():
     from dart_world import DartWorld
 

@@ -33,6 +33,7 @@ def test_an_upper_arm_that_is_too_long(name, online):
 
 @both_ways
 @pytest.mark.parametrize(("factor", "words"), [(0.85, "reads 0.8"), (180 / np.pi, "degrees")])
+@pytest.mark.slow
 def test_a_gyro_with_the_wrong_scale(factor, words, online):
     recording = scenario("target", 0, 8.0 if factor < 1 else 5.0).changed(
         ImuSample, lambda s: s._replace(angular_velocity=scaled(s.angular_velocity, factor))
@@ -56,6 +57,7 @@ def test_a_base_that_is_bolted_down(online):
 
 
 @both_ways
+@pytest.mark.slow
 def test_a_robot_that_drives(online):
     def drive(plant, time):
         plant.push("base", (150 * np.sin(time), 80 * np.cos(0.7 * time), 0), (0, 0, 60 * np.sin(0.5 * time)))
@@ -66,6 +68,7 @@ def test_a_robot_that_drives(online):
 
 
 @both_ways
+@pytest.mark.slow
 def test_one_weak_thruster(online):
     recording = scenario("base-and-target", 1, 25.0)
     assert "momentum" in causes(

@@ -59,6 +59,7 @@ def test_converges_within_15_seconds_and_is_never_5_sigmas_off(seed):
 
 
 @pytest.mark.parametrize(("name", "seed"), [("zhang", 1), ("zhang-force", 4), ("zhang-force", 11)])
+@pytest.mark.slow
 def test_a_quick_tumble_sampled_at_ten_hertz_is_never_5_sigmas_off(name, seed):
     recording = scenario(name, seed, 60.0)
     rows, _ = history(recording)
@@ -95,6 +96,7 @@ def test_a_change_of_2_percent_is_noticed_within_2_seconds_of_the_arm_moving(nam
     assert abs(body.value[0] - after[0]) < min(4 * body.sigma[0], 2.0)
 
 
+@pytest.mark.slow
 def test_the_other_bodies_keep_what_is_known():
     new = box(150, (0.3, 0, 0.1), (0.7, 0.6, 0.5))
     experiment = replace(
@@ -150,6 +152,7 @@ def test_freeze_holds_the_estimate_and_reset_forgets_it():
     assert estimator.estimate().status == "no_excitation"
 
 
+@pytest.mark.slow
 def test_burning_fuel_is_tracked():
     experiment = draw("base-and-target", 0)
     full = inertial.to_values(parse_urdf(experiment.urdf).links["base"].linear)

@@ -29,7 +29,7 @@ def online(recording, watcher=None):
 
 @pytest.fixture(scope="module")
 def settled():
-    window = online(scenario(duration=26.0)).stage.window
+    window = online(scenario(duration=30.0)).stage.window
     assert window.anchored
     return window
 
