@@ -100,8 +100,8 @@ class Problem:
         self.constants = self._free(reversed(self.components))
         self.state_count = sum(map(len, self.states))
         self.constant_count = sum(map(len, self.constants))
-        self.place = _places(self.states) | _places(self.constants)
         self.constant_place = _places(self.constants)
+        self.place = _places(self.states) | self.constant_place
         self.column = _places([*self.states, *self.constants])
         self.bodies = slice(self.constant_count - len(self.guess), self.constant_count)
         self.nominal = _joined(np.zeros(len(each)) + each.nominal for each in self.constants)

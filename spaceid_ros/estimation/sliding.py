@@ -28,11 +28,11 @@ def slide(window: Window, positions: Array, is_misfit: bool) -> None:
     forced = min(max(len(span) - (MISFIT_LENGTH if is_misfit else LONGEST), too_many), len(span) - 1)
     idle = min(spare, int(np.argmax(np.r_[span.excited, True])))
     evidence = [window.tuning.evidence.get(name, 0.0) for name in window.tuning.levels]
-    is_disturbed = window.problem.settings.table.enabled or max(evidence, default=0.0) > CERTAIN
+    stays_long = window.problem.settings.table.enabled or max(evidence, default=0.0) > CERTAIN
     if is_misfit:
         if forced > 0:
             window.discard(forced, with_prior=True)
-    elif spare > 0 and not is_disturbed and is_settled(window, positions):
+    elif spare > 0 and not stays_long and is_settled(window, positions):
         window.marginalise(max(spare, forced))
     elif idle > 0:
         window.discard(idle)  # a tumble alone, linearised about a poor estimate, would mislead later

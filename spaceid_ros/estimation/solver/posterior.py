@@ -54,11 +54,6 @@ class Posterior:
         """F, with the covariance F Fᵀ of θ."""
         return inverse(self.root[:-1, :-1])
 
-    @cached_property
-    def body_factor(self) -> Array:
-        """The same for the unknown links' π alone."""
-        return inverse(self.root[self.problem.bodies, self.problem.bodies])
-
     @property
     def mode(self) -> Array:
         """The θ of least cost, whether its bodies are possible or not."""
