@@ -6,14 +6,14 @@ from spaceid_ros.control import task
 from spaceid_ros.control.collision.geometry import Geometry
 from spaceid_ros.control.floating import FloatingModel
 from spaceid_ros.control.interception.approach import Approach, transit_time
-from spaceid_ros.control.interception.hand import Hand, length, pose_error
+from spaceid_ros.control.interception.hand import Hand, pose_error
 from spaceid_ros.control.interception.keep_clear import KeepClear
 from spaceid_ros.control.interception.rehearsal import STEPS_PER_SECOND, Rehearsal, Steps, may_reach
 from spaceid_ros.control.interception.view import View
 from spaceid_ros.control.perception import Perception
 from spaceid_ros.control.target.motion import TargetMotion
 from spaceid_ros.control.task import Demand, Outcome, State
-from spaceid_ros.model.spatial import Array
+from spaceid_ros.model.spatial import Array, length
 
 _SLOW_AT = 4.0  # tolerances off the path, from which the reference slows to wait for the hand,
 _HALT_AT = 10.0  # and at which it stands still
@@ -152,8 +152,8 @@ class Capture:
         position, rotation = approach.pose(target)
         self.reference_offset = (position - target.position) @ state.attitude
         error = pose_error(state, position, rotation) * self._hand.free
-        errors = np.linalg.norm(error.reshape(2, 3), axis=1)
-        lag = float((errors / self._tolerances).max())
+        errors = np.array([length(error[:3]), length(error[3:])])
+        lag = max((errors / self._tolerances).tolist())
         pace = min(max((_HALT_AT - lag) / (_HALT_AT - _SLOW_AT), 0.0), 1.0)
         is_waiting = approach.transit == 1 and approach.closing in (0, 1)
         stuck = pace < 0.1 or (is_waiting and lag > (1 if approach.closing else _CLOSE_WITHIN))

@@ -30,7 +30,7 @@ from spaceid_ros.control.tuning import SelfTuning, gyro_bias
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.estimate import Estimate, TargetPrior
 from spaceid_ros.model.robot import Robot
-from spaceid_ros.model.spatial import Array, norm
+from spaceid_ros.model.spatial import Array, length
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.samples import SECOND, Sample
 
@@ -257,8 +257,8 @@ class Controller:
 
     def _correct_gyro(self) -> None:
         change = self._navigation.apply_bias(always=isinstance(self.task, Stabilise))
-        if track := self.perception.tracker.track:
-            self.perception.disturb_frame(change * float(norm(track.motion.position)))
+        if change and (track := self.perception.tracker.track):
+            self.perception.disturb_frame(change * length(track.motion.position))
 
     def _work_out(self, now: int, period: float) -> tuple[State | None, Demand]:
         """Return the state and what the goal demands. Where the numbers fail, the goal ends and the arm brakes."""
@@ -317,13 +317,14 @@ class Controller:
         none = Inequalities.none(len(low))
         motion = now, period, positions, rates, attitude, base_rate, posture
         state = State(*motion, self._velocity, low, high, navigation.servos.lag, target, sigmas, none)
-        return state._replace(dampers=self._clearance(state))
+        state.dampers = self._clearance(state)
+        return state
 
     def _clearance(self, state: State) -> Inequalities:
         """Return the dampers. A gripper that has not answered may hold the target or not, so both count."""
         if state.target is None:
             return self._dampers.at(state, held=self.perception.holding or not isinstance(self.task, Capture))
-        doubt = state.target_sigmas[0] + state.target_sigmas[1] * float(norm(state.target.centre))
+        doubt = state.target_sigmas[0] + state.target_sigmas[1] * length(state.target.centre)
         margin = min(_POSE_SIGMAS * doubt, self.geometry.clearance)
         dampers = self._dampers.at(state, gripping=self.phase in ("aligning", "gripping"), margin=margin)
         if self._load.is_gripping and self._ending:
@@ -349,7 +350,7 @@ class Controller:
         seconds = self._settings.controller.retreat_time
         if self._may_retreat and seconds and state.target is not None and self._home is not None:
             keep_clear = KeepClear(self._hand, self.geometry, self.model, self.perception.tracker, self._home)
-            most_rate = float(norm(state.base_rate)) + self._settings.controller.max_base_rate
+            most_rate = length(state.base_rate) + self._settings.controller.max_base_rate
             self._retreat = Retreat(keep_clear, seconds, most_rate)
         self._may_retreat = False
         if self._retreat is None:
@@ -367,7 +368,7 @@ class Controller:
             self._position = self._position + period * self._velocity
         if state:
             measured = state.joint_positions[self.limits.columns]
-            lead = np.full(len(measured), _WINDUP)
+            lead: Array | float = _WINDUP
             if self._ending and self._ending.reason in _MAY_BE_BLOCKED:  # a position servo would go on pushing
                 lead = np.minimum(lead, LONGEST_LAG * abs(self._velocity))
             low = np.maximum(measured - lead, np.minimum(self.limits.lower, measured))
@@ -381,4 +382,4 @@ class Controller:
         thrust = np.minimum(thrust, self.thrusters.max_thrust)
         force, torque = (self.thrusters.wrench_map(state.posture.centre) @ thrust).reshape(2, 3) @ state.attitude.T
         self._firing = Firing(thrust, force, torque)
-        self.perception.disturb_frame(state.period * float(norm(force)) / state.posture.mass)
+        self.perception.disturb_frame(state.period * length(force) / state.posture.mass)

@@ -7,12 +7,25 @@ import numpy as np
 import pinocchio as pin
 
 from spaceid_ros.model import inertial
+from spaceid_ros.model.lapack import inverse
 from spaceid_ros.model.robot import Robot
-from spaceid_ros.model.spatial import Array, cross
+from spaceid_ros.model.spatial import EYE, Array, cross
+
+_PINOCCHIO_ORDER = np.array([0, 1, 2, 3, 4, 5, 7, 6, 8, 9])  # of π
+_MOMENT_THEN_MASS = np.array([1, 2, 3, 0])
+
+
+def lines(points: Array, normals: Array) -> Array:
+    """Return the lines (n, p × n). A line times a twist at the origin is the speed of its point along its normal."""
+    return np.concatenate([normals, cross(points, normals)], axis=-1)
 
 
 class Posture(NamedTuple):
-    """Rᵀ L = I_locked ω + A q̇, and the hand's twist against the centre of mass is J_base ω + J_joints q̇."""
+    """The kinematics and the inertia of one configuration. Twists are linear and then angular.
+
+    The angular momentum is h = I_locked ω + A q̇. With the base's recoil eliminated, a body's twist at the base's
+    origin is J* q̇ + P h, against a frame that drifts with the centre of mass.
+    """
 
     mass: float
     centre: Array
@@ -20,19 +33,20 @@ class Posture(NamedTuple):
     coupling: Array  # A
     hand_rotation: Array
     hand_position: Array  # from the centre of mass
-    base_jacobian: Array  # linear rows, then angular
-    joint_jacobian: Array
     inverse_inertia: Array  # of the locked robot; on an air table it answers only about z
-    centre_jacobian: Array  # from joint rates to the velocity of the centre of mass against the base
+    hand_body: int
+    body_jacobians: Array  # J* of each body, (bodies, 6, joints)
+    twist_per_momentum: Array  # P
 
     def momentum(self, base_rate: Array, joint_rates: Array) -> Array:
         """Return I ω + A q̇: the angular momentum about the centre of mass, in base axes and N m s."""
         return self.locked_inertia @ base_rate + self.coupling @ joint_rates
 
     def generalised_jacobian(self, momentum: Array) -> tuple[Array, Array]:
-        """J* and the drift, with twist = J* q̇ + drift once the base's recoil is eliminated."""
-        per_momentum = self.base_jacobian @ self.inverse_inertia
-        return self.joint_jacobian - per_momentum @ self.coupling, per_momentum @ momentum
+        """Return J* and the drift of the hand's own origin, whose twist is J* q̇ + drift."""
+        to_hand = np.eye(6)
+        to_hand[3:, :3] = pin.skew(self.centre + self.hand_position)
+        return to_hand.T @ self.body_jacobians[self.hand_body], self.twist_per_momentum @ momentum @ to_hand
 
 
 class FloatingModel:
@@ -60,15 +74,14 @@ class FloatingModel:
         self._gearing = np.zeros((len(moving), len(robot.joints)))  # from independent joints to all
         for row, joint in enumerate(moving):
             self._gearing[row, robot.joint_index[joint.leader]] = joint.multiplier
-        self._carried_by = np.zeros((len(moving) + 1, len(moving)))  # 1 where a joint lies between a body and the base
+        self._body_gearings = np.zeros((len(moving) + 1, *self._gearing.shape))  # only the joints that carry each body
         for body in range(1, len(moving) + 1):
-            self._carried_by[body] = self._carried_by[model.parents[body + 1] - 1]
-            self._carried_by[body, body - 1] = 1.0
+            self._body_gearings[body] = self._body_gearings[model.parents[body + 1] - 1]
+            self._body_gearings[body, body - 1] = self._gearing[body - 1]
         self._offsets = np.array([joint.offset for joint in moving])
         self._model = model
         self._data = model.createData()
         self._configuration = pin.neutral(model)
-        self._hand_placement = pin.SE3(self._mounts[hand_link][1])
         self.parameters, self.urdf_parameters = np.zeros((2, model.njoints - 1, 10))
         for name, (body, to_body) in self._mounts.items():
             self.urdf_parameters[body - 1] += inertial.moved(robot.links[name].linear, to_body)
@@ -93,14 +106,14 @@ class FloatingModel:
 
     def set_parameters(self, parameters: Array) -> None:
         """Give each moving body its π, one to a row."""
-        for row in np.flatnonzero((parameters != self.parameters).any(axis=1)).tolist():
+        for row in (parameters != self.parameters).any(axis=1).nonzero()[0].tolist():
             if parameters[row, 0] > 0:
-                body = pin.Inertia.FromDynamicParameters(parameters[row, [0, 1, 2, 3, 4, 5, 7, 6, 8, 9]])
+                body = pin.Inertia.FromDynamicParameters(parameters[row][_PINOCCHIO_ORDER])
             else:
                 body = pin.Inertia.Zero()
             self._model.inertias[row + 1] = body
         self.parameters = parameters
-        self.centre_weights = parameters[:, [1, 2, 3, 0]].ravel() / self.mass
+        self.centre_weights = parameters.take(_MOMENT_THEN_MASS, axis=1).ravel() / self.mass
 
     def hand_moments(self) -> Array:
         """Mass and first moment, in the hand's frame, of the body that carries the hand."""
@@ -137,40 +150,32 @@ class FloatingModel:
         placements = self._data.oMi
         return np.array([placements[body].homogeneous for body in range(1, self._model.njoints)])
 
-    def separation_rows(self, first: Array, second: Array, points: Array, normals: Array) -> Array:
-        """Return the rows that give, from joint rates, how fast bodies `second` leave bodies `first`.
-
-        Each speed is that of a point, along a normal.
-        """
-        lines = np.hstack([normals, cross(points, normals)])
-        screws = self._data.J[:, 6:]
-        return (lines @ screws * (self._carried_by[second] - self._carried_by[first])) @ self._gearing
-
     def centre_basis(self) -> Array:
         """B, which holds no mass property, with centre of mass = B `centre_weights`."""
-        return np.hstack([self._data.oMi[body].homogeneous[:3] for body in range(1, self._model.njoints)])
+        return self.body_transforms()[:, :3].swapaxes(0, 1).reshape(3, -1)
 
     def posture(self) -> Posture:
         """Return the kinematics and the inertia of the pose that was last placed."""
-        model = self._model
-        data = self._data
         hand = self.transform_to_base(self._hand)
-        body = self._mounts[self._hand][0]
-        jacobian = pin.getFrameJacobian(model, data, body, self._hand_placement, pin.LOCAL_WORLD_ALIGNED)
-        momentum_map = pin.computeCentroidalMap(model, data, self._configuration)
+        momentum_map = pin.computeCentroidalMap(self._model, self._data, self._configuration)
         mass = momentum_map[0, 0]
-        centre = data.com[0].copy()
-        jacobian[:3] -= momentum_map[:3] / mass
-        inertia = momentum_map[3:, 3:6].copy()
+        centre = self._data.com[0].copy()
+        inertia = momentum_map[3:, 3:6]
+        inverse_inertia = np.diag([0.0, 0.0, 1 / inertia[2, 2]]) if self.planar else inverse(inertia)
+        joint_momenta = momentum_map[:, 6:] @ self._gearing
+        coupling = joint_momenta[3:]
+        per_momentum = np.concatenate([pin.skew(centre), EYE]) @ inverse_inertia
+        recoil = per_momentum @ coupling
+        recoil[:3] += joint_momenta[:3] / mass
         return Posture(
-            mass,
-            centre,
-            inertia,
-            momentum_map[3:, 6:] @ self._gearing,
-            hand[:3, :3],
-            hand[:3, 3] - centre,
-            jacobian[:, 3:6],
-            jacobian[:, 6:] @ self._gearing,
-            np.diag([0.0, 0.0, 1 / inertia[2, 2]]) if self.planar else np.linalg.inv(inertia),
-            momentum_map[:3, 6:] @ self._gearing / mass,
+            mass=mass,
+            centre=centre,
+            locked_inertia=inertia,
+            coupling=coupling,
+            hand_rotation=hand[:3, :3],
+            hand_position=hand[:3, 3] - centre,
+            inverse_inertia=inverse_inertia,
+            hand_body=self._mounts[self._hand][0] - 1,
+            body_jacobians=self._data.J[:, 6:] @ self._body_gearings - recoil,
+            twist_per_momentum=per_momentum,
         )

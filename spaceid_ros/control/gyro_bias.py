@@ -5,7 +5,8 @@ from collections import deque
 import numpy as np
 import pinocchio as pin
 
-from spaceid_ros.model.spatial import EYE, Array
+from spaceid_ros.model.lapack import inverse
+from spaceid_ros.model.spatial import EYE, Array, length
 from spaceid_ros.signals.samples import SECOND
 
 _INTERVAL = SECOND // 5 - SECOND // 100  # at least, between the orientations that are used
@@ -38,7 +39,7 @@ class GyroBias:
     @property
     def sigma(self) -> float:
         """The bias's sigma on its worst axis."""
-        return float(self._covariance.diagonal()[3:].max()) ** 0.5
+        return max(self._covariance.diagonal()[3:].tolist()) ** 0.5
 
     def is_due(self, stamp: int) -> bool:
         """Return whether an orientation with this stamp would be used."""
@@ -57,7 +58,7 @@ class GyroBias:
         else:
             seconds = (stamp - self._stamp) / SECOND
             turn = self._integrated.T @ integrated @ pin.exp3(-seconds * self.value)
-            rate = float(np.linalg.norm(pin.log3(turn))) / seconds
+            rate = length(pin.log3(turn)) / seconds
             self._compare(pin.log3(measured.T @ self._measured @ turn) / seconds, rate, noise / seconds)
             self._predict(turn, rate, seconds)
             self._update(measured, (noise**2 + (_TIMING * rate) ** 2) * max(_CORRELATION_TIME / seconds, 1.0))
@@ -75,7 +76,7 @@ class GyroBias:
     def _compare(self, excess: Array, rate: float, rate_noise: float) -> None:
         self._excess.append(excess)
         if len(self._excess) == _COMPARED_INTERVALS:
-            size = float(np.linalg.norm(np.median(self._excess, axis=0)))
+            size = length(np.sort(self._excess, axis=0)[_COMPARED_INTERVALS // 2])
             explained = _AGREEMENT + _RELATIVE_AGREEMENT * rate + 3 * (self.sigma + rate_noise)
             self.disagreement = size if size > explained else 0.0
 
@@ -83,13 +84,13 @@ class GyroBias:
         transition = np.eye(6)
         transition[:3, :3] = turn.T
         transition[:3, 3:] = -seconds * EYE
-        densities = np.repeat([_ANGLE_WALK**2 + (_SCALE_WALK * rate) ** 2, _BIAS_WALK**2], 3)
+        densities = np.array([_ANGLE_WALK**2 + (_SCALE_WALK * rate) ** 2] * 3 + [_BIAS_WALK**2] * 3)
         self._covariance = transition @ self._covariance @ transition.T + np.diag(seconds * densities)
         self._orientation = self._orientation @ turn
 
     def _update(self, measured: Array, variance: float) -> None:
         innovation = pin.log3(self._orientation.T @ measured)
-        information = np.linalg.inv(self._covariance[:3, :3] + variance * EYE)
+        information = inverse(self._covariance[:3, :3] + variance * EYE)
         if innovation @ information @ innovation > _GATE:
             self._rejections += 1
             if self._rejections >= _REJECTIONS_TO_ANCHOR:

@@ -10,7 +10,7 @@ from spaceid_ros.control.limits import JointLimits
 from spaceid_ros.control.sensing import Attitude, Joints, Repeats, usable
 from spaceid_ros.control.servos import Servos
 from spaceid_ros.model.robot import Robot
-from spaceid_ros.model.spatial import EYE, Array
+from spaceid_ros.model.spatial import EYE, Array, length
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.samples import SECOND, Floats
 
@@ -89,7 +89,7 @@ class Navigation:
         Unless `always`, only a significant change is made, since each one disturbs the target's track.
         """
         bias, sigma = self.bias()
-        change = float(np.linalg.norm(bias - self._applied_bias))
+        change = length(bias - self._applied_bias)
         if not (always or change > _SIGNIFICANT_SIGMAS * sigma):
             return 0.0
         self._applied_bias = bias

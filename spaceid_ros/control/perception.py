@@ -1,8 +1,10 @@
 """From the sensors' samples to the robot's motion and the target's track."""
 
+from math import hypot
 from typing import NamedTuple
 
 import numpy as np
+import pinocchio as pin
 
 from spaceid_ros.control.collision.geometry import Geometry
 from spaceid_ros.control.floating import FloatingModel
@@ -13,8 +15,9 @@ from spaceid_ros.control.target.filter import Sighting, TrackModel, Viewpoint
 from spaceid_ros.control.target.motion import TargetMotion
 from spaceid_ros.control.target.tracker import Tracker
 from spaceid_ros.errors import InputError
+from spaceid_ros.model.lapack import inverse
 from spaceid_ros.model.robot import Robot
-from spaceid_ros.model.spatial import Array, from_quaternion, transform
+from spaceid_ros.model.spatial import Array, transform
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.frames import Frames
@@ -54,7 +57,9 @@ class HandView(NamedTuple):
 
 
 def _rotation(xyzw: Floats) -> Array | None:
-    return from_quaternion(xyzw) if usable(xyzw, 4) and 0.5 < np.linalg.norm(xyzw) < 2 else None
+    if not (usable(xyzw, 4) and 0.5 < hypot(*xyzw) < 2):
+        return None
+    return pin.Quaternion(np.array(xyzw, float)).normalized().matrix()
 
 
 def _largest_sigma(variance: Floats | None, axes: slice) -> float:
@@ -121,8 +126,7 @@ class Perception:
 
     def target(self, stamp: int, attitude: Array, centre: Array) -> tuple[TargetMotion, tuple[float, float]]:
         """Return the free target's motion, and the sigmas of its pose. The model must be placed, and a track exist."""
-        viewpoint = self._viewpoint(attitude, centre)
-        return self.tracker.at(stamp, self._weights(), viewpoint), self.tracker.sigmas(stamp, viewpoint)
+        return self.tracker.at(stamp, self._weights(), self._viewpoint(attitude, centre))
 
     def add(self, sample: Sample, now: int) -> None:
         """Raises `InputError` for a frame that cannot be placed. A stamp from the future would block all later data."""
@@ -178,7 +182,7 @@ class Perception:
         attitude = self.navigation.attitude.at(stamp)[0]
         basis = self._model.centre_basis()
         viewpoint = self._viewpoint(attitude, basis @ self._model.centre_weights)
-        columns = attitude @ np.hstack([seen[:3, 3:], -basis])
+        columns = attitude @ np.concatenate([seen[:3, 3:], -basis], axis=1)
         noise = self._noise(sample)
         sighting = Sighting(stamp, columns, attitude @ seen[:3, :3], noise, viewpoint, self._frame_speed)
         self._camera_repeats.add(stamp, (*sample.position, *sample.xyzw))
@@ -189,7 +193,7 @@ class Perception:
         self.camera_frozen_for = 0.0
         hand = self._model.transform_to_base(self._hand)
         hand_position = attitude @ (hand[:3, 3] - basis @ self._empty_weights)
-        self.hand_view = HandView(stamp, np.linalg.solve(hand, seen), noise, hand_position, attitude @ hand[:3, :3])
+        self.hand_view = HandView(stamp, inverse(hand) @ seen, noise, hand_position, attitude @ hand[:3, :3])
         if not self.holding:
             self.tracker.add(sighting, self._weights())
 

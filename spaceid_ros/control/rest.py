@@ -64,7 +64,8 @@ class RestCheck:
 
     def _smooth(self, state: State) -> bool:
         """Update the smoothed rates, and return whether the base swings faster than the rest rate."""
-        hand_rate = state.base_rate + state.posture.joint_jacobian[3:] @ state.joint_rates
+        jacobians = state.posture.body_jacobians
+        hand_rate = state.base_rate + (jacobians[state.posture.hand_body] - jacobians[0])[3:] @ state.joint_rates
         spins = np.array([state.base_rate, hand_rate]) * self.axes
         if not len(self._spins):
             self._spins = spins

@@ -33,7 +33,10 @@ class Reading(NamedTuple):
 
 def nearest_before(history: deque[Reading], stamp: int) -> Reading:
     """Return the last reading up to `stamp`, or else the oldest."""
-    return next((reading for reading in reversed(history) if reading.stamp <= stamp), history[0])
+    for reading in reversed(history):
+        if reading.stamp <= stamp:
+            return reading
+    return history[0]
 
 
 class Repeats:

@@ -1,6 +1,7 @@
 """What the joints were told, and how long they take to do it."""
 
 from collections import deque
+from math import expm1
 
 import numpy as np
 
@@ -43,11 +44,11 @@ class Servos:
         signals = np.array([self._history[-1].rate, self.travel(stamp) - positions])
         if self._means is None:
             self._means = signals
-        self._means = self._means - np.expm1(-period / _HIGH_PASS) * (signals - self._means)
+        self._means = self._means - expm1(-period / _HIGH_PASS) * (signals - self._means)
         changes = signals - self._means
         self._products += period * (changes @ changes[0] - self._products / _MEMORY)
         lag = (self._products[1] + _FIRST_WEIGHT * self.lag) / (self._products[0] + _FIRST_WEIGHT)
-        self.lag = float(np.clip(lag, 0.0, LONGEST_LAG))
+        self.lag = min(max(float(lag), 0.0), LONGEST_LAG)
 
     def pause(self) -> None:
         """Allow for joints that someone else moves until the next call of `learn`."""

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from spaceid_ros.model.spatial import Array
+from spaceid_ros.model.lapack import inverse_root
+from spaceid_ros.model.spatial import Array, norm
 
 
 class Inequalities(NamedTuple):
@@ -22,7 +23,7 @@ class Inequalities(NamedTuple):
 
     def joined(self, other: "Inequalities") -> "Inequalities":
         """Return the conditions of both sets."""
-        return Inequalities(*(np.concatenate(parts) for parts in zip(self, other, strict=True)))
+        return Inequalities(*map(np.concatenate, zip(self, other, strict=True)))
 
 
 def bounded_rates(
@@ -34,28 +35,28 @@ def bounded_rates(
     non-negative least-squares problem gives (Lawson and Hanson's LDP). The slack s keeps it feasible.
     """
     count = len(low)
-    root = np.linalg.inv(np.linalg.cholesky(jacobian.T @ jacobian + damping**2 * np.eye(count))).T
+    normal_matrix = jacobian.T @ jacobian
+    normal_matrix.flat[:: count + 1] += damping**2
+    root = inverse_root(normal_matrix)
     rates = root @ (wanted @ jacobian @ root)
-    normals = np.vstack([root, -root])
-    excess = np.concatenate([low - rates, rates - high])
-    if soft is not None and len(soft.floors):
-        least = np.minimum(soft.rows * low, soft.rows * high).sum(axis=1)
-        at_risk = least < soft.floors
-        rows = soft.rows[at_risk]
-        slack = np.vstack([np.zeros((2 * count, len(rows))), np.diag(1 / soft.weights[at_risk])])
-        normals = np.hstack([np.vstack([normals, rows @ root]), slack])
-        excess = np.concatenate([excess, soft.floors[at_risk] - rows @ rates])
-    if excess.max() > 0:
+    soft = Inequalities.none(count) if soft is None else soft
+    shortfalls = soft.floors - soft.rows @ rates
+    if np.concatenate([low - rates, rates - high, shortfalls]).max() > 0:
+        at_risk = np.minimum(soft.rows * low, soft.rows * high).sum(axis=1) < soft.floors
+        excess = np.concatenate([low - rates, rates - high, shortfalls[at_risk]])
+        normals = np.zeros((len(excess), len(excess) - count))
+        normals[:, :count] = np.concatenate([root, -root, soft.rows[at_risk] @ root])
+        np.fill_diagonal(normals[2 * count :, count:], 1 / soft.weights[at_risk])
         rates = rates + root @ _shortest(normals, excess)[:count]
     return np.minimum(np.maximum(rates, low), high)
 
 
 def _shortest(normals: Array, floors: Array) -> Array:
     """Return the shortest z with `normals @ z >= floors`, of which some are positive."""
-    lengths = np.linalg.norm(normals, axis=1)
+    lengths = norm(normals)
     distances = floors / lengths
     scale = distances.max()
-    system = np.vstack([normals.T / lengths, distances / scale - 1e-9])
+    system = np.concatenate([normals.T / lengths, [distances / scale - 1e-9]])
     last = np.zeros(len(system))
     last[-1] = 1.0
     residual = system @ nnls(system, last, maxiter=50 * len(floors))[0] - last

@@ -1,6 +1,9 @@
 """What the controller's tasks are given, and what they hand back."""
 
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from spaceid_ros.control.floating import Posture
 from spaceid_ros.control.step import Inequalities
@@ -44,7 +47,8 @@ class Outcome(NamedTuple):
         return self.reason in (CAPTURED, FINISHED, AT_REST)
 
 
-class State(NamedTuple):
+@dataclass
+class State:
     """The robot now. Joint vectors hold all its joints; `commanded`, the bounds and the dampers only commanded ones.
 
     The inertial frame drifts with the robot's centre of mass.
@@ -64,21 +68,29 @@ class State(NamedTuple):
     target: TargetMotion | None  # a free target, where one is known
     target_sigmas: tuple[float, float]  # of its position and orientation, in m and rad
     dampers: Inequalities  # on the joint rates to command, which keep the clearance
+    momentum: Array = field(init=False)  # angular, about the centre of mass, in base axes
+    hand_position: Array = field(init=False)  # in the inertial frame
+    hand_rotation: Array = field(init=False)  # from the hand to inertial axes
 
-    @property
-    def momentum(self) -> Array:
-        """The angular momentum about the centre of mass, in base axes."""
-        return self.posture.momentum(self.base_rate, self.joint_rates)
+    def __post_init__(self) -> None:
+        self.momentum = self.posture.momentum(self.base_rate, self.joint_rates)
+        self.hand_position = self.attitude @ self.posture.hand_position
+        self.hand_rotation = self.attitude @ self.posture.hand_rotation
 
-    @property
-    def hand_position(self) -> Array:
-        """The hand's origin, in the inertial frame."""
-        return self.attitude @ self.posture.hand_position
+    def idle_speeds(self, lines: Array, rows: Array, columns: Array) -> Array:
+        """Return the inertial speeds along lines on the robot while the joints in `columns` stand still.
 
-    @property
-    def hand_rotation(self) -> Array:
-        """The rotation from the hand to inertial axes."""
-        return self.attitude @ self.posture.hand_rotation
+        `rows` are those lines times their bodies' J*.
+        """
+        others = self.joint_rates.copy()
+        others[columns] = 0.0
+        return lines @ (self.posture.twist_per_momentum @ self.momentum) + rows @ others
+
+    def target_twist(self) -> Array:
+        """Return the free target's twist at the base's origin, in base axes."""
+        assert self.target is not None
+        velocity = self.target.velocity_at(-(self.attitude @ self.posture.centre))
+        return (np.array([velocity, self.target.angular_velocity]) @ self.attitude).ravel()
 
 
 class Demand(NamedTuple):

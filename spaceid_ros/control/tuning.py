@@ -1,6 +1,7 @@
 """Taking up estimates: as far as their covariance warrants, and without a jump."""
 
 from collections.abc import Mapping
+from math import expm1
 
 import numpy as np
 
@@ -84,5 +85,5 @@ class SelfTuning:
         """Move the model towards the last estimate over `period` seconds, by a first-order lag."""
         if self._goal is not self._model.urdf_parameters:
             now = self._model.parameters
-            blend = -np.expm1(-period / self._settings.blend_time)
+            blend = -expm1(-period / self._settings.blend_time)
             self._model.set_parameters(now + blend * (self._goal - now))

@@ -7,6 +7,7 @@ Momentum is linear in π.
 
 import numpy as np
 
+from spaceid_ros.model.lapack import symmetric_eigen
 from spaceid_ros.model.spatial import EYE, Array
 
 _UPPER = np.triu_indices(3)
@@ -15,7 +16,7 @@ _SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
 def tensor(six: Array) -> Array:
     """The symmetric matrix of `xx, xy, xz, yy, yz, zz`."""
-    return six[..., _SYMMETRIC]
+    return six.take(_SYMMETRIC, axis=-1)
 
 
 def six_terms(matrix: Array) -> Array:
@@ -122,9 +123,16 @@ def is_physical(values: Array) -> bool:
     return bool(values[0] > 0 and small >= -1e-12 * large and small + middle >= large * (1 - 1e-9))
 
 
+def solid_tensor(inertia: Array, thinnest: float) -> Array:
+    """The nearest inertia whose second moment along every axis is at least `thinnest` times the largest."""
+    spread, axes = symmetric_eigen(inertia.trace() / 2 * EYE - inertia)
+    least = thinnest * max(-spread[0], spread[2])
+    if spread[0] >= least:
+        return inertia
+    second = axes * np.maximum(spread, least) @ axes.T
+    return second.trace() * EYE - second
+
+
 def made_solid(values: Array, thinnest: float) -> Array:
-    """The nearest body whose second moment along every axis is at least `thinnest` times the largest."""
-    inertia = tensor(values[4:])
-    spread, axes = np.linalg.eigh(np.trace(inertia) / 2 * EYE - inertia)
-    second = axes * np.maximum(spread, thinnest * abs(spread).max()) @ axes.T
-    return np.r_[values[:4], six_terms(np.trace(second) * EYE - second)]
+    """The same body with the inertia of `solid_tensor`."""
+    return np.concatenate([values[:4], six_terms(solid_tensor(tensor(values[4:]), thinnest))])

@@ -5,6 +5,7 @@ bag does. It is also slower on the few rotations of a filter step, and raises on
 fit must be able to reject.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[Any]
 EYE = np.eye(3)
 _GENERATORS = np.array([np.cross(axis, -EYE).ravel() for axis in EYE])
+_FEW = 90  # numbers, up to which the count of NumPy's calls matters more than their arithmetic
 
 
 def skew(vector: Array) -> Array:
@@ -22,7 +24,9 @@ def skew(vector: Array) -> Array:
 
 
 def cross(a: Array, b: Array) -> Array:
-    """a × b, several times quicker than `np.cross` on short arrays."""
+    """a × b, several times quicker than `np.cross`."""
+    if a.size <= _FEW and b.size <= _FEW:
+        return (skew(a) @ b[..., None])[..., 0]
     ax = a[..., 0]
     ay = a[..., 1]
     az = a[..., 2]
@@ -60,6 +64,11 @@ def block_diagonal(blocks: Sequence[Array]) -> Array:
     for index, block in enumerate(blocks):
         matrix[index, :, index] = block
     return matrix.reshape(count * size, count * size)
+
+
+def length(vector: Array) -> float:
+    """Return the length of one vector."""
+    return math.hypot(*vector.tolist())
 
 
 def norm(vector: Array) -> Array:
@@ -128,7 +137,8 @@ def from_rpy(rpy: ArrayLike) -> Array:
 
 def transform(rotation: Array, translation: ArrayLike) -> Array:
     """A 4 × 4 homogeneous transform."""
-    matrix = np.eye(4)
+    matrix = np.zeros((4, 4))
+    matrix[3, 3] = 1.0
     matrix[:3, :3] = rotation
     matrix[:3, 3] = translation
     return matrix

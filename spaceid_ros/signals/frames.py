@@ -12,6 +12,7 @@ from spaceid_ros.model.spatial import Array, from_quaternion, transform
 from spaceid_ros.signals.samples import StaticFrame
 
 MAX_STATIC_FRAMES = 2000
+_IN_PLACE = np.eye(4)
 _SCOPE = re.compile("/|::")
 
 
@@ -51,7 +52,7 @@ class Frames:
         """
         name = frame.lstrip("/") or self._robot.base_link
         if name in self._robot.links:
-            return name, np.eye(4)
+            return name, _IN_PLACE
         tied = self._tied_to(name)
         for here, transform_to_here in tied.items():
             if here in self._robot.links:

@@ -12,7 +12,7 @@ from spaceid_ros.control.collision.geometry import Geometry
 from spaceid_ros.control.collision.paths import PathCheck
 from spaceid_ros.control.collision.proximity import Proximity
 from spaceid_ros.control.collision.shapes import read_shapes
-from spaceid_ros.control.floating import FloatingModel
+from spaceid_ros.control.floating import FloatingModel, lines
 from spaceid_ros.control.plan import Plan
 from spaceid_ros.control.step import Inequalities, bounded_rates
 from spaceid_ros.errors import InputError
@@ -44,8 +44,8 @@ def test_distances_and_their_rates_are_mujocos():
         assert true > 0.094 or len(gaps.pairs)
         if 0.005 < true < 0.094:
             row = gaps.distances.argmin()
-            bodies = GEOMETRY.bodies[GEOMETRY.pairs[gaps.pairs]].T
-            speed = model.separation_rows(*bodies, gaps.points, gaps.normals)[row] @ rates
+            first, second = model.posture().body_jacobians[GEOMETRY.pair_bodies[gaps.pairs[row]]]
+            speed = lines(gaps.points[row], gaps.normals[row]) @ (second - first) @ rates
             slope = (true_gap(loop, positions + 0.02 * rates) - true_gap(loop, positions - 0.02 * rates)) / 0.04
             assert gaps.distances[row] == pytest.approx(true, abs=1e-3) and speed == pytest.approx(slope, abs=0.02)
             compared += 1

@@ -52,7 +52,8 @@ def test_a_mimic_joint_moves_with_its_leader():
     plain = FloatingModel(SERVICER, "hand")
     geared.place(np.array([0.1, 0.2, 0.3, 0.4, 0.5]))
     plain.place(np.array([0.1, 0.2, -0.3, 0.3, 0.4, 0.5]))
-    assert_allclose(geared.posture().joint_jacobian[:, 1], plain.posture().joint_jacobian[:, 1:3] @ [1, -2], atol=1e-12)
+    tied, apart = geared.posture().body_jacobians, plain.posture().body_jacobians
+    assert_allclose(tied[..., 1], apart[..., 1:3] @ [1, -2], atol=1e-12)
 
 
 def test_bounded_rates_are_the_constrained_optimum():

@@ -70,7 +70,7 @@ def test_a_run_of_flipped_poses_and_jumps_leave_the_track_within_its_sigma(flipp
 
     for stamp, true, tracker in watch(2, 80, spoil):
         if stamp > 5 * SECOND:
-            motion, (metres, radians) = tracker.at(stamp, ONE, CAMERA), tracker.sigmas(stamp, CAMERA)
+            motion, (metres, radians) = tracker.at(stamp, ONE, CAMERA)
             assert abs(motion.position - true.position).max() < 5 * metres < 0.03
             assert abs(log(motion.rotation.T @ true.rotation)).max() < 5 * radians
 
@@ -83,4 +83,4 @@ def test_a_new_mass_model_rereads_past_sightings():
         sighting = Sighting(frame * FRAME, columns, np.eye(3), NOISE, CAMERA)
         changed.add(sighting, before)
         fresh.add(sighting, after)
-    assert_allclose(*(each.at(5 * SECOND, after, CAMERA).position for each in (changed, fresh)), atol=1e-5)
+    assert_allclose(*(each.at(5 * SECOND, after, CAMERA)[0].position for each in (changed, fresh)), atol=1e-5)

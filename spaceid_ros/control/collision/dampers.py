@@ -4,32 +4,17 @@ import numpy as np
 
 from spaceid_ros.control.collision.geometry import Geometry
 from spaceid_ros.control.collision.proximity import Proximity
-from spaceid_ros.control.floating import FloatingModel
+from spaceid_ros.control.floating import FloatingModel, lines
 from spaceid_ros.control.limits import JointLimits
 from spaceid_ros.control.step import Inequalities
 from spaceid_ros.control.task import State
-from spaceid_ros.model.spatial import Array, cross, norm, transform
+from spaceid_ros.model.spatial import Array, norm, transform
 
 _WEIGHT = 30.0  # per m/s: far above any task's, so that a damper gives way only to the joint limits
 _BRAKING_SHARE = 0.5  # of the acceleration limit; the rest is for the task and for the other dampers
 _LOOKOUT = 0.03  # m beyond the clearance within which even shapes at rest get a damper
 _SHORTEST_PERIOD = 1e-4  # s
 _PARTING_SPEED = 0.05  # m/s at which shapes within their clearance are moved apart
-
-
-def inertial_rows(
-    model: FloatingModel, state: State, columns: Array, bodies: Array, points: Array, normals: Array
-) -> tuple[Array, Array]:
-    """Return G and d, with G q̇ + d the inertial speed of points of these bodies along the normals.
-
-    The base's recoil is included, and q̇ holds the joints in `columns`. Vectors are in the base link's frame.
-    """
-    posture = state.posture
-    per_momentum = cross(points - posture.centre, normals) @ posture.inverse_inertia
-    rows = model.separation_rows(np.zeros_like(bodies), bodies, points, normals)
-    rows -= normals @ posture.centre_jacobian + per_momentum @ posture.coupling
-    others = rows @ state.joint_rates - rows[:, columns] @ state.joint_rates[columns]
-    return rows[:, columns], per_momentum @ state.momentum + others
 
 
 class Dampers:
@@ -53,29 +38,31 @@ class Dampers:
         if target is not None:
             position = target.position @ state.attitude + state.posture.centre
             pose = transform(state.attitude.T @ target.rotation, position)
-        stopping_time = self._limits.reaction_time + abs(state.joint_rates[columns]).max() / self._limits.acceleration
+        fastest = max(map(abs, state.joint_rates[columns].tolist()))
+        stopping_time = self._limits.reaction_time + fastest / self._limits.acceleration
         steps = stopping_time / max(state.period, _SHORTEST_PERIOD)
         gaps = self._proximity.measure(self._model, held, pose, gripping, margin + _LOOKOUT, steps)
         if not len(gaps.pairs):
             self.least_room = np.inf
             return Inequalities.none(len(columns))
-        first, second = geometry.bodies[geometry.pairs[gaps.pairs]].T
-        rows = self._model.separation_rows(first, second, gaps.points, gaps.normals)[:, columns]
-        opening = np.zeros(len(rows))  # the speed at which each gap opens while the commanded joints stand still
+        first, second = geometry.pair_bodies[gaps.pairs].T
+        along = lines(gaps.points, gaps.normals)
+        jacobians = state.posture.body_jacobians
+        first_rows = (along[:, None] @ jacobians[first])[:, 0]
+        second_rows = (along[:, None] @ jacobians[second])[:, 0]
+        opening = np.zeros(len(along))  # the speed at which each gap opens while the commanded joints stand still
         room = gaps.room
-        free = geometry.when_free[gaps.pairs]
-        if target is not None and free.any():
-            points = gaps.points[free]
-            normals = gaps.normals[free]
-            closing, drift = inertial_rows(self._model, state, columns, first[free], points, normals)
-            velocities = target.velocity_at((points - state.posture.centre) @ state.attitude.T) @ state.attitude
-            rows[free] = -closing
-            opening[free] = (velocities * normals).sum(axis=1) - drift
+        steerable: Array | slice = slice(None)
+        if target is not None:
+            free = geometry.when_free[gaps.pairs]
+            second_rows[free] = 0.0
+            opening = free * (along @ state.target_twist() - state.idle_speeds(along, first_rows, columns))
             room = room - margin * free
-        self.least_room = float(room.min(initial=np.inf))
-        steerable = ~(free & (first == 0)) if target is not None else np.ones(len(rows), bool)
-        floors = -self._closing_speed(room, norm(rows)) - opening
-        return Inequalities(rows[steerable], floors[steerable], np.full(steerable.sum(), _WEIGHT))
+            steerable = ~free | (first > 0)
+        self.least_room = min(room.tolist())
+        rows = (second_rows - first_rows).take(columns, axis=1)
+        floors = (-self._closing_speed(room, norm(rows)) - opening)[steerable]
+        return Inequalities(rows[steerable], floors, np.full(len(floors), _WEIGHT))
 
     def _closing_speed(self, room: Array, levers: Array) -> Array:
         """Return the v with v T + v² / 2a = room, for the reaction time T. It is negative where there is no room."""

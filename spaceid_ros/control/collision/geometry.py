@@ -114,7 +114,8 @@ class Geometry:
         robot = self._robot
         candidates = [(a, b) for a, b in combinations(range(len(self.shapes)), 2) if not self.on_target[a]]
         self.pairs = np.array(candidates, int).reshape(-1, 2)
-        first, second = self.bodies[self.pairs].T
+        self.pair_bodies = self.bodies[self.pairs]
+        first, second = self.pair_bodies.T
         parents = np.array([self._model.parent_body(body) for body in self.bodies.tolist()], int)[self.pairs].T
         connected = (first == second) | (parents[0] == second) | (parents[1] == first)
         with_target = self.on_target[self.pairs[:, 1]]
@@ -126,6 +127,10 @@ class Geometry:
         self.when_held = with_target & (first != second) & (usual > 0) & ~self.grips
         self.always = ~with_target & ~connected & (usual > 0)
         self.required = np.where(usual > 0, np.minimum(self.clearance, usual / 2), self.clearance)
+        self.required_when_free = np.where(with_target, self.clearance, self.required)
+        self.beside_held = self.always | self.when_held  # the pairs to watch
+        self.beside_free = self.always | self.when_free
+        self.while_gripping = self.beside_free & ~self.grips
 
     def _usual_distances(self) -> Array:
         """Return each pair's median distance over postures that are spread across the joints' ranges."""

@@ -8,10 +8,11 @@ import pinocchio as pin
 
 from spaceid_ros.control.collision.geometry import Geometry, coal_pose, distance
 from spaceid_ros.control.floating import FloatingModel
-from spaceid_ros.model.spatial import Array, norm, transform
+from spaceid_ros.model.spatial import Array, transform
 
 _TIGHT = 0.03  # m of room, within which a moving pair is measured at several places
 _TILTS = 0.03 * np.array([[1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0]])  # rad, about axes across the normal
+_SHIFT_AND_TURN = np.eye(2)[[1, 1, 1, 0] * 4]  # sorts the entries of a 4 × 4 transform into those two
 
 
 class Gaps(NamedTuple):
@@ -36,6 +37,7 @@ class Proximity:
         self._geometry = geometry
         self._solids = [shape.geometry for shape in geometry.shapes]
         self._pairs = geometry.pairs.tolist()
+        self._firsts, self._seconds = geometry.pairs.T.copy()
         self._placements = np.zeros((len(geometry.shapes), 4, 4))
         self._lower_bounds = np.full(len(geometry.pairs), -np.inf)
         self._result = coal.DistanceResult()
@@ -60,23 +62,21 @@ class Proximity:
         active = geometry.always
         required = geometry.required
         if held:
-            active = active | geometry.when_held
+            active = geometry.beside_held
         elif target is not None:
             placements[geometry.on_target] = target @ geometry.transforms_to_hand
-            active = active | (geometry.when_free & ~(geometry.grips & gripping))
-            required = np.where(geometry.when_free, geometry.clearance, required)
+            active = geometry.while_gripping if gripping else geometry.beside_free
+            required = geometry.required_when_free
         travel = self._move_to(placements)
-        near = np.flatnonzero(active & (self._lower_bounds < required + margin + steps * travel))
-        shapes = set(geometry.pairs[near].ravel().tolist())
+        near = (active & (self._lower_bounds < required + margin + steps * travel)).nonzero()[0]
+        pairs = [self._pairs[pair] for pair in near.tolist()]
+        shapes = {shape for pair in pairs for shape in pair}
         poses = {shape: coal_pose(placements[shape]) for shape in shapes}
-        queries = []
-        for pair in near.tolist():
-            first, second = self._pairs[pair]
-            queries.append((self._solids[first], poses[first], self._solids[second], poses[second]))
+        queries = [(self._solids[first], poses[first], self._solids[second], poses[second]) for first, second in pairs]
         distances, points, normals = self._query(queries)
         self._lower_bounds[near] = distances
         gaps = Gaps(near, distances, required[near], points, normals)
-        tight = np.flatnonzero(gaps.room < _TIGHT).tolist() if steps else []
+        tight = (gaps.room < _TIGHT).nonzero()[0].tolist() if steps else []
         patches = [self._patch(gaps, row, queries[row], placements) for row in tight]
         return Gaps(*map(np.concatenate, zip(gaps, *patches, strict=True))) if patches else gaps
 
@@ -109,9 +109,10 @@ class Proximity:
 
     def _move_to(self, placements: Array) -> Array:
         """Return the most by which each pair's distance can have fallen."""
-        change = (placements - self._placements)[:, :3]
-        travel = norm(change[:, :, 3]) + self._geometry.radii * norm(change[:, :, :3].reshape(-1, 9))
-        closing = travel[self._geometry.pairs[:, 0]] + travel[self._geometry.pairs[:, 1]]
+        change = (placements - self._placements).reshape(-1, 16)
+        shift, turn = np.sqrt(change * change @ _SHIFT_AND_TURN).T
+        travel = shift + self._geometry.radii * turn
+        closing = travel[self._firsts] + travel[self._seconds]
         self._lower_bounds -= closing
         self._placements = placements
         return closing

@@ -7,10 +7,10 @@ starts from rest, and arrives with matched velocity. The closing then takes the 
 import numpy as np
 import pinocchio as pin
 
-from spaceid_ros.control.interception.hand import Hand, length
+from spaceid_ros.control.interception.hand import Hand
 from spaceid_ros.control.target.motion import TargetMotion
 from spaceid_ros.control.task import State
-from spaceid_ros.model.spatial import Array
+from spaceid_ros.model.spatial import Array, length
 
 SHORTEST_TRANSIT = 3.0  # s
 _RAMP = 0.2  # of the transit, in which the blend gathers speed, and again in which it slows
@@ -68,8 +68,9 @@ class Approach:
         standoff = target.rotation @ self._standoff
         goal = target.position - standoff * _remaining(closing)
         goal_velocity = target.velocity_at(goal) + 30 * (closing * (1 - closing)) ** 2 * self._closing_speed * standoff
-        turn = pin.log3(target.rotation @ self._start_rotation.T)
-        turn_rate = np.linalg.solve(pin.Jexp3(turn).T, target.angular_velocity)
+        rotation = target.rotation @ self._start_rotation.T
+        turn = pin.log3(rotation)
+        turn_rate = target.angular_velocity @ pin.Jlog3(rotation)
         linear = share * goal_velocity + share_rate * (goal - self._start_position)
         angular = pin.Jexp3(share * turn).T @ (share * turn_rate + share_rate * turn)
         return np.concatenate([linear, angular])

@@ -11,8 +11,9 @@ from spaceid_ros.control.limits import JointLimits
 from spaceid_ros.control.step import Inequalities, bounded_rates
 from spaceid_ros.control.task import State
 from spaceid_ros.errors import InputError
+from spaceid_ros.model.lapack import symmetric_eigen
 from spaceid_ros.model.robot import Robot
-from spaceid_ros.model.spatial import Array
+from spaceid_ros.model.spatial import Array, length
 from spaceid_ros.settings import Settings
 
 _TURN_WEIGHT = 0.25  # a radian counts as this part of the arm's length
@@ -20,11 +21,6 @@ _NEAR_SINGULAR = 0.02  # the weighted Jacobian's least singular value, below whi
 _MOST_DAMPING = 0.01  # at a singularity,
 _LEAST_DAMPING = 1e-4  # and far from one
 _ON_A_TABLE = np.array([1.0, 1.0, 0.0, 0.0, 0.0, 1.0])
-
-
-def length(vector: Array) -> float:
-    """Return the Euclidean length of one vector."""
-    return float(vector @ vector) ** 0.5
 
 
 def pose_error(state: State, position: Array, rotation: Array) -> Array:
@@ -53,6 +49,7 @@ class Hand:
         self.reach = arm_length + sum(max(-joint.lower, joint.upper) for joint in slides)  # m from the first joint
         self.shoulder = next((link.name for link in reversed(chain) if link.joint), robot.base_link)
         self.free = _ON_A_TABLE if settings.table.enabled else np.ones(6)  # the directions in which it can move
+        self._rank = min(int(self.free.sum()), len(limits.columns))  # of J*, away from singularities
         self._weights = np.repeat([1 / (arm_length or 1.0), _TURN_WEIGHT], 3) * self.free
 
     def feedback(self, error: Array) -> Array:
@@ -67,12 +64,12 @@ class Hand:
         others = state.joint_rates.copy()
         others[self.limits.columns] = 0.0
         wanted = (twist.reshape(2, 3) @ state.attitude).ravel() - drift - jacobian @ others
-        return self._weights[:, None] * jacobian[:, self.limits.columns], self._weights * wanted
+        return self._weights[:, None] * jacobian.take(self.limits.columns, axis=1), self._weights * wanted
 
     def rates(self, state: State, twist: Array, conditions: Inequalities) -> Array:
         """Return the joint rates for a twist, damped as J* nears a singularity."""
         jacobian, wanted = self.equations(state, twist)
-        rank = min(int(self.free.sum()), jacobian.shape[1])
-        nearness = 1 - (np.linalg.svd(jacobian, compute_uv=False)[rank - 1] / _NEAR_SINGULAR) ** 2
+        least_square = symmetric_eigen(jacobian.T @ jacobian)[0][-self._rank]
+        nearness = 1 - least_square / _NEAR_SINGULAR**2
         damping = _LEAST_DAMPING + _MOST_DAMPING * max(nearness, 0.0) ** 0.5
         return bounded_rates(jacobian, wanted, damping, state.low, state.high, conditions)

@@ -8,15 +8,14 @@ import numpy as np
 import pinocchio as pin
 
 from spaceid_ros.control import task
-from spaceid_ros.control.collision.dampers import inertial_rows
 from spaceid_ros.control.collision.geometry import Geometry
 from spaceid_ros.control.collision.proximity import Proximity
-from spaceid_ros.control.floating import FloatingModel
-from spaceid_ros.control.interception.hand import Hand, length
+from spaceid_ros.control.floating import FloatingModel, lines
+from spaceid_ros.control.interception.hand import Hand
 from spaceid_ros.control.step import Inequalities, bounded_rates
 from spaceid_ros.control.target.tracker import Tracker
 from spaceid_ros.control.task import Demand, Outcome, State
-from spaceid_ros.model.spatial import Array
+from spaceid_ros.model.spatial import Array, length
 
 _DRIFT_TIME = 20.0  # s of the target's drift that are allowed for
 _CENTRE_SIGMAS = 2.0
@@ -52,7 +51,7 @@ class KeepClear:
         target = state.target
         assert target is not None
         speed = _SPEED * hand.settings.approach_speed
-        nearness = float(np.clip(2 - 2 * length(state.hand_position - target.position) / _BACKING_DISTANCE, 0, 1))
+        nearness = min(max(2 - 2 * length(state.hand_position - target.position) / _BACKING_DISTANCE, 0.0), 1.0)
         velocity = target.velocity_at(state.hand_position) - speed * target.rotation @ hand.axis
         jacobian, twist = hand.equations(state, np.concatenate([velocity, target.angular_velocity]))
         homeward = _POSTURE_GAIN * (self._home - state.joint_positions[hand.limits.columns])
@@ -77,9 +76,11 @@ class KeepClear:
         room = distances - radius - _CLEARANCES * geometry.clearance
         self.room = float(room.min(initial=np.inf))
         bodies = geometry.bodies[self._arm_shapes]
-        rows, idle = inertial_rows(self._model, state, self._hand.limits.columns, bodies, points, -normals)
-        floors = np.minimum(_GAIN * (_OVERSHOOT - room), speed) - idle
-        return Inequalities(rows, floors, np.full(len(floors), _WEIGHT))
+        columns = self._hand.limits.columns
+        outward = lines(points, -normals)
+        rows = (outward[:, None] @ state.posture.body_jacobians[bodies])[:, 0]
+        floors = np.minimum(_GAIN * (_OVERSHOOT - room), speed) - state.idle_speeds(outward, rows, columns)
+        return Inequalities(rows[:, columns], floors, np.full(len(floors), _WEIGHT))
 
 
 class Retreat:

@@ -6,6 +6,7 @@ singularities, and the same recoil of the base. Its work is spread over the cont
 
 import copy
 from collections.abc import Generator
+from dataclasses import replace
 
 import numpy as np
 import pinocchio as pin
@@ -14,11 +15,11 @@ from spaceid_ros.control.collision.dampers import Dampers
 from spaceid_ros.control.collision.geometry import Geometry
 from spaceid_ros.control.floating import FloatingModel
 from spaceid_ros.control.interception.approach import SHORTEST_TRANSIT, Approach, transit_time
-from spaceid_ros.control.interception.hand import Hand, length, pose_error
+from spaceid_ros.control.interception.hand import Hand, pose_error
 from spaceid_ros.control.interception.view import View
 from spaceid_ros.control.target.motion import TargetMotion
 from spaceid_ros.control.task import State
-from spaceid_ros.model.spatial import Array
+from spaceid_ros.model.spatial import Array, length, norm
 
 STEPS_PER_SECOND = 50  # of the controller's time, each about half a millisecond of work
 _STEP = 0.3  # s
@@ -76,7 +77,7 @@ class Rehearsal:
             yield
         if not may_reach(self._hand, shoulder, arrival):
             return None
-        succeeds = yield from self._fly(state._replace(target=start, period=_STEP), duration, view)
+        succeeds = yield from self._fly(replace(state, target=start, period=_STEP), duration, view)
         return duration if succeeds else None
 
     def _fly(self, state: State, duration: float, view: View) -> Generator[None, None, bool]:
@@ -89,7 +90,7 @@ class Rehearsal:
             assert state.target is not None
             gripping += _STEP * (approach.transit == approach.closing == 1)
             error = pose_error(state, *approach.pose(state.target)) * hand.free
-            if (np.linalg.norm(error.reshape(2, 3), axis=1) > (_OFF_POINT if gripping else _OFF_PATH)).any():
+            if (norm(error.reshape(2, 3)) > (_OFF_POINT if gripping else _OFF_PATH)).any():
                 return False
             dampers = self._dampers.at(state, gripping=approach.transit == 1, margin=self._margin)
             if gripping and self._dampers.least_room < -self._margin:
@@ -117,7 +118,8 @@ class Rehearsal:
             for each in (state.posture, posture)
         )
         low, high = self._limits.rate_bounds(positions[columns], commanded, _STEP)
-        return state._replace(
+        return replace(
+            state,
             joint_positions=positions,
             joint_rates=rates,
             attitude=state.attitude @ pin.exp3(_STEP * (before + after) / 2),

@@ -1,14 +1,15 @@
 """A velocity damper that keeps the target in the camera's field."""
 
+from math import acos
+
 import numpy as np
 
-from spaceid_ros.control.collision.dampers import inertial_rows
 from spaceid_ros.control.collision.geometry import Geometry
-from spaceid_ros.control.floating import FloatingModel
-from spaceid_ros.control.interception.hand import Hand, length
+from spaceid_ros.control.floating import FloatingModel, lines
+from spaceid_ros.control.interception.hand import Hand
 from spaceid_ros.control.step import Inequalities
 from spaceid_ros.control.task import State
-from spaceid_ros.model.spatial import Array
+from spaceid_ros.model.spatial import Array, length
 
 _USED_FIELD = 0.8  # of the camera's, which leaves room for the marker's size
 _GAIN = 1.0  # 1/s, with which the bearing may near the edge
@@ -37,15 +38,17 @@ class View:
         camera = model.transform_to_base(self._link) @ self._transform_to_link
         watched = state.target.position + state.target.rotation @ self._point
         point = watched @ state.attitude + state.posture.centre
+        axis = camera[:3, 2]
         ray = point - camera[:3, 3]
         distance = length(ray) + 1e-9
-        cosine = float(ray @ camera[:3, 2]) / distance
-        outward = cosine * ray / distance - camera[:3, 2]
-        outward /= length(outward) + 1e-9
-        rows, drift = inertial_rows(model, state, columns, np.array([self._body]), point[None], outward[None])
-        target_speed = state.target.velocity_at(watched) @ state.attitude @ outward
-        allowed = max(_GAIN * (self._limit - np.arccos(np.clip(cosine, -1, 1))), -self._hand.settings.approach_rate)
-        return Inequalities(rows / distance, (target_speed - drift) / distance - allowed, np.array([_WEIGHT]))
+        cosine = float(ray @ axis) / distance
+        outward = cosine / distance * ray - axis
+        line = lines(point, outward / ((length(outward) + 1e-9) * distance))  # its speeds are the bearing's, in rad/s
+        row = line @ state.posture.body_jacobians[self._body]
+        idle = line @ state.target_twist() - state.idle_speeds(line, row, columns)
+        bearing = acos(min(max(cosine, -1.0), 1.0))
+        allowed = max(_GAIN * (self._limit - bearing), -self._hand.settings.approach_rate)
+        return Inequalities(row[None, columns], np.array([idle - allowed]), np.array([_WEIGHT]))
 
 
 def _point_ahead(camera: Array, geometry: Geometry) -> Array:

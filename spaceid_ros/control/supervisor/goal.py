@@ -11,7 +11,7 @@ from spaceid_ros.control.supervisor.grasp import GraspCheck
 from spaceid_ros.control.supervisor.joints import JointCheck
 from spaceid_ros.control.supervisor.momentum import MomentumCheck
 from spaceid_ros.control.task import Outcome, State
-from spaceid_ros.model.spatial import Array, norm
+from spaceid_ros.model.spatial import Array, length
 from spaceid_ros.signals.samples import SECOND
 
 _UNSEEN_RATE = 0.01  # rad/s: far more than any gyro's step
@@ -59,7 +59,7 @@ class Supervisor:
         has_news = self._momentum.add(state, firing.force, firing.torque)
         if self._navigation.skew > _LARGEST_SKEW:
             self._in_step_from = state.stamp + _JOLT_WINDOW
-        self._impulse += state.period * float(firing.thrust.sum())
+        self._impulse += state.period * sum(firing.thrust.tolist())
         return (
             self.check_sensors(state.stamp)
             or self._check_camera(phase, grasp)
@@ -95,7 +95,7 @@ class Supervisor:
             self._gyro_changed = repeats.changed_at, expected
         if repeats.is_noisy:
             return repeats.seconds >= self._timeout
-        return bool(repeats.seconds >= _QUIET_GYRO_TIME and norm(expected - self._gyro_changed[1]) > _UNSEEN_RATE)
+        return bool(repeats.seconds >= _QUIET_GYRO_TIME and length(expected - self._gyro_changed[1]) > _UNSEEN_RATE)
 
     def _check_camera(self, phase: str, grasp: GraspCheck | None) -> Outcome | None:
         if phase in _STEERED_BY_CAMERA and self._perception.camera_frozen_for >= _FROZEN_CAMERA_TIME:
@@ -126,7 +126,7 @@ class Supervisor:
         return None
 
     def _check_budget(self, state: State) -> Outcome | None:
-        rate = float(norm(state.base_rate))
+        rate = length(state.base_rate)
         if self._first_rate is None:
             self._first_rate = rate
         if rate > max(self._budget.base_rate, _FIRST_RATE_MARGIN * self._first_rate):

@@ -59,4 +59,4 @@ class JointCheck:
             self._history.popleft()
         moved, commanded, speed_change = present - self._history[0][1]
         allowed = _SLACK + _GAIN_ERROR * abs(commanded) + LONGEST_LAG / 2 * abs(speed_change)
-        return [self._limits.names[index] for index in np.flatnonzero(abs(moved - commanded) > allowed)]
+        return [self._limits.names[index] for index in (abs(moved - commanded) > allowed).nonzero()[0]]

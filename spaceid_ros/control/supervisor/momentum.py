@@ -5,9 +5,10 @@ far off, as it is while the load is unknown.
 """
 
 import numpy as np
+import pinocchio as pin
 
 from spaceid_ros.control.task import State
-from spaceid_ros.model.spatial import Array, cross, norm
+from spaceid_ros.model.spatial import Array, length, norm
 
 _BLOCK = 0.1  # s over which the signals are averaged
 _KEPT_BLOCKS = 100  # more than the longest window below
@@ -42,11 +43,11 @@ class MomentumCheck:
         momentum = state.momentum
         rate = inverse @ momentum
         recoil = inverse @ state.posture.coupling @ state.joint_rates
-        turning = norm(inverse @ cross(momentum, state.base_rate)) + norm(rate) * norm(state.commanded)
-        changes = np.array([np.full(3, turning), torque, force, inverse @ (torque @ state.attitude)])
+        turning = length(inverse @ (pin.skew(momentum) @ state.base_rate)) + length(rate) * length(state.commanded)
+        changes = np.array([[turning] * 3, torque, force, inverse @ (torque @ state.attitude)])
         self._totals += state.period * changes
         self.expected_rate = self._totals[-1] - recoil
-        self._sum += state.period * np.vstack([rate, recoil, self._totals])
+        self._sum += state.period * np.concatenate([[rate, recoil], self._totals])
         self._seconds += state.period
         if self._seconds < _BLOCK - 1e-6:
             return False
@@ -60,8 +61,8 @@ class MomentumCheck:
         if len(self._blocks) < 2 * _CONTACT_BLOCKS:
             return 0.0
         recent = self._blocks[-2 * _CONTACT_BLOCKS :]
-        change = recent[_CONTACT_BLOCKS:].mean(axis=0) - recent[:_CONTACT_BLOCKS].mean(axis=0)
-        jump = float(norm(change[_RATE]))
+        change = (recent[_CONTACT_BLOCKS:] - recent[:_CONTACT_BLOCKS]).sum(axis=0) / _CONTACT_BLOCKS
+        jump = length(change[_RATE])
         if jump < _LEAST_CONTACT:
             return 0.0
         ranges = norm(np.ptp(recent, axis=0))
@@ -74,17 +75,17 @@ class MomentumCheck:
 
         Whatever the inertia, Δω · ∫τ dt is positive.
         """
-        for length in _THRUST_BLOCKS:
-            if len(self._blocks) < length + _MEAN_BLOCKS or not self._totals[_IMPULSE - _TURN].any():
+        for blocks in _THRUST_BLOCKS:
+            if len(self._blocks) < blocks + _MEAN_BLOCKS or not self._totals[_IMPULSE - _TURN].any():
                 break
-            window = self._blocks[-length - _MEAN_BLOCKS :]
+            window = self._blocks[-blocks - _MEAN_BLOCKS :]
             change = window[-_MEAN_BLOCKS:].mean(axis=0) - window[:_MEAN_BLOCKS].mean(axis=0)
-            impulse = float(norm(change[_IMPULSE]))
+            impulse = length(change[_IMPULSE])
             if impulse > _CENTRE_ERROR * norm(change[_PUSH]) + 1e-9:
                 along = window[:, _RATE] @ change[_IMPULSE] / impulse
                 against = float(along[:_MEAN_BLOCKS].mean() - along[-_MEAN_BLOCKS:].mean())
                 explained = _MODEL_ERROR * (norm(np.ptp(window[:, _RECOIL], axis=0)) + change[_TURN, 0])
-                explained += _PLAY / (length * _BLOCK)
+                explained += _PLAY / (blocks * _BLOCK)
                 if against > explained and against > explained + _SIGMAS * max(self._noise(), _swing(along)):
                     return against
         return 0.0

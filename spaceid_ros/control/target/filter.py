@@ -18,8 +18,8 @@ import numpy as np
 import pinocchio as pin
 
 from spaceid_ros.control.target.motion import TargetMotion
-from spaceid_ros.model import inertial
-from spaceid_ros.model.spatial import EYE, Array
+from spaceid_ros.model import inertial, lapack
+from spaceid_ros.model.spatial import EYE, Array, length
 from spaceid_ros.signals.samples import SECOND
 
 POSITION, VELOCITY, ANGLE, RATE, CENTRE = (slice(first, first + 3) for first in range(0, 15, 3))
@@ -27,6 +27,8 @@ SHAPE = slice(15, 21)  # the six terms of the inertia over its trace
 CALIBRATION = slice(21, 29)  # the camera's shift and turn, its range, and the scale of the robot's centre's shift
 _KINEMATIC = slice(0, 12)
 _SIZE = 29
+_IDENTITY = np.eye(_SIZE)
+_POSE_ROWS = np.concatenate([_IDENTITY[POSITION], _IDENTITY[ANGLE]])
 
 _FIRST_SPEED = 0.1  # m/s, one sigma before any sighting
 _FIRST_RATE = 0.15  # rad/s
@@ -42,7 +44,7 @@ _LONGEST_STEP = 0.3  # s
 _NIS_BLEND = 0.2  # per sighting, of the running mean of the normalised innovation squared
 _USUAL_NIS = 2.0  # per axis. Above this the motion's covariance is inflated, by 2 at most
 _GATE = 10.0  # per axis, times that mean: a flip of 10 sigmas is beyond it, and noise never is
-_INERTIA_BASIS = inertial.tensor(np.eye(6))
+_INERTIA_BASIS = inertial.tensor(np.eye(6)).swapaxes(0, 1).reshape(18, 3)  # times ω, it is ∂(I ω)/∂terms
 _DIAGONAL_TERMS = inertial.six_terms(EYE)
 
 
@@ -114,7 +116,7 @@ class TargetFilter:
 
     def reweighed(self, weights: Array) -> "TargetFilter":
         """Return the track as it would be had the robot's mass model always had these weights."""
-        if np.array_equal(weights, self._weights):
+        if weights.tolist() == self._weights.tolist():
             return self
         other = copy.copy(self)
         other._correct(self._sensitivity @ (weights - self._weights))
@@ -136,27 +138,27 @@ class TargetFilter:
         other = self.predicted(sighting.stamp)
         return other if other._update(sighting) else None
 
-    def apparent(self, viewpoint: Viewpoint) -> TargetMotion:
-        """Return the motion as a camera at `viewpoint` would report it, which is what the hand is laid on."""
-        offset = self._observation(viewpoint)[:, CALIBRATION] @ self._calibration
+    def apparent(self, viewpoint: Viewpoint) -> tuple[TargetMotion, tuple[float, float]]:
+        """Return the motion as a camera at `viewpoint` would report it, which is what the hand is laid on.
+
+        The sigmas that follow it are of that position and orientation on their worst axes, in m and rad.
+        """
+        observation = self._observation(viewpoint)
+        variances = abs((observation @ self.covariance @ observation.T).diagonal()).tolist()
+        return self._as_seen(observation), (max(variances[:3]) ** 0.5, max(variances[3:]) ** 0.5)
+
+    def _as_seen(self, observation: Array) -> TargetMotion:
+        offset = observation[:, CALIBRATION] @ self._calibration
         motion = self.motion
         return motion._replace(position=motion.position + offset[:3], rotation=motion.rotation @ pin.exp3(offset[3:]))
-
-    def sigmas(self, viewpoint: Viewpoint) -> tuple[float, float]:
-        """Return the sigmas of the apparent position and orientation on their worst axes, in m and rad."""
-        observation = self._observation(viewpoint)
-        variances = abs((observation @ self.covariance * observation).sum(axis=1))
-        return float(variances[:3].max()) ** 0.5, float(variances[3:].max()) ** 0.5
 
     def _observation(self, viewpoint: Viewpoint) -> Array:
         """Return H, from the state's error to that of the position and the orientation seen."""
         ray = self.motion.position - viewpoint.position
-        matrix = np.zeros((6, _SIZE))
-        matrix[:3, POSITION] = EYE
-        matrix[3:, ANGLE] = EYE
+        matrix = _POSE_ROWS.copy()
         calibration = matrix[:, CALIBRATION]
         calibration[:3, 0:3] = viewpoint.rotation
-        calibration[:3, 3:6] = -pin.skew(ray) @ viewpoint.rotation
+        calibration[:3, 3:6] = pin.skew(-ray) @ viewpoint.rotation
         calibration[3:, 3:6] = self.motion.rotation.T @ viewpoint.rotation
         calibration[:3, 6] = ray
         calibration[:3, 7] = viewpoint.centre_shift - self._first_shift
@@ -165,30 +167,34 @@ class TargetFilter:
     def _dynamics(self) -> Array:
         """Return A, with ẋ = A x for the state's error. The grasp point accelerates by −R ([ω]² + [ω̇]) c."""
         _, _, rotation, rate, centre, inertia = self.motion
-        inverse = np.linalg.inv(inertia)
+        inverse = lapack.inverse(inertia)
         spin = pin.skew(rate)
-        spin_up = -inverse @ spin @ inertia @ rate
+        momentum_skew = pin.skew(inertia @ rate)
+        spin_up = inverse @ (momentum_skew @ rate)
+        centre_skew = pin.skew(centre)
         lever = spin @ spin + pin.skew(spin_up)
         matrix = np.zeros((_SIZE, _SIZE))
         matrix[POSITION, VELOCITY] = EYE
         matrix[ANGLE, ANGLE] = -spin
         matrix[ANGLE, RATE] = EYE
-        matrix[RATE, RATE] = inverse @ (pin.skew(inertia @ rate) - spin @ inertia)
-        matrix[RATE, SHAPE] = -inverse @ (spin @ (_INERTIA_BASIS @ rate).T + (_INERTIA_BASIS @ spin_up).T)
-        matrix[VELOCITY] = rotation @ pin.skew(centre) @ matrix[RATE]
-        matrix[VELOCITY, RATE] += rotation @ (pin.skew(spin @ centre) + spin @ pin.skew(centre))
+        matrix[RATE, RATE] = inverse @ (momentum_skew - spin @ inertia)
+        matrix[RATE, SHAPE] = -inverse @ (
+            spin @ (_INERTIA_BASIS @ rate).reshape(3, 6) + (_INERTIA_BASIS @ spin_up).reshape(3, 6)
+        )
+        matrix[VELOCITY] = rotation @ centre_skew @ matrix[RATE]
+        matrix[VELOCITY, RATE] += rotation @ (pin.skew(spin @ centre) + spin @ centre_skew)
         matrix[VELOCITY, ANGLE] = rotation @ pin.skew(lever @ centre)
         matrix[VELOCITY, CENTRE] = -rotation @ lever
         return matrix
 
     def _process_noise(self) -> Array:
         """Return the density of each state's noise. It includes the products of errors that `_dynamics` leaves out."""
-        variances = abs(self.covariance.diagonal())
-        rate_variance = variances[RATE].sum()
-        centre_sigma = variances[CENTRE].max() ** 0.5
-        shape_sigma = 3 * variances[SHAPE].max() ** 0.5  # over a mean moment
-        lever = float(np.linalg.norm(self.motion.centre))
-        square_error = 2 * float(np.linalg.norm(self.motion.body_rate)) * rate_variance**0.5 + rate_variance
+        variances = abs(self.covariance.diagonal()).tolist()
+        rate_variance = sum(variances[RATE])
+        centre_sigma = max(variances[CENTRE]) ** 0.5
+        shape_sigma = 3 * max(variances[SHAPE]) ** 0.5  # over a mean moment
+        lever = length(self.motion.centre)
+        square_error = 2 * length(self.motion.body_rate) * rate_variance**0.5 + rate_variance
         angular = square_error * shape_sigma
         linear = square_error * centre_sigma + (rate_variance + angular) * lever
         densities = np.zeros(_SIZE)
@@ -200,8 +206,8 @@ class TargetFilter:
 
     def _advance(self, seconds: float) -> None:
         step = seconds * self._dynamics()
-        transition = np.eye(_SIZE) + step + step @ step / 2
-        half_noise = np.diag(seconds / 2 * self._process_noise())
+        transition = _IDENTITY + step + step @ step / 2
+        half_noise = seconds / 2 * self._process_noise() * _IDENTITY
         self.covariance = transition @ (self.covariance + half_noise) @ transition.T + half_noise
         self._sensitivity = transition @ self._sensitivity
         self.motion = self.motion.after(seconds)
@@ -209,7 +215,7 @@ class TargetFilter:
     def _update(self, sighting: Sighting) -> bool:
         prior = self.covariance.copy()
         prior[_KINEMATIC, _KINEMATIC] *= min(max(self._nis / _USUAL_NIS, 1.0), 2.0)
-        travel = float(np.linalg.norm(sighting.viewpoint.position - self.last.viewpoint.position))
+        travel = length(sighting.viewpoint.position - self.last.viewpoint.position)
         prior[POSITION, POSITION] += _TRAVEL_WALK**2 * travel * EYE
         kick = sighting.frame_speed - self.last.frame_speed
         if kick:
@@ -218,16 +224,17 @@ class TargetFilter:
             moved[VELOCITY] = 2 * EYE  # twice the change, since successive changes add up
             prior += kick**2 * moved @ moved.T
         observation = self._observation(sighting.viewpoint)
-        expected = self.apparent(sighting.viewpoint)
+        expected = self._as_seen(observation)
         position_error = sighting.columns @ self._weights - expected.position
         innovation = np.concatenate([position_error, pin.log3(expected.rotation.T @ sighting.rotation)])
-        noise = np.diag(np.repeat(sighting.noise, 3) ** 2)
-        information = np.linalg.inv(observation @ prior @ observation.T + noise)
+        metres, radians = sighting.noise
+        noise = np.diag([metres**2] * 3 + [radians**2] * 3)
+        information = lapack.inverse(observation @ prior @ observation.T + noise)
         nis = float(innovation @ information @ innovation) / 6
         if not nis < _GATE * self.inflation:
             return False
         gain = prior @ observation.T @ information
-        remainder = np.eye(_SIZE) - gain @ observation
+        remainder = _IDENTITY - gain @ observation
         self.covariance = remainder @ prior @ remainder.T + gain @ noise @ gain.T
         self._sensitivity = remainder @ self._sensitivity + gain[:, :3] @ sighting.columns
         self._correct(gain @ innovation)
@@ -238,14 +245,13 @@ class TargetFilter:
 
     def _correct(self, error: Array) -> None:
         motion = self.motion
-        values = np.r_[1.0, 0.0, 0.0, 0.0, inertial.six_terms(motion.inertia) + error[SHAPE]]
-        inertia = inertial.tensor(inertial.made_solid(values, _THINNEST)[4:])
+        inertia = inertial.solid_tensor(motion.inertia + inertial.tensor(error[SHAPE]), _THINNEST)
         self.motion = TargetMotion(
             motion.position + error[POSITION],
             motion.velocity + error[VELOCITY],
             motion.rotation @ pin.exp3(error[ANGLE]),
             motion.body_rate + error[RATE],
             motion.centre + error[CENTRE],
-            inertia / np.trace(inertia),
+            inertia / inertia.trace(),
         )
         self._calibration = self._calibration + error[CALIBRATION]

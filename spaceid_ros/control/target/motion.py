@@ -3,10 +3,10 @@
 from math import ceil
 from typing import NamedTuple
 
-import numpy as np
 import pinocchio as pin
 
-from spaceid_ros.model.spatial import Array
+from spaceid_ros.model import lapack
+from spaceid_ros.model.spatial import Array, length
 
 _LARGEST_TURN = 0.1  # rad in one step of the midpoint rule, which then errs by a part in ten thousand
 _MOST_STEPS = 200
@@ -43,16 +43,18 @@ class TargetMotion(NamedTuple):
 
     def after(self, seconds: float) -> "TargetMotion":
         """Return the motion some time later, by Euler's equations I ω̇ = I ω × ω."""
-        inverse = np.linalg.inv(self.inertia)
+        inverse = lapack.inverse(self.inertia)
         rate = self.body_rate
         rotation = self.rotation
-        steps = min(max(ceil(abs(seconds) * float(rate @ rate) ** 0.5 / _LARGEST_TURN), 1), _MOST_STEPS)
+        steps = min(max(ceil(abs(seconds) * length(rate) / _LARGEST_TURN), 1), _MOST_STEPS)
         step = seconds / steps
         for _ in range(steps):
             middle = rate + step / 2 * (inverse @ (pin.skew(self.inertia @ rate) @ rate))
             rate = rate + step * (inverse @ (pin.skew(self.inertia @ middle) @ middle))
             rotation = rotation @ pin.exp3(step * middle)
-        drift = self.centre_velocity
-        position = self.centre_position + seconds * drift - rotation @ self.centre
-        velocity = drift - rotation @ (pin.skew(rate) @ self.centre)
+        lever = self.rotation @ self.centre
+        later_lever = rotation @ self.centre
+        drift = self.velocity - pin.skew(lever) @ self.angular_velocity
+        position = self.position + seconds * drift + (lever - later_lever)
+        velocity = drift + pin.skew(later_lever) @ (rotation @ rate)
         return TargetMotion(position, velocity, rotation, rate, self.centre, self.inertia)

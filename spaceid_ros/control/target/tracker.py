@@ -88,14 +88,14 @@ class Tracker:
                 self._adopt(self._rival)
         return False
 
-    def at(self, stamp: int, weights: Array, viewpoint: Viewpoint) -> TargetMotion:
-        """Return the target's motion at a time, as it appears from where the camera then is. There must be a track."""
-        ahead = self._carried_to(stamp).reweighed(weights)
-        return ahead.apparent(viewpoint).after((stamp - ahead.stamp) / SECOND)
+    def at(self, stamp: int, weights: Array, viewpoint: Viewpoint) -> tuple[TargetMotion, tuple[float, float]]:
+        """Return the target's motion at a time, as it appears from where the camera then is. There must be a track.
 
-    def sigmas(self, stamp: int, viewpoint: Viewpoint) -> tuple[float, float]:
-        """Return the sigmas of that position and orientation on their worst axes, in m and rad."""
-        return self._carried_to(stamp).sigmas(viewpoint)
+        The sigmas that follow it are of that position and orientation on their worst axes, in m and rad.
+        """
+        ahead = self._carried_to(stamp).reweighed(weights)
+        motion, sigmas = ahead.apparent(viewpoint)
+        return motion.after((stamp - ahead.stamp) / SECOND), sigmas
 
     def _adopt(self, track: TargetFilter) -> None:
         self.track = track
