@@ -137,7 +137,7 @@ def test_a_survey_keeps_the_load_clear_of_the_base():
 
     def least_gap(is_told):
         loop, gaps = already_holding(scene, (0, 0, 0), {"plan.max_base_rate": 0.5}), []
-        loop.controller.geometry.when_held &= is_told
+        loop.controller.geometry.beside_held &= is_told
         loop.controller.start_survey(20.0)
         run_until(loop, 8, lambda _: loop.world.stamp % 100_000_000 or gaps.append(loop.world.gap()))
         return min(gaps)

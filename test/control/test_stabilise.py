@@ -74,11 +74,11 @@ def test_on_a_table_only_the_turn_about_z_counts_and_a_swing_is_no_rest():
     step = loop.controller.task.step
     loop.controller.task.step = lambda state: (states.append(state), step(state))[1]
     run_until(loop, 0.1)
-    still = states[-1]._replace(joint_rates=np.zeros(6))
+    still = replace(states[-1], joint_rates=np.zeros(6))
 
     def comes_to_rest(planar, rate):
         check = RestCheck(REST, planar, lambda: 0.0, lambda _: 0.0)
-        return any(check.step(still._replace(base_rate=np.array(rate(0.02 * n))), True) for n in range(400))
+        return any(check.step(replace(still, base_rate=np.array(rate(0.02 * n))), True) for n in range(400))
 
     assert comes_to_rest(True, lambda _: [2e-3, 0, 0]) and not comes_to_rest(False, lambda _: [2e-3, 0, 0])
     assert not comes_to_rest(True, lambda time: [0, 0, 1.5e-3 * np.sin(2 * np.pi * time)])
