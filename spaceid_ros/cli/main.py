@@ -1,6 +1,8 @@
 """The entry point. A command's module is imported only when that command runs, which keeps `--help` quick."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import re
@@ -33,6 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")  # the matrices are small: threads only cost time
+    atexit.register(gc.freeze)  # a last search for cycles only delays the exit
     parser = _Parser(prog="spaceid", description="Mass properties of free-floating space robots.")
     commands = parser.add_subparsers(dest="command", required=True)
     try:

@@ -28,7 +28,7 @@ from spaceid_ros.signals.span import Span
 
 _MOVED = 0.02  # a relative change of the robot's inertia that calls for a new linearisation,
 _LEAST_GROWTH = 0.1  # once the window has grown by this part,
-_GROWTH = 0.4  # and a growth that does so by itself
+_GROWTH = 0.4  # and the growth since the last tuning that calls for a fit and a tuning by itself
 _REST = 0.4  # s of data between two fits, at least
 _MISFIT_REST = 3.0  # s: the same under a misfit, where a new fit seldom changes anything
 _ONLINE_STEPS = 6  # of the optimiser in one refit; the next refit goes on from there
@@ -137,9 +137,9 @@ class WindowStage:
         fitted, *later = window.pieces
         if sum(piece.span.durations.sum() for piece in later) < (_MISFIT_REST if self.verdict.causes else _REST):
             return False
-        grown = sum(map(len, later)) / len(fitted)
-        if grown >= _GROWTH or self._tuning_is_due:  # a fit in between must not put the tuning off
+        if self._tuning_is_due:  # a fit in between must not put the tuning off
             return True
+        grown = sum(map(len, later)) / len(fitted)
         return not self._misfit_lasts and grown >= _LEAST_GROWTH and self._moved(window) > _MOVED
 
     def _moved(self, window: Window) -> float:

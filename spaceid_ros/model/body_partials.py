@@ -27,10 +27,13 @@ _DIAGONAL = np.flatnonzero(_ROWS == _COLUMNS)
 
 
 def _cross(a: Array, b: Array) -> Array:
-    product = np.empty((3, *np.broadcast_shapes(a.shape[1:], b.shape[1:])))
-    for i, j, k in _CYCLE:
-        np.multiply(a[j], b[k], out=product[i])
-        product[i] -= a[k] * b[j]
+    ax, ay, az = a[0], a[1], a[2]
+    bx, by, bz = b[0], b[1], b[2]
+    first = ay * bz
+    product = np.empty((3, *first.shape))
+    np.subtract(first, az * by, out=product[0])
+    np.subtract(az * bx, ax * bz, out=product[1])
+    np.subtract(ax * by, ay * bx, out=product[2])
     return product
 
 
@@ -41,8 +44,13 @@ def _inertia(second_moments: Array) -> Array:
     return inertia
 
 
+def _halves(by_origin: Array) -> tuple[Array, Array]:
+    """Return the columns of a joint's shift, and those of its turn."""
+    return by_origin[:, :3], by_origin[:, 3:]
+
+
 def _instants_last(array: Array) -> Array:
-    return np.ascontiguousarray(np.moveaxis(array, 0, -1))
+    return np.ascontiguousarray(array.transpose(*range(1, array.ndim), 0))
 
 
 class BodyPartials:
@@ -64,6 +72,8 @@ class BodyPartials:
         self._centre = _instants_last(body.centre[instants])
         self._centre_velocity = _instants_last(body.centre_velocity[instants])
         self._rate = _instants_last(rate[instants])
+        self._centre_placement = np.zeros((2, 3, 4, self.count))  # what T and Ṫ lose when they are measured from it
+        self._centre_placement[:, :, 3] = self._centre, self._centre_velocity
 
     def of_link(self, link: str, directions: Array) -> Array:
         """Return the derivatives along some `directions`, (10, columns), of a link's π.
@@ -72,8 +82,8 @@ class BodyPartials:
         pseudo-inertia: that of the momentum is Σ δJₐᵦ Tₐ × (ω × Tᵦ + Ṫᵦ).
         """
         placement = _instants_last(self._kinematics.placement(link)[self.instants])
-        place = placement[:3] - np.multiply.outer(np.eye(4)[3], self._centre).swapaxes(0, 1)
-        motion = placement[4:7] - np.multiply.outer(np.eye(4)[3], self._centre_velocity).swapaxes(0, 1)
+        place = placement[:3] - self._centre_placement[0]
+        motion = placement[4:7] - self._centre_placement[1]
         velocity = _cross(self._rate[:, None], place) + motion
         changes = directions.T @ inertial.PSEUDO_INERTIA_BASIS.reshape(10, 16)
         last_column = changes[:, 3::4]
@@ -115,12 +125,12 @@ class BodyPartials:
         velocity = _cross(rate, lever) + joint_motion - self._centre_velocity[:, None, None]
         axis, axis_rate = np.einsum("siklm,lkc->siclm", np.array([origins[:3, :3], origins[4:7, :3]]), axes)
         swing = _cross(rate, axis) + axis_rate
-        shift, turn = np.split(axis, 2, axis=1)
-        shift_rate, turn_rate = np.split(axis_rate, 2, axis=1)
-        shift_swing, turn_swing = np.split(swing, 2, axis=1)
+        shift, turn = _halves(axis)
+        shift_rate, turn_rate = _halves(axis_rate)
+        shift_swing, turn_swing = _halves(swing)
 
         found = np.zeros((self.rows, 6, len(links), self.count))
-        by_shift, by_turn = np.split(found, 2, axis=1)
+        by_shift, by_turn = _halves(found)
         first_about_centre = first + mass * lever
         by_shift[CENTRE] = mass / self._mass * shift
         by_shift[CENTRE_VELOCITY] = mass / self._mass * shift_rate

@@ -1,10 +1,11 @@
 """Where each link is and how it moves against the base, for many instants at once."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from spaceid_ros.model.robot import Link, Robot
+from spaceid_ros.model.robot import Joint, Link, Robot
 from spaceid_ros.model.spatial import Array, skew, times, transposed
 
 
@@ -42,6 +43,17 @@ def displacement(placement: Array) -> Array:
     return twists
 
 
+@lru_cache(maxsize=256)
+def _screw_powers(joint: Joint) -> Array:
+    """Return 1, S and S², for the joint's screw S as a 4 × 4 matrix."""
+    screw = np.zeros((4, 4))
+    if joint.kind == "prismatic":
+        screw[:3, 3] = joint.axis
+    else:
+        screw[:3, :3] = skew(joint.axis)
+    return np.array([np.eye(4), screw, screw @ screw])
+
+
 class Kinematics:
     """Forward kinematics of joint `positions` and `velocities`, each (instants, joints)."""
 
@@ -77,7 +89,9 @@ class Kinematics:
 
     def _place(self, link: Link) -> Array:
         if link.parent is None:
-            return np.broadcast_to(np.vstack([link.transform_to_parent, np.zeros((4, 4))]), (len(self), 8, 4))
+            placement = np.zeros((len(self), 8, 4))
+            placement[:, :4] = link.transform_to_parent
+            return placement
         parent = self._placements[link.parent]
         if (joint := link.joint) is None:
             return times(parent, link.transform_to_parent)
@@ -87,18 +101,17 @@ class Kinematics:
         # The joint's transform is 1 + a S + b S², for its screw S. These are (1, a, b) and their rates.
         factors = np.zeros((2, 3, len(self)))
         factors[0, 0] = 1.0
-        screw = np.zeros((4, 4))
         if joint.kind == "prismatic":
-            screw[:3, 3] = joint.axis
-            factors[:, 1] = position, speed
+            factors[0, 1] = position
+            factors[1, 1] = speed
         else:
-            screw[:3, :3] = skew(joint.axis)
-            sine = np.sin(position)
+            sine = np.sin(position, out=factors[0, 1])
             cosine = np.cos(position)
-            factors[:, 1:] = (sine, 1 - cosine), (speed * cosine, speed * sine)
-        moved = link.transform_to_parent @ screw
-        powers = np.array([link.transform_to_parent, moved, moved @ screw]).reshape(3, 16)
-        to_parent, rate = (transposed(factors) @ powers).reshape(2, len(self), 4, 4)
+            factors[0, 2] = 1 - cosine
+            factors[1, 1] = speed * cosine
+            factors[1, 2] = speed * sine
+        powers = (link.transform_to_parent @ _screw_powers(joint)).reshape(3, 16)
+        to_parent, rate = (transposed(factors) @ powers).reshape(2, -1, 4, 4)
         placement = parent @ to_parent
         placement[:, 4:] += parent[:, :4] @ rate
         return placement

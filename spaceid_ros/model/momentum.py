@@ -52,15 +52,14 @@ def _moments(placement: Array, pseudo_inertias: Array) -> Array:
 def carried_moments(kinematics: Kinematics) -> dict[str, Array]:
     """For each link, the moments of it and of all that it carries: (instants, 32)."""
     robot = kinematics.robot
-    carried = dict.fromkeys(robot.links, np.zeros((len(kinematics), 32)))
-    weighty = set(robot.moments)
+    carried: dict[str, Array] = {}
     for name, link in reversed(list(robot.links.items())):
         if name in robot.moments:
-            carried[name] = carried[name] + _moments(kinematics.placement(name), robot.moments[name]).reshape(-1, 32)
-        if link.parent is not None and name in weighty:
-            carried[link.parent] = carried[link.parent] + carried[name]
-            weighty.add(link.parent)
-    return carried
+            own = _moments(kinematics.placement(name), robot.moments[name]).reshape(-1, 32)
+            carried[name] = np.add(own, carried[name], out=own) if name in carried else own
+        if link.parent is not None and name in carried:
+            carried[link.parent] = carried[name] + carried[link.parent] if link.parent in carried else carried[name]
+    return dict.fromkeys(robot.links, np.zeros((len(kinematics), 32))) | carried
 
 
 def terms_of_moments(moments: Array) -> Array:

@@ -32,6 +32,8 @@ def quickly_decoded(data: bytes, type_name: str) -> Fields | None:
 
 
 class _Cursor:
+    _known_names: tuple[bytes, list[str]] = bytes(4), []  # the last list that was read: it seldom changes
+
     def __init__(self, data: bytes) -> None:
         self._data = data
         self._at = _ORIGIN
@@ -43,23 +45,27 @@ class _Cursor:
     def header(self) -> Fields:
         seconds, nanoseconds = _STAMP.unpack_from(self._data, self._at)
         self._at += _STAMP.size
-        return Fields(stamp=Fields(sec=seconds, nanosec=nanoseconds), frame_id=self.texts(1)[0])
+        return Fields(stamp=Fields(sec=seconds, nanosec=nanoseconds), frame_id=self.text())
 
     def count(self) -> int:
         start = self._at + -self._at % 4
         self._at = start + _COUNT.size
         return _COUNT.unpack_from(self._data, start)[0]
 
-    def texts(self, count: int) -> list[str]:
-        data = self._data
-        at = self._at
-        found = []
-        for _ in range(count):
-            start = at + -at % 4 + _COUNT.size
-            at = start + _COUNT.unpack_from(data, start - _COUNT.size)[0]
-            found.append(data[start : at - 1].decode())  # without the closing zero
-        self._at = at
-        return found
+    def text(self) -> str:
+        size = self.count()
+        self._at += size
+        return self._data[self._at - size : self._at - 1].decode()  # without the closing zero
+
+    def names(self) -> list[str]:
+        start = self._at + -self._at % 4
+        encoded, names = _Cursor._known_names
+        if self._data.startswith(encoded, start):
+            self._at = start + len(encoded)
+        else:
+            names = [self.text() for _ in range(self.count())]
+            _Cursor._known_names = self._data[start : self._at], names
+        return names.copy()
 
     def floats(self, count: int) -> Array:
         start = self._at + (_ORIGIN - self._at) % 8 * (count > 0)  # an empty sequence has no padding
@@ -89,14 +95,14 @@ def _imu(cursor: _Cursor) -> Fields:
 
 def _joint_state(cursor: _Cursor) -> Fields:
     header = cursor.header()
-    names = cursor.texts(cursor.count())
+    names = cursor.names()
     position, velocity, effort = [cursor.floats(cursor.count()) for _ in range(3)]
     return Fields(header=header, name=names, position=position, velocity=velocity, effort=effort)
 
 
 def _odometry(cursor: _Cursor) -> Fields:
     header = cursor.header()
-    (child,) = cursor.texts(1)
+    child = cursor.text()
     values = cursor.floats(85)
     x, y, z, w = values[3:7].tolist()
     pose = Fields(position=_vector(values[:3]), orientation=Fields(x=x, y=y, z=z, w=w))

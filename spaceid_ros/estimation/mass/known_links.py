@@ -66,6 +66,8 @@ class KnownLinks(MassModel):
             name: _wheel_errors(values, self._wheel_axes[name]) if name in self._wheel_axes else _link_errors(values)
             for name, values in self._nominal.items()
         }
+        self._effects = {name: np.hstack([each.effect for each in own.values()]) for name, own in self._errors.items()}
+        self._differentiated: tuple[Values, dict[str, Array]] = {}, {}  # the last values, and each link's directions
 
     def variables(self) -> Iterator[Variable]:
         for link in self._nominal:
@@ -83,17 +85,20 @@ class KnownLinks(MassModel):
                 )
 
     def _values(self, link: str, values: Values) -> Array:
-        errors = self._errors[link].items()
-        return self._nominal[link] + sum(each.effect @ values[f"{link}.{part}"] for part, each in errors)
+        errors = np.concatenate([values[f"{link}.{part}"] for part in _PARTS])
+        return self._nominal[link] + self._effects[link] @ errors
 
     def build(self, links: dict[str, Link], values: Values) -> None:
-        for link in self._nominal:
-            links[link] = replace(links[link], linear=inertial.to_linear(self._values(link, values)))
+        built = np.array([self._values(link, values) for link in self._nominal]).reshape(-1, 10)
+        for link, linear in zip(self._nominal, inertial.to_linear(built), strict=True):
+            links[link] = replace(links[link], linear=linear)
 
     def body_partials(
         self, configuration: "Configuration", at: BodyPartials, wanted: Container[str]
     ) -> Iterator[tuple[str, Array]]:
-        directions = configuration.memo.setdefault(self, {})
+        if self._differentiated[0] is not configuration.values:  # filter steps keep their linearisation point
+            self._differentiated = configuration.values, {}
+        directions = self._differentiated[1]
         for link in self._nominal:
             if any(f"{link}.{part}" in wanted for part in _PARTS):
                 if link not in directions:
@@ -107,8 +112,7 @@ class KnownLinks(MassModel):
 
     def _directions(self, link: str, values: Values) -> Array:
         """Return the derivative of a link's π by all its constants."""
-        effects = np.hstack([each.effect for each in self._errors[link].values()])
-        return inertial.linear_jacobian(self._values(link, values)) @ effects
+        return inertial.linear_jacobian(self._values(link, values)) @ self._effects[link]
 
     def _describe(self, link: str, part: str, values: Values) -> str:
         built = self._values(link, values)
