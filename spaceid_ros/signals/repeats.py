@@ -16,6 +16,7 @@ from spaceid_ros.signals.samples import SECOND
 FALSE_ALARM = 1e-5  # a run of equal values that noise would give less often than this is not believed
 CLEAR_CHANGE = 3.0  # steps; rounding alone can fake or hide a change of two
 LONGEST_RESEND = SECOND // 4  # a driver that repeats a value for longer is not merely slower than its publisher
+_RARE_REPEAT = 0.02  # a number that repeats itself by chance less often than this marks a copy by itself
 _MEMORY = 16  # distinct values; few enough that a robot which is coming to rest is seen to do so
 _FEWEST_FOR_NOISE = 8  # distinct values, which give five third differences
 _ROUNDING_ROUGHNESS = 4.5  # steps; rounding gives a smooth signal third differences of up to 4, and round-off
@@ -162,6 +163,8 @@ class Repeats:
         """
         elapsed = stamp - self.stamp
         self.stamp = stamp
+        if values != self.values and self._is_damaged_copy(values):
+            values = self.values
         is_copy = values == self.values
         if is_copy:
             self.copies += 1
@@ -184,3 +187,10 @@ class Repeats:
     def lacks_its_noise(self) -> bool:
         """Whether the newest reading is a copy that the sensor's noise rules out."""
         return bool(self.copies) and prod(trace.chance_of_run() for trace in self.traces) < FALSE_ALARM
+
+    def _is_damaged_copy(self, values: tuple[float, ...]) -> bool:
+        """Return whether a copy is due from a driver that resends, and a noisy one of these numbers has come again."""
+        return self.copies < self._usual_copies and any(
+            value == trace.value and not trace.repeats and trace.roughness().chance_of_repeat < _RARE_REPEAT
+            for value, trace in zip(values, self.traces, strict=True)
+        )

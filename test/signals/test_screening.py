@@ -115,6 +115,14 @@ def test_readings_that_are_sent_again_are_dropped_and_counted(kind, noise, times
     assert log.counts["resent"] >= dropped(passed).sum()
 
 
+@pytest.mark.parametrize("place", [0, 1])
+def test_a_spike_among_copies_does_not_make_the_next_copy_look_new(place):
+    positions, velocities = (each[np.arange(COUNT) // 3 * 3] for each in fields(JointSample))
+    positions[300 + place :: 30] += 0.5
+    passed, _ = screened(samples(JointSample, [positions, velocities]))
+    assert (dropped(passed) == (np.arange(COUNT) % 3 > 0))[200:].all()
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("publishers", [1, 2])
 def test_a_stuck_sensor_is_dropped_and_named(kind, publishers):
