@@ -11,7 +11,7 @@ class InputError(Exception):
 
 
 def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:
-    """The error for a name that is not among `choices`: it suggests the nearest and lists the rest."""
+    """Return the error for a name that is not among `choices`: it suggests the nearest and lists the rest."""
     valid = sorted(choices)
     nearest = get_close_matches(name, valid, n=1)
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""

@@ -48,7 +48,7 @@ def add_scenario_arguments(parser: argparse.ArgumentParser, default: str | None)
 
 
 def chosen_settings(options: argparse.Namespace) -> dict[str, Any]:
-    """Checks the scenario's arguments, and returns the settings that they change."""
+    """Check the scenario's arguments, and return the settings that they change."""
     if options.scenario not in (*SCENARIOS, CAPTURE):
         raise unknown("scenario", options.scenario, [*SCENARIOS, CAPTURE])
     if options.noise is not None and not 0 <= options.noise <= 1e3:
@@ -63,7 +63,7 @@ def chosen_settings(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def chosen_errors(options: argparse.Namespace) -> float:
-    """The factor on the errors of a built robot. A paper's scenario has that paper's ideal robot."""
+    """Return the factor on the errors of a built robot. A paper's scenario has that paper's ideal robot."""
     return float(options.scenario not in PAPERS) if options.errors is None else options.errors
 
 

@@ -63,7 +63,10 @@ def read_model(options: argparse.Namespace) -> Model:
 
 
 def check_outputs(options: argparse.Namespace, *names: str) -> None:
-    """The files of these options can be written, and replace no input or each other. A URDF may be updated in place."""
+    """Check that the files of these options can be written, and replace no input or each other.
+
+    A URDF may be updated in place.
+    """
     taken = {options.urdf.resolve(): "--urdf", options.config.resolve(): "--config"}
     if bag := getattr(options, "bag", None):
         files = [*bag.glob("*.mcap*"), *bag.glob("*.db3*"), bag / "metadata.yaml"] if bag.is_dir() else [bag]
@@ -82,7 +85,10 @@ def check_outputs(options: argparse.Namespace, *names: str) -> None:
 def arrivals(
     bag: Bag, settings: Settings, start: float, end: float, warn: Callable[[str], None]
 ) -> Iterator[tuple[int, Sample]]:
-    """The samples from `start` to `end` seconds, with progress. Earlier thrust and frames still hold, and come too."""
+    """Yield the samples from `start` to `end` seconds, with progress.
+
+    Earlier thrust and frames still hold, and come too.
+    """
     length = (bag.end - bag.start) / SECOND
     if start >= end or start > length:
         raise InputError(f"--start {start:g} must lie before --end, and within the bag's {length:.4g} s.")

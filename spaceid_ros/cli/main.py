@@ -31,7 +31,10 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Each command is a module with `add_arguments(parser)` and `run(options) -> exit status`."""
+    """Run a command, and return its exit status.
+
+    Each command is a module with `add_arguments(parser)` and `run(options) -> exit status`.
+    """
     words = list(sys.argv[1:] if arguments is None else arguments)
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")  # the matrices are small: threads only cost time

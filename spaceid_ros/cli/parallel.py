@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 
 def run_trials(function: Callable[[int], T], seeds: Sequence[int], workers: int = 0, cluster: str = "") -> list[T]:
-    """`function` of each seed, in order. The results do not depend on where they are worked out."""
+    """Return `function` of each seed, in order. The results do not depend on where they are worked out."""
     if cluster:
         return _on_cluster(function, seeds, cluster)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -97,7 +97,7 @@ class FloatingModel:
         return float(self.parameters[:, 0].sum())
 
     def parameters_with(self, links: Mapping[str, Array]) -> Array:
-        """π of every body, (bodies, 10), with these links' π in place of the URDF's."""
+        """Return π of every body, (bodies, 10), with these links' π in place of the URDF's."""
         parameters = self.urdf_parameters.copy()
         for name, linear in links.items():
             body, to_body = self._mounts[name]
@@ -116,7 +116,7 @@ class FloatingModel:
         self.centre_weights = parameters.take(_MOMENT_THEN_MASS, axis=1).ravel() / self.mass
 
     def hand_moments(self) -> Array:
-        """Mass and first moment, in the hand's frame, of the body that carries the hand."""
+        """Return the mass and first moment, in the hand's frame, of the body that carries the hand."""
         body, to_body = self._mounts[self._hand]
         mass = self.parameters[body - 1, 0]
         moment = self.parameters[body - 1, 1:4]
@@ -151,7 +151,7 @@ class FloatingModel:
         return np.array([placements[body].homogeneous for body in range(1, self._model.njoints)])
 
     def centre_basis(self) -> Array:
-        """B, which holds no mass property, with centre of mass = B `centre_weights`."""
+        """Return B, which holds no mass property, with centre of mass = B `centre_weights`."""
         return self.body_transforms()[:, :3].swapaxes(0, 1).reshape(3, -1)
 
     def posture(self) -> Posture:

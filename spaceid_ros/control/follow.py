@@ -60,7 +60,7 @@ def check_plan(plan: Plan, limits: JointLimits, thrusters: Thrusters) -> None:
 
 
 def transfer(plan: Plan, limits: JointLimits, positions: Array) -> Plan:
-    """A gentle straight move, from the commanded joints' `positions` to the start of `plan`."""
+    """Return a gentle straight move, from the commanded joints' `positions` to the start of `plan`."""
     columns = [limits.names.index(name) for name in plan.joints]
     move = Plan(plan.joints, np.array([0.0, 1.0]), np.array([positions[columns], plan.points[0]]))
     speed, acceleration = _strain(move, limits.velocity[columns], limits.acceleration)
@@ -68,7 +68,7 @@ def transfer(plan: Plan, limits: JointLimits, positions: Array) -> Plan:
 
 
 def survey(seconds: float, amplitude: float, limits: JointLimits, positions: Array) -> Plan:
-    """Each joint swings about `positions` at a pace of its own, and returns: motion for the estimator to learn from."""
+    """Return a plan in which each joint swings about `positions` at a pace of its own, and comes back."""
     knots = np.linspace(0.0, seconds, max(round(seconds / _SURVEY_SPAN), 3) + 1)
     order = np.arange(1, len(positions) + 1)
     swing = amplitude * np.sin(knots[:, None] * (0.5 + 0.6 * (order * _GOLDEN % 1)) + 2 * order)

@@ -34,7 +34,7 @@ class JointLimits:
         self.reaction_time = max(own.sensor_timeout + SERVO_LAG, 3 * SERVO_LAG)
 
     def rate_bounds(self, position: Array, previous: Array, period: float) -> tuple[Array, Array]:
-        """The rates that may follow the command `previous`.
+        """Return the rates that may follow the command `previous`.
 
         Towards a limit at distance d, the speed v keeps v T + v² / 2a ≤ d, so the joint stops in time even if its
         encoder falls silent for the reaction time T.
@@ -49,7 +49,7 @@ class JointLimits:
         return low, high
 
     def braked(self, previous: Array, period: float) -> Array:
-        """The next command on the quickest way to rest that keeps the direction of motion."""
+        """Return the next command on the quickest way to rest that keeps the direction of motion."""
         fastest = abs(previous).max()
         step = _HEADROOM * self.acceleration * period
         return previous * (1 - step / fastest) if fastest > step else np.zeros_like(previous)

@@ -129,7 +129,10 @@ class Perception:
         return self.tracker.at(stamp, self._weights(), self._viewpoint(attitude, centre))
 
     def add(self, sample: Sample, now: int) -> None:
-        """Raises `InputError` for a frame that cannot be placed. A stamp from the future would block all later data."""
+        """Take a sample.
+
+        Raises `InputError` for a frame that cannot be placed. A stamp from the future would block all later data.
+        """
         settings = self._settings
         if self._screen.passed_for_control(sample) is None:
             return

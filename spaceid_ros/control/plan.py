@@ -15,7 +15,7 @@ MAX_DURATION = 86_400.0  # s
 
 
 def rest_to_rest_spline(knots: Array, points: Array) -> BSpline:
-    """The clamped quintic B-spline with one row of `points` per knot. With `np.eye` as points, it is the basis.
+    """Return the clamped quintic B-spline with one row of `points` per knot. With `np.eye` as points, it is the basis.
 
     The first and last point count three times, so the curve starts and ends on them without speed or acceleration.
     """
@@ -77,7 +77,7 @@ class Plan:
         return rest_to_rest_spline(self.knots, self.points)
 
     def positions(self, times: ArrayLike) -> Array:
-        """(times, joints), or (joints,) for a single time."""
+        """Return the joints' positions in rad or m: (times, joints), or (joints,) for a single time."""
         return self._spline(np.clip(times, 0.0, self.duration))
 
     def velocities(self, times: ArrayLike) -> Array:
@@ -89,6 +89,6 @@ class Plan:
         return self._spline(np.clip(times, 0.0, self.duration), 2)
 
     def thrust(self, time: float) -> Array:
-        """Each thruster's command, in N."""
+        """Return each thruster's command, in N."""
         row = int(np.searchsorted(self.firing_times, time + 1e-9)) - 1
         return self.firings[row] if row >= 0 and time < self.duration else np.zeros(len(self.thrusters))

@@ -63,7 +63,7 @@ class Repeats:
 
     @property
     def seconds(self) -> float:
-        """For how long the value has stood."""
+        """The seconds for which the value has stood."""
         return (self._stamp - self.changed_at) / SECOND
 
     @property

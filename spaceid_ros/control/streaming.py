@@ -35,12 +35,12 @@ class Trajectory(NamedTuple):
 
 
 def held_position(position: Array, velocity: Array, period: float) -> Array:
-    """What to send to a driver that holds a position for `period` seconds: where the joints shall be by then."""
+    """Return what to send to a driver that holds a position for `period` seconds: where the joints shall be by then."""
     return position + period * velocity
 
 
 def stopping_trajectory(stamp: int, position: Array, velocity: Array, max_acceleration: float) -> Trajectory:
-    """The motion that passes `position` at `stamp` with `velocity`, coasts, and then brakes evenly to rest.
+    """Return the motion that passes `position` at `stamp` with `velocity`, coasts, and then brakes evenly to rest.
 
     As it ends at rest, the arm also stops if no other trajectory follows.
     """

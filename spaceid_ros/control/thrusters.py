@@ -28,14 +28,17 @@ class Thrusters:
         self.min_thrust = min(min_thrust * (1 + _NEGLIGIBLE), max_thrust)  # a driver's rounding must not drop it
 
     def wrench_map(self, centre: Array) -> Array:
-        """From thrusts to force and torque about `centre`, in base axes: (6, thrusters). A table takes up the rest."""
+        """Return the map from thrusts to force and torque about `centre`, in base axes: (6, thrusters).
+
+        A table takes up the rest.
+        """
         frames = np.array([self._model.transform_to_base(name) for name in self.names])
         directions = frames[:, :3, 2]
         wrenches = np.hstack([directions, cross(frames[:, :3, 3] - centre, directions)])
         return (wrenches * _ON_A_TABLE if self._model.planar else wrenches).T
 
     def allocate(self, wrench_map: Array, wrench: Array) -> Array:
-        """The thrusts that come nearest to `wrench`, scaled down together where one would pass its limit."""
+        """Return the thrusts that come nearest to `wrench`, scaled down together where one would pass its limit."""
         thrust = _nearest(wrench_map, wrench, np.zeros(len(self.names)))
         return np.minimum(thrust / max(thrust.max() / self.max_thrust, 1.0), self.max_thrust)
 

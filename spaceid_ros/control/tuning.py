@@ -17,7 +17,7 @@ _PLAUSIBLE_SIGMAS = 2.0  # a difference from the URDF beyond this shows that the
 
 
 def weighed(urdf: Array, body: BodyEstimate, spread: float) -> Array:
-    """The posterior mean θ₀ + S (S + C)⁻¹ (θ̂ − θ₀) of a body's values, made physical.
+    """Return the posterior mean θ₀ + S (S + C)⁻¹ (θ̂ − θ₀) of a body's values, made physical.
 
     The URDF's θ₀ has the variance S = (spread × size)², plus whatever part of (θ̂ − θ₀)² the estimate's own
     covariance C cannot explain. So a sharp estimate also overrules a URDF that is wholly wrong, or an empty link.
@@ -51,7 +51,7 @@ class SelfTuning:
         self._weighed: set[str] = set()  # links whose mass the last estimate determined
 
     def take_up(self, status: str, bodies: Mapping[str, BodyEstimate]) -> str:
-        """Given these parts of an `Estimate`, returns why it was left aside, or nothing."""
+        """Aim the model at these parts of an `Estimate`. Return why it was left aside, or nothing."""
         if status not in (OK, NO_EXCITATION):
             return f"its status is '{status}'"
         links = {}

@@ -25,8 +25,8 @@ def error_budget(window: Window) -> Budget:
     problem = window.problem
     linear, jacobian = link_inertials(posterior)
     to_values = block_diagonal([inertial.values_jacobian(each) for each in linear.reshape(-1, 10)])
-    spread = to_values @ jacobian @ posterior.factor
-    gains = posterior.factor @ spread.T  # the covariance of θ with each value
+    values_factor = to_values @ jacobian @ posterior.factor
+    gains = posterior.factor @ values_factor.T  # the covariance of θ with each value
     parts: dict[str, Array] = {}
     for constant in problem.constants:
         place = problem.place[constant.name]
@@ -41,7 +41,7 @@ def error_budget(window: Window) -> Budget:
     # Data that have left the window are taken to have been like those in it.
     scale = from_data / np.maximum(sum(noises.values()), 1e-300)
     parts |= {source: part * scale for source, part in noises.items()}
-    shares = np.array(list(parts.values())) / np.maximum(np.square(spread).sum(axis=1), 1e-300)
+    shares = np.array(list(parts.values())) / np.maximum(np.square(values_factor).sum(axis=1), 1e-300)
     sources = list(parts)
     found = [
         {sources[row]: round(float(column[row]), 3) for row in np.argsort(-column) if column[row] >= _LEAST_SHARE}

@@ -27,7 +27,7 @@ class BodyEstimate:
 
     @property
     def sigma(self) -> Array:
-        """One standard deviation; infinite where there is no bound."""
+        """The standard deviation of each value, which is infinite where there is no bound."""
         return np.where(self.bounded, np.sqrt(np.diag(self.covariance)), np.inf)
 
     @property

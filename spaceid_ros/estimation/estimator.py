@@ -16,7 +16,7 @@ from spaceid_ros.estimation.summary import doubted
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.faults import FaultLog
-from spaceid_ros.signals.feed import SEGMENT, Feed
+from spaceid_ros.signals.feed import INTERVAL, Feed
 from spaceid_ros.signals.samples import Sample
 from spaceid_ros.signals.span import Span
 
@@ -93,11 +93,11 @@ class Estimator:
 
     def _block_is_full(self) -> bool:
         feed = self.feed
-        is_long = feed.backlog > _BACKLOG * SEGMENT and feed.backlog > _BACKLOG * feed.longest_segment(feed.newest)
+        is_long = feed.backlog > _BACKLOG * INTERVAL and feed.backlog > _BACKLOG * feed.longest_interval(feed.newest)
         return is_long or self._backlog > _BACKLOG_SAMPLES
 
     def finish(self) -> None:
-        """No more samples will come: use those that were waiting for late ones."""
+        """Use the samples that were waiting for late ones, since no more will come."""
         self._consume(everything=True)
 
     def _consume(self, everything: bool) -> None:
@@ -120,7 +120,7 @@ class Estimator:
         self.feed.forget_before(None if self._frozen else self.stage.oldest)
 
     def estimate(self) -> Estimate:
-        """The present estimate. Asking changes nothing."""
+        """Return the present estimate. Asking changes nothing."""
         if self._frozen is not None:
             return self._frozen
         with np.errstate(all="ignore"):
@@ -133,7 +133,7 @@ class Estimator:
         return estimate
 
     def budget(self) -> Budget:
-        """Which tolerances and noises make up each sigma. This takes as long as a fit of the window."""
+        """Return which tolerances and noises make up each sigma. This takes as long as a fit of the window."""
         with np.errstate(all="ignore"):
             if isinstance(self.stage, WindowStage) and self.estimate().status != MISFIT:
                 return error_budget(self.stage.window)
@@ -149,7 +149,7 @@ class Estimator:
             self._frozen = self.stage.estimate(None)
 
     def freeze(self, frozen: bool) -> None:
-        """While frozen, the estimate stands and the data are passed over."""
+        """Freeze or thaw the estimator. While frozen, the estimate stands and the data are passed over."""
         if frozen:
             self._frozen = self.estimate()
         elif self._frozen is not None:
@@ -158,7 +158,7 @@ class Estimator:
             self.stage.lose_momentum()
 
     def announce(self, event: str, prior: TargetPrior | None = None) -> None:
-        """A `capture` or `release` has just happened. The camera is of no use while its target is held.
+        """Note that a `capture` or `release` has just happened. The camera is of no use while its target is held.
 
         `prior` is what has been seen of the captured body. Only `method: window` takes it up.
         """
@@ -173,7 +173,7 @@ class Estimator:
             self._frozen = self.stage.estimate(None)
 
     def waiting_for(self) -> list[str]:
-        """What must still arrive before anything can be estimated."""
+        """Return what must still arrive before anything can be estimated."""
         streams = self.feed.streams
         missing = streams.joints.missing()
         lacks = [f"no state of the joints {', '.join(missing)}"] if missing else []

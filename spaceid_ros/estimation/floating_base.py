@@ -34,7 +34,10 @@ class FloatingBase(Component):
         yield State(VELOCITY, "m/s", distance, diffuse=True)
 
     def process_noises(self) -> Iterator[ProcessNoise]:
-        """Joint motion that the encoders miss, as in backlash, moves the base and leaves the momentum alone."""
+        """Yield the noise of the base's pose.
+
+        Joint motion that the encoders miss, as in backlash, moves the base and leaves the momentum alone.
+        """
         for name, state, unit in (("turning slip", ATTITUDE, "rad/s"), ("shifting slip", POSITION, "m/s")):
             yield ProcessNoise(
                 name,

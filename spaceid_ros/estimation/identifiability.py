@@ -16,7 +16,10 @@ _HIDDEN_BY_A_TABLE = {"com_z", "ixx", "ixy", "ixz", "iyy", "iyz"}
 
 
 def blind_spots(robot: Robot, settings: Settings, open_values: Mapping[str, Collection[str]], fired: bool) -> list[str]:
-    """The causes that no better motion removes. `open_values` lists the undetermined values of each unknown link."""
+    """Return the causes that no better motion removes.
+
+    `open_values` lists the undetermined values of each unknown link.
+    """
     links = [link for link, names in open_values.items() if names]
     found = []
     known = any(link.linear[0] > 0 for name, link in robot.links.items() if name not in settings.identify)
@@ -45,8 +48,8 @@ def blind_spots(robot: Robot, settings: Settings, open_values: Mapping[str, Coll
     return found
 
 
-def remedies(robot: Robot, settings: Settings, estimate: Estimate, fired: bool) -> list[str]:
-    """What would determine the values that an estimate leaves open."""
+def how_to_determine(robot: Robot, settings: Settings, estimate: Estimate, fired: bool) -> list[str]:
+    """Return what would determine the values that an estimate leaves open."""
     open_values = {link: body.undetermined for link, body in estimate.bodies.items()}
     if estimate.status == MISFIT:
         return ["Nothing is determined while the data do not fit. Remove the cause; 'spaceid check' tests the inputs."]

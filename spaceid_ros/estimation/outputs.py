@@ -54,7 +54,7 @@ def whole_robot(posterior: Posterior, positions: Array) -> tuple[Array, Array]:
 
 def relative_sigma(system: System, planar: bool) -> float:
     """Return the largest sigma of the whole robot's inertia, over its size."""
-    sigma = np.linalg.norm(system.spread[[9] if planar else slice(4, None)], axis=1)
+    sigma = np.linalg.norm(system.factor[[9] if planar else slice(4, None)], axis=1)
     return float(sigma.max() / inertial.to_values(system.linear)[4:].max())
 
 
@@ -68,13 +68,13 @@ def extras(posterior: Posterior) -> dict[str, tuple[float, float]]:
     found = {}
     for name, variables, index, is_gain in (extra for each in problem.components for extra in each.extras()):
         value = float(is_gain)
-        spread = np.zeros(factor.shape[1])
+        row = np.zeros(factor.shape[1])  # of the covariance factor
         for variable in variables:
             entry = min(index, len(values[variable]) - 1)
             own = float(values[variable][entry])
-            own_spread = factor[problem.column[variable]][entry] if variable in problem.column else 0.0
-            spread = spread * (1 + own) + value * own_spread if is_gain else spread + own_spread
+            own_row = factor[problem.column[variable]][entry] if variable in problem.column else 0.0
+            row = row * (1 + own) + value * own_row if is_gain else row + own_row
             value = value * (1 + own) if is_gain else value + own
-        if spread.any():
-            found[name] = value, float(np.linalg.norm(spread))
+        if row.any():
+            found[name] = value, float(np.linalg.norm(row))
     return found

@@ -27,7 +27,10 @@ class Identification:
 
 
 def run_online(estimator: Estimator, arrivals: Arrivals, watcher: Watcher | None = None) -> Estimate:
-    """What the node would have published last. At every half second, `watcher` sees what it would have by then."""
+    """Return what the node would have published last.
+
+    At every half second, `watcher` sees what it would have by then.
+    """
     due = None
     received = 0
     for received, sample in arrivals:

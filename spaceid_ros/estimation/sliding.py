@@ -46,7 +46,7 @@ def relative_sigmas(window: Window, positions: Array) -> tuple[float, float]:
     linear, jacobian = outputs.whole_robot(posterior, positions)
     system = System(linear, jacobian @ posterior.factor)
     inertia = outputs.relative_sigma(system, posterior.problem.settings.table.enabled)
-    return inertia, float(np.linalg.norm(system.spread[0]) / linear[0])
+    return inertia, float(np.linalg.norm(system.factor[0]) / linear[0])
 
 
 def is_settled(window: Window, positions: Array) -> bool:

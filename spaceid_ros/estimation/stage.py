@@ -233,12 +233,15 @@ class WindowStage:
         return int(span.edges[start, 0]) if start < len(span) else self._feed.origin
 
     def lose_momentum(self) -> None:
-        """What comes next has an unknown momentum."""
+        """Take the momentum of what comes next as unknown."""
         self.window.at_rest = False
         self._watch.suspect = None
 
     def relearn(self, announced_capture: bool) -> None:
-        """A body has been captured or released. A data sheet that the user gave holds for a captured one."""
+        """Forget the body that has been captured or released.
+
+        A data sheet that the user gave holds for a captured one.
+        """
         window = self.window
         if self.verdict.causes:
             self.window = window = Window(window.problem)

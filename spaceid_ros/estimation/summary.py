@@ -25,7 +25,7 @@ class System(NamedTuple):
     """The whole robot's π, and a factor of the covariance of its values."""
 
     linear: Array
-    spread: Array
+    factor: Array
 
 
 def covariance_factor(root: Array, linear: Array, priors: Sequence[BodyPrior]) -> Array:
@@ -54,36 +54,36 @@ def summarise(
         bodies[name] = _body(linear[own], inertial.values_jacobian(linear[own]) @ factor[own], system_sizes, fixed)
     system = _body(*whole, system_sizes, [])
     scale = np.ravel([inertial.linear_sizes(each) for each in linear.reshape(-1, 10)])
-    spreads = np.linalg.svd(factor / scale[:, None], compute_uv=False) if len(linear) else np.zeros(0)
+    relative_sigmas = np.linalg.svd(factor / scale[:, None], compute_uv=False) if len(linear) else np.zeros(0)
     given = np.linalg.svd(prior_rows(linear, stated)[:, :-1] * scale, compute_uv=False) if stated else np.zeros(0)
-    fixed_spreads = spreads[spreads < DETERMINED]
-    learned = len(fixed_spreads) > (given > 1 / DETERMINED).sum() or (system.determined[4:].any() and not stated)
+    small_sigmas = relative_sigmas[relative_sigmas < DETERMINED]
+    learned = len(small_sigmas) > (given > 1 / DETERMINED).sum() or (system.determined[4:].any() and not stated)
     learned = learned and any(body.determined.any() for body in (*bodies.values(), system))
-    condition = float(fixed_spreads[0] / max(fixed_spreads[-1], 1e-300)) if len(fixed_spreads) else 0.0
+    condition = float(small_sigmas[0] / max(small_sigmas[-1], 1e-300)) if len(small_sigmas) else 0.0
     return Estimate(OK if learned else NO_EXCITATION, stamp, bodies, system, condition)
 
 
-def _body(linear: Array, spread: Array, system_sizes: Array, fixed: Sequence[StatedValue]) -> BodyEstimate:
-    """`spread` is a factor of the values' covariance."""
+def _body(linear: Array, factor: Array, system_sizes: Array, fixed: Sequence[StatedValue]) -> BodyEstimate:
+    """Return a body's estimate, given its π and a factor of the covariance of its values."""
     values = inertial.to_values(linear)
     exact = values.copy()
-    spread = np.hstack([spread, np.diag(_NUMERICAL * inertial.sizes(values))])
+    factor = np.hstack([factor, np.diag(_NUMERICAL * inertial.sizes(values))])
     for each in fixed:
         exact[each.index] = each.value
-        spread[each.index] = 0.0
+        factor[each.index] = 0.0
     if inertial.is_physical(exact):
         values = exact
     elif not inertial.is_physical(values):  # by rounding, or because the URDF's known links are impossible
         values = inertial.made_solid(values, 1e-9)
-    sigma = np.linalg.norm(spread, axis=1)
+    sigma = np.linalg.norm(factor, axis=1)
     sizes = inertial.sizes(values)
     bounded = sigma < _BOUNDED * sizes
     bounded[0] |= sigma[0] < _SMALL_BODY * system_sizes[0]
-    return BodyEstimate(values, spread @ spread.T, sigma < DETERMINED * sizes, bounded)
+    return BodyEstimate(values, factor @ factor.T, sigma < DETERMINED * sizes, bounded)
 
 
 def doubted(estimate: Estimate, causes: Sequence[str]) -> Estimate:
-    """The estimate of a model that does not fit. How far off it is cannot be told, so nothing is bounded."""
+    """Return the estimate of a model that does not fit. How far off it is cannot be told, so nothing is bounded."""
     nothing = np.zeros(10, bool)
     extra = np.diag((_UNBOUNDED * inertial.sizes(estimate.system.value)) ** 2)
 

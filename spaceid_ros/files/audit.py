@@ -35,7 +35,7 @@ class Finding(NamedTuple):
 
 
 def timing(surveys: Mapping[str, Survey]) -> Iterator[Finding]:
-    """`surveys` is by source, as are those below."""
+    """Report on the topics' rates and clocks. `surveys` is by source, as are those below."""
     clock = surveys.get("joints") or next(iter(surveys.values()), None)
     for source, each in surveys.items():
         steps = each.steps
@@ -64,7 +64,10 @@ def timing(surveys: Mapping[str, Survey]) -> Iterator[Finding]:
 
 
 def geometry(robot: Robot, settings: Settings, surveys: Mapping[str, Survey], frames: Frames) -> Iterator[Finding]:
-    """Whether each frame, joint and thruster that the topics name can be placed. `frames` has heard `/tf_static`."""
+    """Report whether each frame, joint and thruster that the topics name can be placed.
+
+    `frames` has heard `/tf_static`.
+    """
     for source, each in surveys.items():
         if source == "joints":
             yield from _joints(robot, settings, each)
@@ -90,7 +93,7 @@ def geometry(robot: Robot, settings: Settings, surveys: Mapping[str, Survey], fr
 
 
 def unused(settings: Settings, surveys: Mapping[str, Survey], by_topic: Mapping[str, Survey]) -> Iterator[Finding]:
-    """What the bag has that could be read, and that these settings leave aside."""
+    """Report what the bag has that could be read, and that these settings leave aside."""
     taken = {each.topic for each in surveys.values()}
     spare = [each for each in by_topic.values() if each.topic not in taken and not each.children]
     if spare:
@@ -122,7 +125,7 @@ def _joints(robot: Robot, settings: Settings, each: Survey) -> Iterator[Finding]
 
 
 def reach(robot: Robot, settings: Settings, surveys: Mapping[str, Survey]) -> Iterator[Finding]:
-    """What these sensors cannot determine, whatever the robot does."""
+    """Report what these sensors cannot determine, whatever the robot does."""
     nozzles = settings.thrusters.names or tuple(sorted(surveys["thrusters"].names) if "thrusters" in surveys else ())
     nozzles = tuple(name for name in nozzles or robot.links if name in robot.links and (nozzles or "thrust" in name))
     by_wrench = "thrusters" in surveys and "Wrench" in surveys["thrusters"].type_name

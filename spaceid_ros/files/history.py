@@ -23,6 +23,6 @@ class HistoryCsv:
         self._writer.writerow(["time", *names, "status", "format_version"])
 
     def add(self, time: float, estimate: Estimate) -> None:
-        """A sigma without a bound is written as `inf`."""
+        """Write one estimate's row. A sigma without a bound is written as `inf`."""
         pairs = [np.column_stack([body.value, body.sigma]) for body in (*estimate.bodies.values(), estimate.system)]
         self._writer.writerow([time, *np.ravel(pairs).tolist(), estimate.status, FORMAT_VERSION])

@@ -31,7 +31,10 @@ class Proposal(NamedTuple):
 
 
 def propose(robot: Robot, surveys: Mapping[str, Survey], frames: Frames) -> Proposal:
-    """Of several topics that could serve, the busiest is taken. `frames` has heard the bag's `/tf_static`."""
+    """Return the settings that suit a bag.
+
+    Of several topics that could serve, the busiest is taken. `frames` has heard the bag's `/tf_static`.
+    """
     guess = _Guess(robot, list(surveys.values()), frames)
     sections = {
         "imu": guess.imu(),

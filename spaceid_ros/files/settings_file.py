@@ -43,7 +43,7 @@ def read_yaml(path: Path, role: str) -> Any:
 
 
 def read_parameters(path: Path, node: str = ESTIMATOR, namespace: str | None = None) -> dict[str, Any]:
-    """The file's dotted keys for the node `node` in `namespace`, from the sections that rclpy would give it.
+    """Return the file's dotted keys for the node `node` in `namespace`, from the sections that rclpy would give it.
 
     Without a namespace, the file's only one is taken. A node that no section names gets the estimator's settings.
     """
@@ -64,7 +64,7 @@ def read_parameters(path: Path, node: str = ESTIMATOR, namespace: str | None = N
 
 
 def read_settings(path: str | Path, namespace: str | None = None) -> Settings:
-    """Checked settings from a ROS 2 parameter file. With a `namespace`, that robot's, and its topics in full."""
+    """Return checked settings from a ROS 2 parameter file. With a `namespace`, that robot's, and its topics in full."""
     settings = parse_settings(read_parameters(Path(path).expanduser(), namespace=namespace))
     return settings if namespace is None else settings.in_namespace(namespace)
 
@@ -123,5 +123,5 @@ def _several_robots(path: Path, robots: list[str]) -> InputError:
 
 
 def settings_text(tree: Mapping[str, Any]) -> str:
-    """A parameter file that holds these nested settings."""
+    """Return a parameter file that holds these nested settings."""
     return yaml.safe_dump({"/**": {_PARAMETERS: dict(tree)}}, sort_keys=False, default_flow_style=None, width=110)

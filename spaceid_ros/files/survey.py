@@ -46,13 +46,13 @@ class Survey:
 
     @property
     def steps(self) -> Array:
-        """Seconds from each message to the next, by stamp where there are stamps."""
+        """The seconds from each message to the next, by stamp where there are stamps."""
         stamps = np.array(self.stamps)
         return np.diff(stamps[stamps > 0] if stamps.any() else np.array(self.received)) / SECOND
 
     @property
     def rate(self) -> float:
-        """From the usual steps between stamps, with gaps and repeats left out."""
+        """The rate in Hz, from the usual steps between stamps, with gaps and repeats left out."""
         steps = self.steps
         steps = steps[steps > 0]
         usual = steps[abs(steps / np.median(steps) - 1) < 0.4] if len(steps) > 2 else steps
@@ -66,7 +66,7 @@ class Survey:
         return steps[steps > max(_GAP, _GAP_PERIODS / self.rate)] if self.rate else steps[:0]
 
     def ahead_of(self, other: "Survey") -> float | None:
-        """By how many seconds the stamps lead those of `other` that were received at the same time."""
+        """Return by how many seconds the stamps lead those of `other` that were received at the same time."""
         if not (any(self.stamps) and any(other.stamps)):
             return None
         own, theirs = (np.array([each.received, each.stamps]) for each in (self, other))
@@ -77,7 +77,7 @@ class Survey:
 
 
 def survey(bag: Bag, topics: Iterable[str]) -> dict[str, Survey]:
-    """One pass over these topics of the bag."""
+    """Return a survey of these topics, from one pass over the bag."""
     found = {topic: Survey(topic, bag.topics[topic].type_name) for topic in topics}
     for topic, received, message in bag.messages(found):
         each = found[topic]
@@ -126,7 +126,7 @@ def _note_transform(topic: Survey, received: int, transform: Any) -> None:
 
 
 def static_frames(bag: Bag) -> list[StaticFrame]:
-    """All that the bag has on `/tf_static`."""
+    """Return all that the bag has on `/tf_static`."""
     topic = bag.find(STATIC_FRAMES_TOPIC)
     if topic is None or bag.topics[topic].type_name not in CONVERTERS["static_frames"]:
         return []

@@ -23,7 +23,7 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 
 
 def read_text(path: Path, role: str) -> str:
-    """The file's text, with its line ends as they are. `role` names the file in errors."""
+    """Return the file's text, with its line ends as they are. `role` names the file in errors."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -52,7 +52,7 @@ def _encodings(data: bytes) -> list[str]:
 
 
 def check_writable(path: Path) -> None:
-    """Fail before long work, not after it."""
+    """Raise `InputError` if the file cannot be written, which is better known before long work."""
     if path.is_dir():
         raise InputError(f"Cannot write '{path}': it is a folder.")
     if not path.parent.is_dir():
@@ -61,7 +61,10 @@ def check_writable(path: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[TextIO]:
-    """A UTF-8 file that takes the place of `path` once it is whole. A kill at any moment leaves the old or the new."""
+    """Open a UTF-8 file that takes the place of `path` once it is whole.
+
+    A kill at any moment leaves the old or the new.
+    """
     check_writable(path)
     try:
         if path.exists() and not path.is_file():  # a pipe or a device must not be replaced

@@ -16,7 +16,7 @@ _DECLARED_ENCODING = re.compile(r"""^(<\?xml[^>]*encoding\s*=\s*["'])(?!utf-8)[^
 
 
 def read_urdf(path: str | Path, arguments: Mapping[str, str] | None = None) -> str:
-    """The URDF's text, with xacro expanded. `arguments` are xacro's, such as `{"mass": "7"}`."""
+    """Return the URDF's text, with xacro expanded. `arguments` are xacro's, such as `{"mass": "7"}`."""
     path = Path(path).expanduser()
     text = read_text(path, "URDF").lstrip("\ufeff \t\r\n")
     if _is_xacro(text):
@@ -29,12 +29,12 @@ def read_urdf(path: str | Path, arguments: Mapping[str, str] | None = None) -> s
 
 
 def read_robot(path: str | Path, base_link: str = "", arguments: Mapping[str, str] | None = None) -> Robot:
-    """The robot of a URDF or xacro file, with these xacro arguments. No mesh is opened."""
+    """Return the robot of a URDF or xacro file, with these xacro arguments. No mesh is opened."""
     return parse_urdf(read_urdf(path, arguments), base_link)
 
 
 def xacro_arguments(words: list[str]) -> dict[str, str]:
-    """Xacro's arguments from words such as `mass:=7`."""
+    """Return xacro's arguments from words such as `mass:=7`."""
     for word in words:
         if ":=" not in word:
             raise InputError(f"The xacro argument '{word}' must have the form NAME:=VALUE.")
@@ -48,7 +48,7 @@ def _is_xacro(text: str) -> bool:
 
 
 def with_inertials(text: str, values: Mapping[str, Array]) -> str:
-    """The URDF with these links' <inertial> replaced or added, and every other byte as it was."""
+    """Return the URDF with these links' <inertial> replaced or added, and every other byte as it was."""
     newline = "\r\n" if "\r\n" in text else "\n"
     root, spans = parse_with_spans(text)
     for link in reversed(root.findall("link")):

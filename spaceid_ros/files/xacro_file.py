@@ -18,7 +18,7 @@ _ARGUMENT = re.compile(r"""(?:<xacro:arg\s[^>]*?name\s*=\s*["']|\$\(arg\s+|\barg
 
 
 def expanded(path: Path, arguments: Mapping[str, str]) -> str:
-    """The URDF that a xacro file gives. An argument that no file of it uses is an error."""
+    """Return the URDF that a xacro file gives. An argument that no file of it uses is an error."""
     used: set[str] = set()
 
     def guarded_parse(_: Any, filename: str | None = None) -> minidom.Document:

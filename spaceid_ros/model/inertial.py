@@ -15,7 +15,7 @@ _SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
 
 def tensor(six: Array) -> Array:
-    """The symmetric matrix of `xx, xy, xz, yy, yz, zz`."""
+    """Return the symmetric matrix of `xx, xy, xz, yy, yz, zz`."""
     return six.take(_SYMMETRIC, axis=-1)
 
 
@@ -30,7 +30,7 @@ _PARALLEL_AXIS = np.array(
 
 
 def parallel_axis(a: Array, b: Array) -> Array:
-    """The six terms of (a·b) 1 − (a bᵀ + b aᵀ) / 2."""
+    """Return the six terms of (a·b) 1 − (a bᵀ + b aᵀ) / 2."""
     outer = a[..., :, None] * b[..., None, :]
     return outer.reshape(*outer.shape[:-2], 9) @ _PARALLEL_AXIS
 
@@ -50,7 +50,7 @@ def to_values(linear: Array) -> Array:
 
 
 def values_jacobian(linear: Array) -> Array:
-    """∂ values / ∂ π, 10 × 10."""
+    """Return ∂ values / ∂ π, 10 × 10."""
     mass = linear[0]
     centre = linear[1:4] / linear[0]
     jacobian = np.eye(10)
@@ -62,7 +62,7 @@ def values_jacobian(linear: Array) -> Array:
 
 
 def linear_jacobian(values: Array) -> Array:
-    """∂ π / ∂ values, 10 × 10."""
+    """Return ∂ π / ∂ values, 10 × 10."""
     mass = values[0]
     centre = values[1:4]
     jacobian = np.eye(10)
@@ -86,7 +86,7 @@ PSEUDO_INERTIA_BASIS = _pseudo_inertia(np.eye(10))
 
 
 def pseudo_inertia(linear: Array) -> Array:
-    """J = ∫ [x; 1] [x; 1]ᵀ dm, which is positive semi-definite exactly when the body can exist."""
+    """Return J = ∫ [x; 1] [x; 1]ᵀ dm, which is positive semi-definite exactly when the body can exist."""
     return (linear @ PSEUDO_INERTIA_BASIS.reshape(10, 16)).reshape(*linear.shape[:-1], 4, 4)
 
 
@@ -98,25 +98,25 @@ def from_pseudo_inertia(moments: Array) -> Array:
 
 
 def moved(linear: Array, transform_body_to_frame: Array) -> Array:
-    """The same body's π in another frame."""
+    """Return the same body's π in another frame."""
     return from_pseudo_inertia(transform_body_to_frame @ pseudo_inertia(linear) @ transform_body_to_frame.T)
 
 
 def sizes(values: Array) -> Array:
-    """What each value's error is measured against: mass, radius of gyration, largest moment."""
+    """Return what each value's error is measured against: mass, radius of gyration, largest moment."""
     largest = max(float(np.linalg.eigvalsh(tensor(values[4:]))[2]), 0.0)
     radius = np.sqrt(largest / values[0]) if values[0] > 0 else 0.0
     return np.array([values[0], *[radius] * 3, *[largest] * 6])
 
 
 def linear_sizes(linear: Array) -> Array:
-    """The order of magnitude of each entry of π."""
+    """Return the order of magnitude of each entry of π."""
     moment = (linear[4] + linear[7] + linear[9]) / 2
     return np.array([linear[0], *[np.sqrt(linear[0] * moment)] * 3, *[moment] * 6])
 
 
 def is_physical(values: Array) -> bool:
-    """Positive mass, and principal moments that obey the triangle inequality."""
+    """Return whether the mass is positive, and the principal moments obey the triangle inequality."""
     if not np.isfinite(values).all():
         return False
     small, middle, large = np.linalg.eigvalsh(tensor(values[4:]))
@@ -124,15 +124,15 @@ def is_physical(values: Array) -> bool:
 
 
 def solid_tensor(inertia: Array, thinnest: float) -> Array:
-    """The nearest inertia whose second moment along every axis is at least `thinnest` times the largest."""
-    spread, axes = symmetric_eigen(inertia.trace() / 2 * EYE - inertia)
-    least = thinnest * max(-spread[0], spread[2])
-    if spread[0] >= least:
+    """Return the nearest inertia whose second moment along every axis is at least `thinnest` times the largest."""
+    moments, axes = symmetric_eigen(inertia.trace() / 2 * EYE - inertia)
+    least = thinnest * max(-moments[0], moments[2])
+    if moments[0] >= least:
         return inertia
-    second = axes * np.maximum(spread, least) @ axes.T
+    second = axes * np.maximum(moments, least) @ axes.T
     return second.trace() * EYE - second
 
 
 def made_solid(values: Array, thinnest: float) -> Array:
-    """The same body with the inertia of `solid_tensor`."""
+    """Return the same body with the inertia of `solid_tensor`."""
     return np.concatenate([values[:4], six_terms(solid_tensor(tensor(values[4:]), thinnest))])

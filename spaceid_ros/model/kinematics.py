@@ -26,7 +26,7 @@ def frame_motion(placement: Array) -> FrameMotion:
 
 
 def displacement(placement: Array) -> Array:
-    """How a small turn and shift of a frame, in its own axes, move all that it carries: (instants, 12, 6).
+    """Return how a small turn and shift of a frame, in its own axes, move all that it carries: (instants, 12, 6).
 
     A point x in the base frame moves by a × x + b. The twelve rows are the twist (a, b) and its rate of change.
     """
@@ -67,7 +67,7 @@ class Kinematics:
         return len(self.positions)
 
     def placement(self, name: str) -> Array:
-        """The link-to-base transform T stacked on its rate Ṫ: (instants, 8, 4)."""
+        """Return the link-to-base transform T stacked on its rate Ṫ: (instants, 8, 4)."""
         if name not in self._placements:
             for link in reversed(self.robot.ancestry(name)):
                 if link.name not in self._placements:
@@ -75,14 +75,14 @@ class Kinematics:
         return self._placements[name]
 
     def frame(self, name: str, transform_frame_to_link: Array | None = None, rows: Array | None = None) -> FrameMotion:
-        """The motion of a link, or of a frame fixed to it, at all instants or at `rows`."""
+        """Return the motion of a link, or of a frame fixed to it, at all instants or at `rows`."""
         placement = self.placement(name) if rows is None else self.placement(name)[rows]
         if transform_frame_to_link is not None:
             placement = placement @ transform_frame_to_link
         return frame_motion(placement)
 
     def origin(self, name: str, rows: Array | slice) -> Array:
-        """The placement of a link's joint at some instants, before that joint has moved it."""
+        """Return the placement of a link's joint at some instants, before that joint has moved it."""
         link = self.robot.links[name]
         assert link.parent is not None
         return times(self.placement(link.parent)[rows], link.transform_to_parent)

@@ -50,7 +50,7 @@ def _moments(placement: Array, pseudo_inertias: Array) -> Array:
 
 
 def carried_moments(kinematics: Kinematics) -> dict[str, Array]:
-    """For each link, the moments of it and of all that it carries: (instants, 32)."""
+    """Return, for each link, the moments of it and of all that it carries: (instants, 32)."""
     robot = kinematics.robot
     carried: dict[str, Array] = {}
     for name, link in reversed(list(robot.links.items())):
@@ -63,7 +63,7 @@ def carried_moments(kinematics: Kinematics) -> dict[str, Array]:
 
 
 def terms_of_moments(moments: Array) -> Array:
-    """The sixteen terms of the bodies that have these moments."""
+    """Return the sixteen terms of the bodies that have these moments."""
     return moments @ _TERMS_OF_MOMENTS
 
 
@@ -78,7 +78,7 @@ def _link_basis(placement: Array) -> Array:
 
 
 def momentum_basis(kinematics: Kinematics, unknown: Sequence[str]) -> Array:
-    """B, (instants, 16, 10 n + 1), with terms = B [π of the n unknown links; 1]."""
+    """Return B, (instants, 16, 10 n + 1), with terms = B [π of the n unknown links; 1]."""
     count = len(kinematics)
     basis = np.empty((count, 16, 10 * len(unknown) + 1))
     known = np.zeros((count, 8, 4))
@@ -92,12 +92,12 @@ def momentum_basis(kinematics: Kinematics, unknown: Sequence[str]) -> Array:
 
 
 def terms_of(basis: Array, linear: Array) -> Array:
-    """The sixteen terms, given the unknown links' π as one vector or as one per instant."""
+    """Return the sixteen terms, given the unknown links' π as one vector or as one per instant."""
     return apply(basis[..., :-1], linear) + basis[..., -1]
 
 
 def momentum_regressor(basis: Array, angular_velocity: Array, linear_velocity: Array) -> Array:
-    """Y, (instants, 6, 10 n + 1), with [P; L] = Y [π; 1] in the base frame and about its origin."""
+    """Return Y, (instants, 6, 10 n + 1), with [P; L] = Y [π; 1] in the base frame and about its origin."""
     rows = np.zeros((len(basis), 6, 16))
     rows[:, :3, 0] = linear_velocity
     rows[:, :3, 1:4] = skew(angular_velocity)
@@ -108,7 +108,7 @@ def momentum_regressor(basis: Array, angular_velocity: Array, linear_velocity: A
 
 
 def times_tensor(vector: Array) -> Array:
-    """The 3 × 6 matrix that takes an inertia's six terms to I v."""
+    """Return the 3 × 6 matrix that takes an inertia's six terms to I v."""
     return (vector @ _TENSOR_BASIS.transpose(2, 1, 0).reshape(3, 18)).reshape(-1, 3, 6)
 
 
@@ -130,11 +130,11 @@ class Centroidal:
         self.free_axes = np.array([1.0, 1.0, 0.0 if planar else 1.0])
 
     def free(self, is_angular: bool) -> Array:
-        """One for each axis along or about which the base can move, and zero for the others."""
+        """Return one for each axis along or about which the base can move, and zero for the others."""
         return np.array([0.0, 0.0, 1.0]) if is_angular and self.planar else self.free_axes
 
     def select(self, rows: Array) -> "Centroidal":
-        """The same at some of the instants."""
+        """Return the same robot at some of the instants."""
         return Centroidal(self.terms[rows], self.planar)
 
     @cached_property
@@ -147,7 +147,7 @@ class Centroidal:
 
     @cached_property
     def inverse_inertia(self) -> Array:
-        """W, with ω = W (Rᵀ L − L_joints): the inverse of the locked inertia, on the axes that are free."""
+        """Return W, with ω = W (Rᵀ L − L_joints): the inverse of the locked inertia, on the axes that are free."""
         if self.planar:
             return np.diag([0.0, 0.0, 1.0]) / self.locked_inertia[:, 2:, 2:]
         return self._adjugate / self._determinant[:, None, None]
@@ -162,11 +162,11 @@ class Centroidal:
         return apply(self.inverse_inertia, momentum_in_base - self.joint_momentum)
 
     def momentum(self, angular_velocity: Array) -> Array:
-        """Rᵀ L."""
+        """Return Rᵀ L = I_locked ω + L_joints, in base axes and N m s."""
         return apply(self.locked_inertia, angular_velocity) + self.joint_momentum
 
     def momentum_sensitivity(self, angular_velocity: Array) -> Array:
-        """∂(Rᵀ L) / ∂ terms at a given ω: (instants, 3, 16)."""
+        """Return ∂(Rᵀ L) / ∂ terms at a given ω: (instants, 3, 16)."""
         drift = cross(angular_velocity, self.centre) + self.centre_velocity
         lever = skew(self.centre)
         sensitivity = np.empty((len(drift), 3, 16))
@@ -178,7 +178,7 @@ class Centroidal:
         return sensitivity
 
     def inertia_sensitivity(self) -> Array:
-        """∂ / ∂ terms of the locked inertia's six terms: (instants, 6, 16)."""
+        """Return ∂ / ∂ terms of the locked inertia's six terms: (instants, 6, 16)."""
         found = np.zeros((len(self.mass), 6, 16))
         found[:, :, 0] = inertial.parallel_axis(self.centre, self.centre)
         found[:, :, 1:4] = -2 * transposed(inertial.parallel_axis(EYE, self.centre[:, None]))
@@ -186,7 +186,7 @@ class Centroidal:
         return found
 
     def centre_sensitivity(self) -> tuple[Array, Array]:
-        """∂ / ∂ terms of the centre and of its velocity, on the axes that are free: (instants, 3, 16) each."""
+        """Return ∂ / ∂ terms of the centre and of its velocity, on the axes that are free: (instants, 3, 16) each."""
         found = np.zeros((2, len(self.mass), 3, 16))
         found[0, :, :, 0] = -self.centre
         found[0, :, :, 1:4] = EYE
@@ -196,6 +196,6 @@ class Centroidal:
         return found[0], found[1]
 
     def log_moment_sensitivity(self) -> Array:
-        """∂ log(mean_moment) / ∂ the locked inertia's six terms: (instants, 6)."""
+        """Return ∂ log(mean_moment) / ∂ the locked inertia's six terms: (instants, 6)."""
         weight = self.inverse_inertia / (1 if self.planar else 3)
         return weight.reshape(-1, 9) @ _TENSOR_BASIS.reshape(6, 9).T

@@ -47,10 +47,10 @@ def _is_rotor(link: Link) -> bool:
     assert link.joint is not None
     moments = pseudo_inertia(link.linear)
     turn = transform(exp(link.joint.axis), np.zeros(3))
-    spread = np.trace(moments[:3, :3])
-    if not (spread > 0 and link.linear[0] > 0):
+    trace = np.trace(moments[:3, :3])
+    if not (trace > 0 and link.linear[0] > 0):
         return False
-    sizes = np.sqrt([spread, spread, spread, link.linear[0]])
+    sizes = np.sqrt([trace, trace, trace, link.linear[0]])
     return bool((abs(turn @ moments @ turn.T - moments) <= _BALANCED * np.outer(sizes, sizes)).all())
 
 
@@ -101,17 +101,17 @@ class Robot:
         return self.links[name]
 
     def ancestry(self, name: str) -> list[Link]:
-        """The link and its ancestors, up to the root."""
+        """Return the link and its ancestors, up to the root."""
         chain = [self.link(name)]
         while (parent := chain[-1].parent) is not None:
             chain.append(self.links[parent])
         return chain
 
     def movers(self, name: str) -> set[str]:
-        """The independent joints that move this link against the base."""
+        """Return the independent joints that move this link against the base."""
         return {link.joint.leader for link in self.ancestry(name) if link.joint}
 
     def with_values(self, values: Mapping[str, Array]) -> "Robot":
-        """The same robot with other inertial values, in URDF's form, for some links."""
+        """Return the same robot with other inertial values, in URDF's form, for some links."""
         changed = {name: replace(self.link(name), linear=to_linear(each)) for name, each in values.items()}
         return replace(self, links={**self.links, **changed})

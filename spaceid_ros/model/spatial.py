@@ -19,12 +19,12 @@ _FEW = 90  # numbers, up to which the count of NumPy's calls matters more than t
 
 
 def skew(vector: Array) -> Array:
-    """The matrix [v] with [v] x = v × x."""
+    """Return the matrix [v] with [v] x = v × x."""
     return (vector @ _GENERATORS).reshape(*vector.shape, 3)
 
 
 def cross(a: Array, b: Array) -> Array:
-    """a × b, several times quicker than `np.cross`."""
+    """Return a × b, several times quicker than `np.cross`."""
     if a.size <= _FEW and b.size <= _FEW:
         return (skew(a) @ b[..., None])[..., 0]
     ax = a[..., 0]
@@ -42,12 +42,12 @@ def cross(a: Array, b: Array) -> Array:
 
 
 def apply(matrix: Array, vector: Array) -> Array:
-    """M v."""
+    """Return the product M v of each matrix and vector."""
     return np.einsum("...ij,...j->...i", matrix, vector)
 
 
 def times(matrices: Array, constant: Array) -> Array:
-    """Each of the matrices times one constant, as a single product: several times quicker than `@` on a stack."""
+    """Return each of the matrices times one constant, several times more quickly than `@` on a stack."""
     return (matrices.reshape(-1, len(constant)) @ constant).reshape(*matrices.shape[:-1], constant.shape[1])
 
 
@@ -82,34 +82,34 @@ def rms(values: Array) -> float:
 
 
 def exp(rotation_vector: Array) -> Array:
-    """The rotation matrix of a rotation vector, by Rodrigues' formula in the half angle."""
+    """Return the rotation matrix of a rotation vector, by Rodrigues' formula in the half angle."""
     half = np.maximum(norm(rotation_vector) / 2, 1e-150)[..., None]
     turn = skew(rotation_vector * (np.sin(half) / half))
     return EYE + np.cos(half)[..., None] * turn + (turn @ turn) / 2
 
 
 def left_jacobian(rotation_vector: Array) -> Array:
-    """J, with exp(φ + δ) ≈ exp(J δ) exp(φ). That of −φ is the right Jacobian."""
+    """Return J, with exp(φ + δ) ≈ exp(J δ) exp(φ). That of −φ is the right Jacobian."""
     angle = np.maximum(norm(rotation_vector), 1e-4)[..., None, None]
     turn = skew(rotation_vector)
     return EYE + 2 * (np.sin(angle / 2) / angle) ** 2 * turn + (angle - np.sin(angle)) / angle**3 * (turn @ turn)
 
 
 def middle_rotation(rotations: Array) -> Array:
-    """The one of these rotations that is nearest to all the others."""
+    """Return the one of these rotations that is nearest to all the others."""
     distances = norm((rotations[:, None] - rotations).reshape(len(rotations), -1, 9))
     return rotations[distances.sum(axis=1).argmin()]
 
 
 def log(rotation: Array) -> Array:
-    """The rotation vector of a rotation matrix, at most π long."""
+    """Return the rotation vector of a rotation matrix, at most π long."""
     xyzw = to_quaternion(rotation)
     sine = np.maximum(norm(xyzw[..., :3]), 1e-300)
     return xyzw[..., :3] * (2 * np.arctan2(sine, xyzw[..., 3]) / sine)[..., None]
 
 
 def from_quaternion(xyzw: ArrayLike) -> Array:
-    """The rotation matrix of a quaternion, which must be finite and not zero."""
+    """Return the rotation matrix of a quaternion, which must be finite and not zero."""
     quaternion = np.asarray(xyzw, float)
     quaternion = quaternion / norm(quaternion)[..., None]
     turn = skew(quaternion[..., :3])
@@ -117,7 +117,7 @@ def from_quaternion(xyzw: ArrayLike) -> Array:
 
 
 def to_quaternion(rotation: Array) -> Array:
-    """The unit quaternion with w ≥ 0, read off the best-conditioned row of 4 q qᵀ."""
+    """Return the unit quaternion with w ≥ 0, read off the best-conditioned row of 4 q qᵀ."""
     flat = rotation.reshape(-1, 3, 3)
     trace = flat[:, 0, 0] + flat[:, 1, 1] + flat[:, 2, 2]
     outer = np.empty((len(flat), 4, 4))
@@ -130,13 +130,13 @@ def to_quaternion(rotation: Array) -> Array:
 
 
 def from_rpy(rpy: ArrayLike) -> Array:
-    """URDF's roll, pitch and yaw about fixed axes."""
+    """Return the rotation matrix of URDF's roll, pitch and yaw about fixed axes."""
     roll, pitch, yaw = np.moveaxis(exp(np.asarray(rpy, float)[..., None] * EYE), -3, 0)
     return yaw @ pitch @ roll
 
 
 def transform(rotation: Array, translation: ArrayLike) -> Array:
-    """A 4 × 4 homogeneous transform."""
+    """Return a 4 × 4 homogeneous transform."""
     matrix = np.zeros((4, 4))
     matrix[3, 3] = 1.0
     matrix[:3, :3] = rotation

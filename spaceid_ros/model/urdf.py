@@ -45,7 +45,7 @@ _CHILDREN = {
 
 
 def parse_urdf(text: str, base_link: str = "") -> Robot:
-    """The tree that floats with `base_link`.
+    """Return the tree that floats with `base_link`.
 
     By default that is the link on a floating or planar joint, or else the root, or the child of a root called `world`.
     """

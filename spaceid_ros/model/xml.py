@@ -39,12 +39,15 @@ class _Tag(NamedTuple):
 
 
 def parse_xml(text: str) -> Element:
-    """The `<robot>` element of a document, or else its first. It must be within the limits and declare no entity."""
+    """Return the `<robot>` element of a document, or else its first.
+
+    It must be within the limits and declare no entity.
+    """
     return parse_with_spans(text)[0]
 
 
 def parse_with_spans(text: str) -> tuple[Element, dict[Element, Span]]:
-    """As `parse_xml`, with the place of each element in the text."""
+    """Return the same as `parse_xml`, with the place of each element in the text."""
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"The URDF has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}.")
     document = Element("document")

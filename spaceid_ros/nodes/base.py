@@ -46,7 +46,7 @@ class SpaceidNode(Node):
         self.error: BaseException | None = None
 
     def every(self, seconds: float, callback: Callable[[], object]) -> Any:
-        """A timer that runs even while simulated time stands still."""
+        """Return a timer that runs even while simulated time stands still."""
         return self.create_timer(seconds, callback, clock=self._wall_clock)
 
     def on_urdf(self, callback: Callable[[str], None]) -> None:
@@ -79,7 +79,10 @@ class SpaceidNode(Node):
         self.finishing = True
 
     def close(self) -> None:
-        """Called once after the last callback, while messages can still be published."""
+        """Finish the node's work.
+
+        This is called once after the last callback, while messages can still be published.
+        """
 
 
 def run(make_node: Callable[[], SpaceidNode]) -> int:

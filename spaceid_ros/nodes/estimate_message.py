@@ -21,7 +21,7 @@ _STATUSES = {code: status for status, code in _CODES.items()}
 
 
 def to_message(estimate: Estimate, base_link: str) -> InertialEstimates:
-    """Extras that the data do not bound are left out, so that every number is finite."""
+    """Return an estimate's message. Extras that the data do not bound are left out, so that every number is finite."""
     message = InertialEstimates(
         status=_CODES[estimate.status],
         causes=list(estimate.causes),
@@ -41,7 +41,7 @@ def to_message(estimate: Estimate, base_link: str) -> InertialEstimates:
 
 
 def from_message(message: InertialEstimates) -> Estimate:
-    """A status that this version does not know counts as a misfit."""
+    """Return the estimate in a message. A status that this version does not know counts as a misfit."""
     return Estimate(
         status=_STATUSES.get(message.status, MISFIT),
         stamp=message.header.stamp.sec * SECOND + message.header.stamp.nanosec,

@@ -75,7 +75,7 @@ class SensorInputs:
         return {each.name: each.received for each in self._inputs}
 
     def problems(self) -> list[str]:
-        """Each topic that is silent or cannot be used, in words."""
+        """Return each topic that is silent or cannot be used, in words."""
         return [text for each in self._inputs if (text := self._problem(each))]
 
     def _problem(self, each: _Input) -> str:

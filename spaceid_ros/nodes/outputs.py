@@ -14,13 +14,16 @@ from spaceid_ros.signals.samples import Sample
 
 
 def message_class(type_name: str) -> Any:
-    """The class of a name such as `sensor_msgs/msg/Imu`. Raises ImportError or AttributeError if there is none."""
+    """Return the class of a name such as `sensor_msgs/msg/Imu`.
+
+    Raises ImportError or AttributeError if there is none.
+    """
     module, _, name = type_name.replace("/", ".").rpartition(".")
     return getattr(import_module(module), name)
 
 
 def resolved_topic(node: Node, topic: str) -> str:
-    """The topic's full name, after namespace and remapping. Raises `InputError` where it is not a valid name."""
+    """Return the topic's full name, after namespace and remapping. Raises `InputError` where it is not a valid name."""
     try:
         return node.resolve_topic_name(topic)
     except Exception:  # rclpy's class for this is private
@@ -28,7 +31,7 @@ def resolved_topic(node: Node, topic: str) -> str:
 
 
 def filled(message: Any, fields: Mapping[str, Any]) -> Any:
-    """`message`, with these nested fields set."""
+    """Return `message`, with these nested fields set."""
     for name, value in fields.items():
         if isinstance(value, dict):
             filled(getattr(message, name), value)
@@ -52,7 +55,7 @@ class SamplePublisher:
         return all(publisher.get_subscription_count() for publisher in self.publishers.values())
 
     def publish(self, samples: Iterable[Sample]) -> None:
-        """A pose and its twist must come in the same call."""
+        """Publish some samples. A pose and its twist must come in the same call."""
         for outgoing in to_messages(samples):
             if publisher := self.publishers.get(outgoing.source):
                 publisher.publish(filled(publisher.msg_type(), outgoing.fields))

@@ -73,7 +73,7 @@ class Envelope:
         return np.full(len(self.arm), given) if given else default
 
     def joint_strain(self, plan: Plan) -> Array:
-        """(3, joints): the largest part of its range, speed and acceleration that each joint uses."""
+        """Return the largest part of its range, speed and acceleration that each joint uses: (3, joints)."""
         times = np.linspace(plan.knots[:-1], plan.knots[1:], _CHECKS_PER_SPAN).ravel()
         swing = plan.positions(times) - self.start
         used = swing.max(0), -swing.min(0), abs(plan.velocities(times)).max(0), abs(plan.accelerations(times)).max(0)

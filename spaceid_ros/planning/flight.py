@@ -47,30 +47,30 @@ class Flight:
 
     def _integrate(self, braking: Array) -> None:
         """ḣ = h × ω + wrench for both momenta, by Heun's rule."""
-        mobility = self.body.inverse_inertia * self.step
+        turn_per_momentum = self.body.inverse_inertia * self.step
         recoil = self.body.angular_velocity(np.zeros(3)) * self.step
         kicks = (self.thrust[:, None] @ self.unit_effects).reshape(-1, 2, 3) * self.step
         coasting = np.flatnonzero(np.r_[~braking, True])
         now = self.momentum[0]
         for index in range(len(kicks)):
-            turned = now @ skew(mobility[index] @ now[1] + recoil[index])
+            turned = now @ skew(turn_per_momentum[index] @ now[1] + recoil[index])
             if braking[index]:
                 left = coasting[np.searchsorted(coasting, index)] - index
                 self.thrust[index] = self.allocated(index, -(now + turned / 2).ravel() / (left * self.step))
                 kicks[index] = (self.thrust[index] @ self.unit_effects[index]).reshape(2, 3) * self.step
             first = turned + kicks[index]
             then = now + first
-            second = then @ skew(mobility[index + 1] @ then[1] + recoil[index + 1]) + kicks[index]
+            second = then @ skew(turn_per_momentum[index + 1] @ then[1] + recoil[index + 1]) + kicks[index]
             now = self.momentum[index + 1] = now + (first + second) / 2
 
     def allocated(self, index: int, wrench: Array) -> Array:
-        """The thrusts that come nearest to a wrench about the centre of mass."""
+        """Return the thrusts that come nearest to a wrench about the centre of mass."""
         count = len(self.plan.thrusters)
         rows = np.vstack([self.unit_effects[index].T, _THRIFT * np.eye(count)])
         return nnls(rows, np.r_[wrench, np.zeros(count)], maxiter=50 * count)[0]
 
     def spin_per_impulse(self) -> float:
-        """The most that one thruster's N s adds to the base's rate, at the start."""
+        """Return the most that one thruster's N s adds to the base's rate, at the start."""
         return float(norm(self.unit_effects[0, :, 3:] @ self.body.inverse_inertia[0]).max(initial=1e-12))
 
     @property
@@ -84,7 +84,7 @@ class Flight:
         return float(self.thrust.sum() * self.step)
 
     def rotations(self) -> Array:
-        """From base to world: the running product of each step's turn, taken by doubling."""
+        """Return the rotations from base to world: the running product of each step's turn, taken by doubling."""
         turns = exp((self.angular_velocity[1:] + self.angular_velocity[:-1]) * self.step / 2)
         rotations = np.concatenate([EYE[None], turns])
         reach = 1
@@ -94,12 +94,12 @@ class Flight:
         return rotations
 
     def centre_motion(self, rotations: Array) -> tuple[Array, Array]:
-        """Position and velocity of the centre of mass, in the world."""
+        """Return the position and velocity of the centre of mass, in the world."""
         velocity = apply(rotations, self.momentum[:, 0]) / self.body.mass[:, None]
         return (np.cumsum(velocity, axis=0) - velocity / 2) * self.step, velocity
 
     def flown_plan(self) -> Plan:
-        """The plan with the firings of this flight, brakes included. Crumbs of thrust are left out."""
+        """Return the plan with the firings of this flight, brakes included. Crumbs of thrust are left out."""
         plan = self.plan
         thrust = np.where(self.thrust > 1e-5 * self.thrust.max(initial=0.0), self.thrust, 0.0)
         if not thrust.any():

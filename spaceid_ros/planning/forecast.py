@@ -26,7 +26,7 @@ from spaceid_ros.signals.robust import FINEST_NOISE
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.span import Actuator, Firing, Readings, Span
 
-SEGMENT_STEPS = 4  # a flight's steps per span must be a multiple of this
+INTERVAL_STEPS = 4  # a flight's steps per span must be a multiple of this
 
 
 class Forecast:
@@ -65,7 +65,7 @@ class Forecast:
             self.notes.append(f"The sigmas are those of 'method: window'; '{settings.method}' will know less.")
 
     def root(self, flight: Flight, noise_factor: float = 1.0) -> Array:
-        """The triangular R with information RᵀR on the unknown links' π.
+        """Return the triangular R with information RᵀR on the unknown links' π.
 
         It leaves out the tolerances. They set a floor that no manoeuvre moves much, and would slow a search fivefold.
         """
@@ -73,7 +73,7 @@ class Forecast:
         return self._posterior(self._as_drawn, flight, noise_factor).without_priors[bodies, bodies]
 
     def estimate(self, flight: Flight) -> Estimate:
-        """The URDF's guess, with the sigmas to expect under the tolerances."""
+        """Return the URDF's guess, with the sigmas to expect under the tolerances."""
         posterior = self._posterior(self.problem, flight, 1.0)
         linear, by_constants = outputs.link_inertials(posterior)
         whole, whole_by_constants = outputs.whole_robot(posterior, flight.kinematics.positions[-1])
@@ -92,9 +92,9 @@ class Forecast:
         ).posterior
 
     def _span(self, flight: Flight) -> Span:
-        count = len(flight.times) // SEGMENT_STEPS
-        instants = (SEGMENT_STEPS * np.arange(count)[:, None] + np.arange(SEGMENT_STEPS + 1)).ravel()  # of each node
-        nodes = np.flatnonzero(np.arange(len(instants)) % (SEGMENT_STEPS + 1) < SEGMENT_STEPS)
+        count = len(flight.times) // INTERVAL_STEPS
+        instants = (INTERVAL_STEPS * np.arange(count)[:, None] + np.arange(INTERVAL_STEPS + 1)).ravel()  # of each node
+        nodes = np.flatnonzero(np.arange(len(instants)) % (INTERVAL_STEPS + 1) < INTERVAL_STEPS)
         firings = {}
         for name, thrust in zip(flight.plan.thrusters, flight.thrust.T, strict=True):
             pose = flight.kinematics.placement(name)[instants, :3]
@@ -111,7 +111,7 @@ class Forecast:
         stamps = np.round(clock * SECOND).astype(np.int64)
         return Span(
             stamps.reshape(count, -1)[:, [0, -1]],
-            np.full(count, SEGMENT_STEPS + 1),
+            np.full(count, INTERVAL_STEPS + 1),
             fresh=np.arange(count) == 0,
             excited=np.ones(count, bool),
             joint_noise=np.zeros((count, 0)),
@@ -129,7 +129,7 @@ class Forecast:
     def _batch(self, flight: Flight) -> Batch:
         problem = self.problem
         place = problem.place
-        starts = slice(0, -1, SEGMENT_STEPS)
+        starts = slice(0, -1, INTERVAL_STEPS)
         rotations = flight.rotations()
         position, velocity = flight.centre_motion(rotations)
         knots = np.zeros((len(rotations[starts]), problem.state_count))

@@ -29,18 +29,21 @@ class Manoeuvre:
     braking: Array  # (spans,): see `Flight`
 
     def plan(self, envelope: Envelope) -> Plan:
-        """Without the brakes' firings."""
+        """Return the plan, without the brakes' firings."""
         knots = np.linspace(0.0, self.duration, len(self.swing))
         return Plan(envelope.joints, knots, envelope.start + self.swing, envelope.thrusters, knots[:-1], self.thrust)
 
     def flight(self, problem: Problem, envelope: Envelope, steps: int = 0) -> Flight:
-        """By default, with steps that are fine enough to judge it by."""
+        """Return the manoeuvre's flight, by default in steps that are fine enough to judge it by."""
         steps = steps or _FINE_STEPS * ceil(self.duration / len(self.braking) / _FINE_STEPS / _LONGEST_FINE_STEP)
         return Flight(problem, self.plan(envelope), steps, self.braking)
 
 
 def within_limits(manoeuvre: Manoeuvre, problem: Problem, envelope: Envelope, grow: bool = False) -> Manoeuvre:
-    """Scaled down until it keeps every limit. With `grow`, each joint and the thrust first go up to their own."""
+    """Return a manoeuvre scaled down until it keeps every limit.
+
+    With `grow`, each joint and the thrust first go up to their own.
+    """
 
     def thrust_strain(flight: Flight) -> float:
         return max(flight.impulse / envelope.impulse, flight.thrust.max() / envelope.thrust) if flight.impulse else 0.0
@@ -74,7 +77,7 @@ def within_limits(manoeuvre: Manoeuvre, problem: Problem, envelope: Envelope, gr
 
 
 def xu_schedule(problem: Problem, envelope: Envelope, duration: float) -> Manoeuvre:
-    """Xu et al.: each thruster in turn with the joints locked, and then one joint at a time, to +30° and −30°.
+    """Return Xu et al.'s schedule: each thruster in turn with the joints locked, then each joint in turn to ±30°.
 
     The next thruster is the one that leaves the least spin, and a brake follows the last.
     A wheel swings as far as it can.

@@ -25,7 +25,7 @@ from spaceid_ros.model.spatial import Array
 from spaceid_ros.planning.clearance import PlanClearance
 from spaceid_ros.planning.envelope import Envelope
 from spaceid_ros.planning.flight import Flight
-from spaceid_ros.planning.forecast import SEGMENT_STEPS, Forecast
+from spaceid_ros.planning.forecast import INTERVAL_STEPS, Forecast
 from spaceid_ros.planning.manoeuvre import Manoeuvre, within_limits, xu_schedule
 from spaceid_ros.settings import PARAMETER_NAMES, Settings
 
@@ -137,7 +137,7 @@ class Planner:
         return np.r_[cycle.T.ravel(), burns.ravel() / (self._push or 1.0)]
 
     def random(self) -> Manoeuvre:
-        """Random control points and burns, scaled to reach the limits."""
+        """Return a manoeuvre of random control points and burns, scaled to reach the limits."""
         count = _BURNS * len(self.envelope.thrusters)
         variables = np.r_[self._rng.standard_normal(self._joint_variables), self._rng.random(count) ** 4]
         return within_limits(self._manoeuvre(variables, self._passes), self.problem, self.envelope, grow=True)
@@ -149,12 +149,12 @@ class Planner:
         self._starts = [self._variables(self.random()) for _ in range(_STARTS)]
         roots = [self.forecast.root(self._flight(each), noise_factor=1e-2) for each in self._starts[:4]]
         factor = covariance_factor(triangular(np.vstack(roots)), problem.guess, problem.stated)
-        directions, spreads, _ = np.linalg.svd(factor / vague[:, None])
+        directions, relative_sigmas, _ = np.linalg.svd(factor / vague[:, None])
         bodies = problem.guess.reshape(-1, 10)
         self._to_relative = block_diag(
             *(inertial.values_jacobian(each) / inertial.sizes(inertial.to_values(each))[:, None] for each in bodies)
         )
-        unseen = np.linalg.qr(self._to_relative @ (vague[:, None] * directions[:, spreads > _UNSEEN]))[0]
+        unseen = np.linalg.qr(self._to_relative @ (vague[:, None] * directions[:, relative_sigmas > _UNSEEN]))[0]
         self._pins = unseen.T @ self._to_relative * 1e6
         self.unseen_count = unseen.shape[1]
         hidden = (np.linalg.norm(unseen, axis=1) > _UNSEEN).reshape(-1, 10)
@@ -164,13 +164,13 @@ class Planner:
         }
 
     def relative_sigmas(self, flight: Flight) -> Array:
-        """Each value's sigma over its size, with the combinations that cannot be seen held fixed."""
+        """Return each value's sigma over its size, with the combinations that cannot be seen held fixed."""
         root = triangular(np.vstack([self.forecast.root(flight), self._pins]))
         factor = covariance_factor(root, self.problem.guess, self.problem.stated)
         return np.linalg.norm(self._to_relative @ factor, axis=1)
 
     def _flight(self, variables: Array) -> Flight:
-        return self._manoeuvre(variables, 1).flight(self.problem, self.envelope, SEGMENT_STEPS)
+        return self._manoeuvre(variables, 1).flight(self.problem, self.envelope, INTERVAL_STEPS)
 
     def _measures(self, variables: Array) -> Array:
         """The cost, and then the slack in each limit that is not linear in the variables."""
@@ -178,7 +178,7 @@ class Planner:
         flight = self._flight(variables)
         slack = [1 - (flight.base_rate / (0.98 * envelope.base_rate)) ** 2]
         if envelope.thrusters:
-            brake = flight.thrust[-self._burn_spans * SEGMENT_STEPS :].max(axis=0)
+            brake = flight.thrust[-self._burn_spans * INTERVAL_STEPS :].max(axis=0)
             slack.append(1 - np.r_[flight.impulse * self._passes / envelope.impulse, brake / envelope.thrust])
         return np.concatenate([[np.log(np.linalg.norm(self.relative_sigmas(flight), _NORM))], *slack])
 
@@ -199,7 +199,10 @@ class Planner:
         return matrix[matrix.any(axis=1)]
 
     def optimised(self, effort: float = 1.0, progress: Callable[[float], None] = lambda part: None) -> Design:
-        """The search has a fixed budget, which `effort` multiplies, so one seed always gives the same plan."""
+        """Return the best manoeuvre that the search finds.
+
+        The search has a fixed budget, which `effort` multiplies, so one seed always gives the same plan.
+        """
         start = min(self._starts, key=lambda variables: self._measures(variables)[0])
         rounds = int(
             np.clip(effort * min(_WORK / self.problem.without_tolerances().dynamic_count / len(start), 30), 3, None)

@@ -53,7 +53,10 @@ def report_faults(log: FaultLog) -> None:
 
 @contextmanager
 def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Yields a function that takes how much is done: a bar on a terminal, and a line for each quarter elsewhere."""
+    """Yield a function that takes how much is done.
+
+    It shows a bar on a terminal, and a line for each quarter elsewhere.
+    """
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import Progress
@@ -74,7 +77,10 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
 
 
 def table(title: str, *headers: str) -> "Table":
-    """A table whose first column is on the left and the rest on the right. Cells are plain text, never markup."""
+    """Return a table whose first column is on the left and the rest on the right.
+
+    Cells are plain text, never markup.
+    """
     from rich import box
     from rich.table import Table
 
@@ -96,7 +102,7 @@ def show(*things: Any) -> None:
 
 
 def with_sigma(value: float, sigma: float) -> tuple[str, str]:
-    """Both to the second digit of the sigma."""
+    """Return a value and its sigma as text, both to the second digit of the sigma."""
     if not math.isfinite(sigma):
         return f"{value:.4g}", "no bound"
     if not sigma:
@@ -116,7 +122,7 @@ def body_table(title: str, body: BodyEstimate, truth: Array | None = None) -> "T
 
 
 def budget_rows(estimate: Estimate, budget: Budget) -> list[tuple[str, str]]:
-    """For the mass and the worst value of centre and inertia of each link, the sources that make up its variance."""
+    """Return the sources of the variance of each link's mass, and of the worst value of its centre and inertia."""
     rows = []
     for link, shares in budget.items():
         body = estimate.bodies[link]

@@ -84,7 +84,7 @@ class Settings:
         return {source: topic for source, topic in every.items() if topic}
 
     def in_namespace(self, namespace: str) -> "Settings":
-        """The same settings with each relative topic in full, as a node in that namespace would resolve it."""
+        """Return the same settings with each relative topic in full, as a node in that namespace would resolve it."""
         prefix = f"/{namespace.strip('/')}".rstrip("/")
         settings = self
         for source, topic in self.topics.items():
@@ -95,7 +95,7 @@ class Settings:
 
 
 def parse_settings(tree: Mapping[str, Any]) -> Settings:
-    """Checked settings from nested mappings or dotted keys."""
+    """Return checked settings from nested mappings or dotted keys."""
     flat = {key: value for key, value in flatten(tree).items() if key.partition(".")[0] not in _OWNED_BY_ROS}
     stated = {key: flat.pop(key) for key in list(flat) if key.startswith("prior.")}
     own = own_tolerances({key: flat.pop(key) for key in list(flat) if key.startswith(OWN_PREFIXES)})

@@ -1,4 +1,4 @@
-"""Settings of the estimator's methods, and of the surroundings that it assumes."""
+"""Settings of the estimator's methods, and of the environment that it assumes."""
 
 from dataclasses import dataclass
 

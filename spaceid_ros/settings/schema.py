@@ -46,7 +46,7 @@ def setting(
 
 
 def specs(section: type, prefix: str = "") -> Iterator[Spec]:
-    """Every setting of a section and of the sections inside it, in declaration order."""
+    """Yield every setting of a section and of the sections inside it, in declaration order."""
     for item in fields(section):
         if isinstance(item.type, type) and is_dataclass(item.type):
             yield from specs(item.type, f"{prefix}{item.name}.")
@@ -56,7 +56,7 @@ def specs(section: type, prefix: str = "") -> Iterator[Spec]:
 
 
 def flatten(tree: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested mappings as dotted keys, the way ROS 2 names parameters."""
+    """Return nested mappings as dotted keys, the way ROS 2 names parameters."""
     flat: dict[str, Any] = {}
     for key, value in tree.items():
         if isinstance(value, Mapping):
@@ -67,7 +67,7 @@ def flatten(tree: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def build(section: type[T], flat: Mapping[str, Any]) -> T:
-    """A section from dotted keys. A value of None counts as left out."""
+    """Return a section from dotted keys. A value of None counts as left out."""
     known = {spec.key: spec for spec in specs(section)}
     groups = {key.rpartition(".")[0] for key in known}
     values = {}
@@ -82,7 +82,7 @@ def build(section: type[T], flat: Mapping[str, Any]) -> T:
 
 
 def checked(spec: Spec, value: Any) -> Any:
-    """`value` as the type that `spec` declares, read as it was meant (`1` for `1.0`, `'1e-4'` for a number)."""
+    """Return `value` as the type that `spec` declares, read as it was meant (`1` for `1.0`, `'1e-4'` for a number)."""
     if not spec.many:
         return _scalar(spec, value)
     return tuple(_scalar(spec, item) for item in (value if isinstance(value, list | tuple) else [value]))

@@ -37,11 +37,11 @@ class Buffer(Generic[T]):
             self.items.insert(index, item)
 
     def index(self, stamp: int) -> int:
-        """Of the first item at or after `stamp`."""
+        """Return the index of the first item at or after `stamp`."""
         return bisect_left(self.stamps, stamp)
 
     def between(self, start: int, end: int, extra: int = 0) -> tuple[list[int], list[T]]:
-        """The items in [start, end), and `extra` more on each side."""
+        """Return the items in [start, end), and `extra` more on each side."""
         rows = slice(max(self.index(start) - extra, 0), self.index(end) + extra)
         return self.stamps[rows], self.items[rows]
 

@@ -49,7 +49,7 @@ ORIENTATIONS = ("orientation", "camera_orientation", "attitude")
 
 
 def is_in_use(channel: str, settings: Settings) -> bool:
-    """Whether a channel is read once its sensor is. The accelerometer needs its noise to be set."""
+    """Return whether a channel is read once its sensor is. The accelerometer needs its noise to be set."""
     return channel != "acceleration" or settings.imu.acceleration_noise is not None
 
 
@@ -88,7 +88,7 @@ class SensorStream:
         self.buffer.insert(sample.stamp, sample)
 
     def between(self, start: int, end: int) -> dict[str, Measured]:
-        """The valid readings of each channel that is in use, all in `frame`."""
+        """Return the valid readings of each channel that is in use, all in `frame`."""
         listed, samples = self.buffer.between(start, end)
         if not samples:
             return {}

@@ -1,4 +1,4 @@
-"""Decides when data are complete, and cuts them into segments."""
+"""Decides when data are complete, and cuts them into shooting intervals."""
 
 from dataclasses import replace
 from math import hypot
@@ -24,11 +24,11 @@ from spaceid_ros.signals.span import Span
 from spaceid_ros.signals.streams import Streams
 from spaceid_ros.signals.timeline import EARLIEST, LATEST, Timeline
 
-SEGMENT = SECOND // 2  # the longest segment, unless the joints are sampled more slowly
-_SLOW_SEGMENT = 10 * SECOND  # the longest of a spacecraft, whose telemetry is sparse and whose motion is slow,
-_SLOW_READINGS = 25  # and the readings of its quickest sensor that such a segment holds
-_SEGMENT_TURN = 0.2  # rad
-_LEAST_WAIT = SECOND // 4  # for late samples, before a segment counts as complete
+INTERVAL = SECOND // 2  # the longest interval, unless the joints are sampled more slowly
+_SLOW_INTERVAL = 10 * SECOND  # the longest of a spacecraft, whose telemetry is sparse and whose motion is slow,
+_SLOW_READINGS = 25  # and the readings of its quickest sensor that such an interval holds
+_INTERVAL_TURN = 0.2  # rad
+_LEAST_WAIT = SECOND // 4  # for late samples, before an interval counts as complete
 _SILENCE = 2 * SECOND  # after which the joints are no longer waited for
 _STAMP_RANGE = 2**62
 
@@ -53,7 +53,7 @@ class Feed:
         self._jump: list[Sample] = []
         self._went_back = False
         self._taken = 0
-        self.origin = 0  # where this timeline's first segment begins
+        self.origin = 0  # where this timeline's first interval begins
 
     @property
     def newest(self) -> int:
@@ -71,7 +71,10 @@ class Feed:
         return bool(self._jump)
 
     def add(self, sample: Sample) -> bool:
-        """Whether there may now be something to `take`. Raises `InputError` for a sample of the wrong shape."""
+        """Take a sample, and return whether there may now be something to `take`.
+
+        Raises `InputError` for a sample of the wrong shape.
+        """
         passed = self._screen.passed(sample)
         return passed is not None and self._add(passed)
 
@@ -116,7 +119,7 @@ class Feed:
             self._add(sample)
 
     def take(self, everything: bool = False) -> Span | None:
-        """The segments that are complete, or with `everything` all that there is."""
+        """Return the intervals that are complete, or with `everything` all that there is."""
         edges = self._cut(everything)
         joints = self.streams.joints
         if silent := joints.silent_since(self.newest - max(_SILENCE, 3 * joints.period())):
@@ -129,7 +132,7 @@ class Feed:
         if self._cursor is None:
             self.origin = edges[0][0]
         self._cursor = edges[-1][1]
-        self._due = self._cursor + max((edges[-1][1] - edges[-1][0]) * 9 // 10, SEGMENT) + self._wait
+        self._due = self._cursor + max((edges[-1][1] - edges[-1][0]) * 9 // 10, INTERVAL) + self._wait
         span = self.streams.span(np.array(edges, np.int64), self.origin, self._continues, final=True)
         if span is not None:
             self._log.count("gaps", span.fresh.sum() - (self._continues is None) + self._silences(span))
@@ -137,12 +140,12 @@ class Feed:
         return span
 
     def peek(self) -> Span | None:
-        """What has come since the last span, without handing it out."""
+        """Return what has come since the last span, without handing it out."""
         edges = self._cut(everything=True) if self._continues is not None else []
         return self.streams.span(np.array(edges, np.int64), self.origin, self._continues) if edges else None
 
     def timeline_start(self, span: Span) -> int:
-        """The first of a span's segments that came after the last jump in time."""
+        """Return the first of a span's intervals that came after the last jump in time."""
         starts = span.edges[:, 0]
         earlier = (span.clock[span.firsts] != (starts - self.origin) / SECOND) | (starts >= (self._cursor or 0))
         earlier[:-1] |= starts[1:] <= starts[:-1]
@@ -165,7 +168,7 @@ class Feed:
             self.streams.forget_before(min(self._cursor, self._cursor if stamp is None else stamp))
 
     def realigned(self, span: Span) -> Span | None:
-        """The same segments of this timeline, with the sensors' present delays taken off."""
+        """Return the same intervals of this timeline, with the sensors' present delays taken off."""
         again = self.streams.span(span.edges, self.origin, None)
         return replace(again, fresh=span.fresh) if again is not None and len(again) == len(span) else None
 
@@ -188,7 +191,7 @@ class Feed:
         while start < horizon:
             end = start + self._length(start)
             sample = joints.stamp_near(end - (end - start) // 50)
-            if sample is not None and sample - end < max(3 * joints.period() // 2, SEGMENT // 5):
+            if sample is not None and sample - end < max(3 * joints.period() // 2, INTERVAL // 5):
                 end = sample
             if end > horizon and not everything:
                 break
@@ -196,21 +199,23 @@ class Feed:
             start = end
         return edges
 
-    def longest_segment(self, start: int) -> int:
-        """The longest that a segment from `start` may be.
+    def longest_interval(self, start: int) -> int:
+        """Return the longest that an interval from `start` may be.
 
         Only a robot with a star tracker and no odometry is taken to be a spacecraft.
         """
         sensors = self.streams.sensors
         if AttitudeSample not in sensors or PoseSample in sensors:
-            return SEGMENT
+            return INTERVAL
         near = (stream.buffer.between(start, start, extra=3)[0] for stream in sensors.values())
         period = min((int(np.median(np.diff(stamps))) for stamps in near if len(stamps) > 2), default=0)
-        return min(max(_SLOW_READINGS * period, SEGMENT), _SLOW_SEGMENT if ImuSample in sensors else _SLOW_SEGMENT // 2)
+        return min(
+            max(_SLOW_READINGS * period, INTERVAL), _SLOW_INTERVAL if ImuSample in sensors else _SLOW_INTERVAL // 2
+        )
 
     def _length(self, start: int) -> int:
         """Short enough that the base turns little, and that drag, which grows as the spin squared, is nearly steady."""
-        longest = self.longest_segment(start)
+        longest = self.longest_interval(start)
         for kind, field in ((ImuSample, "angular_velocity"), (TwistSample, "angular")):
             if stream := self.streams.sensors.get(kind):
                 stamps, near = stream.buffer.between(start, start, extra=3)
@@ -218,7 +223,7 @@ class Feed:
                 if len(spins) > 2:
                     spin = max(spins[1], 1e-9)
                     period = (stamps[-1] - stamps[0]) // (len(stamps) - 1)
-                    return min(max(int(_SEGMENT_TURN / (spin + spin**2 / 2) * SECOND), period), longest)
+                    return min(max(int(_INTERVAL_TURN / (spin + spin**2 / 2) * SECOND), period), longest)
         return longest
 
     def _silences(self, span: Span) -> int:

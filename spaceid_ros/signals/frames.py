@@ -26,7 +26,7 @@ class Frames:
         self._neighbours: dict[str, dict[str, Array]] = {}  # frame → other frame → transform of frame into other
 
     def add(self, static: StaticFrame) -> None:
-        """As in tf2, a frame has one parent: the newest."""
+        """Take a static frame. As in tf2, a frame has one parent: the newest."""
         numbers = np.array([*static.position, *static.xyzw], float)
         child = static.frame.lstrip("/")
         parent = static.parent.lstrip("/")
@@ -45,7 +45,7 @@ class Frames:
         self._neighbours.setdefault(parent, {})[child] = np.linalg.inv(transform_child_to_parent)
 
     def locate(self, frame: str, role: str) -> tuple[str, Array]:
-        """The link that carries `frame`, and the transform into it. No name means the base.
+        """Return the link that carries `frame`, and the transform into it. No name means the base.
 
         A link of that very name comes first, then one that `/tf_static` leads to, and last a link within a scoped
         name, such as `robot/base` or Gazebo's `robot/base/imu`.

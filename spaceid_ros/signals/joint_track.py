@@ -50,8 +50,8 @@ class JointMotion(NamedTuple):
 
     positions: Array  # (instants, joints), as is the next
     velocities: Array
-    moving: Array  # per segment
-    noise: Array  # (segments, joints): the density of the velocities' error, per √Hz
+    moving: Array  # per interval
+    noise: Array  # (intervals, joints): the density of the velocities' error, per √Hz
 
 
 class JointTrack:
@@ -90,12 +90,15 @@ class JointTrack:
         self._distrust_velocities()
 
     def spikes(self, start: int, end: int) -> int:
-        """How many readings in [start, end) were dropped as spikes."""
+        """Return how many readings in [start, end) were dropped as spikes."""
         first, last = np.searchsorted(self._times, (np.array([start, end]) - self._origin) / SECOND)
         return int(self._spikes[first:last].sum())
 
     def covers(self, edges: Array) -> Array:
-        """For each [start, end] in stamps: whether every joint is known throughout. A still joint may fall silent."""
+        """Return, for each [start, end] in stamps, whether every joint is known throughout.
+
+        A still joint may fall silent.
+        """
         starts, ends = (edges - self._origin).T / SECOND
         covered = np.ones(len(edges), bool)
         for rows, group in _groups(np.isfinite(self._reckoned)):
@@ -111,7 +114,7 @@ class JointTrack:
         return covered
 
     def at(self, stamps: Array, firsts: Array, before: Array | None = None) -> JointMotion:
-        """The motion at `stamps`, in segments that begin at `firsts`.
+        """Return the motion at `stamps`, in intervals that begin at `firsts`.
 
         A joint that stays within its noise gets no velocity at all: the fit would take that noise for excitation.
         `before` holds the positions at which the span before has ended, if this one continues it.

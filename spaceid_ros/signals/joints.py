@@ -93,7 +93,7 @@ class JointStream:
             self._buffer.insert(stamp, row)
 
     def missing(self) -> list[str]:
-        """The joints that matter and have not been heard of."""
+        """Return the joints that matter and have not been heard of."""
         return [n for n, column in self._columns.items() if column not in self._latest and n not in self._dispensable]
 
     def _heeded(self) -> dict[int, tuple[int, float, float]]:
@@ -106,7 +106,7 @@ class JointStream:
         }
 
     def known(self) -> tuple[int, int] | None:
-        """The first and last stamp at which every joint is known, or None where no joint moves."""
+        """Return the first and last stamp at which every joint is known, or None where no joint moves."""
         if not (heeded := self._heeded()):
             return None
         return max(self._first[column] for column in heeded), min(stamp for stamp, _, _ in heeded.values())
@@ -116,12 +116,12 @@ class JointStream:
         return [self._robot.joints[column].name for column, latest in self._heeded().items() if latest[0] < stamp]
 
     def stamp_near(self, stamp: int) -> int | None:
-        """The first sample at or after `stamp`."""
+        """Return the first sample at or after `stamp`."""
         index = self._buffer.index(stamp)
         return self._buffer.stamps[index] if index < len(self._buffer.stamps) else None
 
     def period(self) -> int:
-        """The recent time between samples."""
+        """Return the recent time between samples."""
         recent = self._buffer.stamps[-8:]
         return int(median(np.diff(recent))) if len(recent) > 1 else SECOND
 
@@ -136,7 +136,7 @@ class JointStream:
         self._latest.clear()
 
     def track(self, start: int, end: int) -> JointTrack:
-        """The joints' motion from `start` to `end`."""
+        """Return the joints' motion from `start` to `end`."""
         stamps, rows = self._buffer.between(start - _CONTEXT, end + _CONTEXT, _CONTEXT_SAMPLES)
         times = (np.array(stamps, np.int64) - start) / SECOND
         near = (times > -_FURTHEST / SECOND) & (times < (end - start + _FURTHEST) / SECOND)

@@ -200,7 +200,10 @@ class MessageReader:
         self.stamp = 0  # the latest header stamp, or 0 where there was none
 
     def read(self, message: Any, received: int) -> list[Sample]:
-        """`received` is the time of receipt in nanoseconds, on the clock that the stamps use."""
+        """Return a message's samples.
+
+        `received` is the time of receipt in nanoseconds, on the clock that the stamps use.
+        """
         if (header := getattr(message, "header", None)) is not None:
             self.stamp = header.stamp.sec * SECOND + header.stamp.nanosec
             if not self.stamp:
@@ -216,7 +219,7 @@ class MessageReader:
         return samples
 
     def lack(self) -> str:
-        """Why the messages so far have given no sample, where that is for want of the target's frame; or nothing."""
+        """Return why the messages so far have given no sample, if that is for want of the target's frame."""
         others = self._other_frames  # another thread may be reading messages
         if not others:
             return ""

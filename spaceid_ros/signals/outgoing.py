@@ -42,7 +42,7 @@ def _message(source: str, type_name: str, stamp: int, frame: str, **fields: Any)
 
 
 def to_messages(samples: Iterable[Sample]) -> Iterator[Outgoing]:
-    """The standard message for each sample. A pose and the twist that follows it make one odometry message."""
+    """Yield the standard message for each sample. A pose and the twist that follows it make one odometry message."""
     pose = None
     for s in samples:
         if isinstance(s, ImuSample):

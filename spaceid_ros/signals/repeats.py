@@ -16,7 +16,6 @@ from spaceid_ros.signals.samples import SECOND
 FALSE_ALARM = 1e-5  # a run of equal values that noise would give less often than this is not believed
 CLEAR_CHANGE = 3.0  # steps; rounding alone can fake or hide a change of two
 LONGEST_RESEND = SECOND // 4  # a driver that repeats a value for longer is not merely slower than its publisher
-_RARE_REPEAT = 0.02  # a number that repeats itself by chance less often than this marks a copy by itself
 _MEMORY = 16  # distinct values; few enough that a robot which is coming to rest is seen to do so
 _FEWEST_FOR_NOISE = 8  # distinct values, which give five third differences
 _ROUNDING_ROUGHNESS = 4.5  # steps; rounding gives a smooth signal third differences of up to 4, and round-off
@@ -82,14 +81,19 @@ class Trace:
         self.repeats = 0
         self._roughness = None
 
+    @property
+    def always_changes(self) -> bool:
+        """Whether every recent reading has differed from the one before."""
+        return not self.repeats and self._dwells.count(1) == _MEMORY
+
     def roughness(self) -> Roughness:
-        """What the recent values show of white noise, from third differences, which cancel a smooth signal."""
+        """Return what the recent values show of white noise, from third differences, which cancel a smooth signal."""
         if self._roughness is None:
             self._roughness = self._measure_roughness()
         return self._roughness
 
     def chance_of_run(self) -> float:
-        """The chance that a live sensor repeats itself so often, or 1 if it shows no noise.
+        """Return the chance that a live sensor repeats itself so often, or 1 if it shows no noise.
 
         A sensor that rested on one value at the start may come back to rest on it.
         """
@@ -98,7 +102,7 @@ class Trace:
         return float(self.roughness().chance_of_repeat ** self.repeats)
 
     def moves_steadily(self) -> bool:
-        """Whether the last two changes were alike, and too large for noise or rounding."""
+        """Return whether the last two changes were alike, and too large for noise or rounding."""
         if len(self._values) < 3:
             return False
         before, after = _differences(list(self._values)[-3:])
@@ -107,11 +111,11 @@ class Trace:
         return clear and 1 / _STEADY_RATIO < after / before < _STEADY_RATIO
 
     def rounding_noise(self) -> float:
-        """The sigma of the rounding error, step / √12."""
+        """Return the sigma of the rounding error, step / √12."""
         return self.step / sqrt(12)
 
     def lasting_rounding_noise(self) -> float:
-        """The white noise that is worth as much as the rounding error, which stands for as long as a value does."""
+        """Return the white noise that is worth as much as the rounding error, which lasts as long as a value does."""
         return self.rounding_noise() * sqrt(median(self._dwells)) if self.step else 0.0
 
     def _measure_roughness(self) -> Roughness:
@@ -185,12 +189,11 @@ class Repeats:
         return False
 
     def lacks_its_noise(self) -> bool:
-        """Whether the newest reading is a copy that the sensor's noise rules out."""
+        """Return whether the newest reading is a copy that the sensor's noise rules out."""
         return bool(self.copies) and prod(trace.chance_of_run() for trace in self.traces) < FALSE_ALARM
 
     def _is_damaged_copy(self, values: tuple[float, ...]) -> bool:
-        """Return whether a copy is due from a driver that resends, and a noisy one of these numbers has come again."""
+        """Return whether a copy is due from a driver that resends, and a number that always changes has not."""
         return self.copies < self._usual_copies and any(
-            value == trace.value and not trace.repeats and trace.roughness().chance_of_repeat < _RARE_REPEAT
-            for value, trace in zip(values, self.traces, strict=True)
+            value == trace.value and trace.always_changes for value, trace in zip(values, self.traces, strict=True)
         )

@@ -17,7 +17,10 @@ def _windows(count: int, width: int) -> Array:
 
 
 def running_median(values: Array, width: int) -> Array:
-    """Along the first axis. Of an even count it takes the lower middle value."""
+    """Return the median of each `width` rows, along the first axis.
+
+    Of an even count it takes the lower middle value.
+    """
     width = min(width, len(values))
     if not width:
         return values
@@ -27,12 +30,12 @@ def running_median(values: Array, width: int) -> Array:
 
 
 def median(values: Array) -> Array:
-    """Along the first axis; quicker than `np.median` on short arrays."""
+    """Return the median along the first axis, more quickly than `np.median` on short arrays."""
     return np.sort(values, axis=0)[len(values) // 2]
 
 
 def white_noise(times: Array, values: Array) -> Array:
-    """The white noise in each column of a smooth signal, from divided differences that cancel the signal itself."""
+    """Return the white noise in each column of a smooth signal, from divided differences that cancel the signal."""
     rows = np.arange(len(times) - NOISE_ORDER)[:, None] + np.arange(NOISE_ORDER + 1)
     local = times[rows] / (times[rows[:, -1:]] - times[rows[:, :1]])
     weights = 1 / (local[:, :, None] - local[:, None, :] + np.eye(NOISE_ORDER + 1)).prod(axis=2)

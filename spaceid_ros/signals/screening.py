@@ -56,7 +56,7 @@ class Screen:
         self._placed: set[str] = set()
 
     def passed(self, sample: Sample) -> Sample | None:
-        """The part of a sample that was measured, or None. Raises `InputError` for a vector of the wrong length.
+        """Return the part of a sample that was measured, or None. Raises `InputError` for a vector of the wrong length.
 
         An axis that was not measured keeps its value and gets an infinite variance. A joint or thruster is left out.
         """
@@ -72,7 +72,9 @@ class Screen:
         return self._sensors[type(sample)].passed(sample)
 
     def passed_for_control(self, sample: Sample) -> Sample | None:
-        """The sample if a control law can steer by it, or None. It needs every axis of a rate, attitude or sighting.
+        """Return the sample if a control law can steer by it, or None.
+
+        It needs every axis of a rate, attitude or sighting.
 
         Copies pass, as do all joint states: a supervisor knows the commands too, and must see a sensor freeze.
         """
@@ -86,14 +88,14 @@ class Screen:
         return None if inf in passed.variance[_STEERED_BY.get(type(sample), slice(None))] else sample
 
     def shown(self, channel: str) -> Shown:
-        """The quantisation and the range that a channel has shown so far."""
+        """Return the quantisation and the range that a channel has shown so far."""
         (screen,) = (sensor.channels[channel] for sensor in self._sensors.values() if channel in sensor.channels)
         # This is the largest of three. Of a quaternion's four terms, which hold half the angle, one hardly changes.
         noise = sorted(trace.lasting_rounding_noise() for trace in screen.repeats.traces)[2]
         return Shown(2 * noise if channel in ORIENTATIONS else noise, frozenset(screen.limits))
 
     def joint_rounding_noise(self, name: str) -> tuple[float, float]:
-        """The noise that the quantisation of a joint's position and of its velocity is worth; 0 if none has shown."""
+        """Return the rounding noise of a joint's position and of its velocity, or 0 where none has shown."""
         position, velocity = self._joints[name].repeats.traces
         return position.rounding_noise(), velocity.lasting_rounding_noise()
 

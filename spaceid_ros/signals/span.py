@@ -1,4 +1,4 @@
-"""A batch of aligned data, cut into segments. Each segment is one shooting interval of the fit."""
+"""A batch of aligned data, cut into the shooting intervals of the fit."""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -11,10 +11,10 @@ from spaceid_ros.model.spatial import Array, apply, cross, norm
 from spaceid_ros.signals.samples import SECOND
 
 T = TypeVar("T", "Readings", "Firing", "Span")
-_WIDE = 40  # numbers per node, beyond which a matrix product for each segment is quicker than `np.cumsum`,
-_LONG = 160  # in segments of up to this many nodes
+_WIDE = 40  # numbers per node, beyond which a matrix product for each interval is quicker than `np.cumsum`,
+_LONG = 160  # in intervals of up to this many nodes
 _BLOCK_NODES = 400  # whose derivatives, of some hundred columns, stay in a processor's cache
-_BY_SEGMENT = ("edges", "lengths", "fresh", "excited", "joint_noise", "joint_rate")
+_BY_INTERVAL = ("edges", "lengths", "fresh", "excited", "joint_noise", "joint_rate")
 BY_NODE = ("stamps", "clock", "positions", "velocities", "since_switch")
 
 
@@ -69,14 +69,14 @@ def _joined(first: T, second: T, **others: Any) -> T:
 
 @dataclass(frozen=True, eq=False)
 class Span:
-    """Nodes are the instants at which the model is evaluated. Where two segments meet, each has its own node."""
+    """Nodes are the instants at which the model is evaluated. Where two intervals meet, each has its own node."""
 
-    edges: Array  # (segments, 2) stamps
-    lengths: Array  # nodes in each segment
-    fresh: Array  # per segment: its motion does not continue that of the one before
-    excited: Array  # per segment: a joint moves or a thruster fires
-    joint_noise: Array  # (segments, joints): the density of the smoothed velocities' error, per √Hz
-    joint_rate: Array  # per segment: how often the joints are read, in Hz
+    edges: Array  # (intervals, 2) stamps
+    lengths: Array  # nodes in each interval
+    fresh: Array  # per interval: its motion does not continue that of the one before
+    excited: Array  # per interval: a joint moves or a thruster fires
+    joint_noise: Array  # (intervals, joints): the density of the smoothed velocities' error, per √Hz
+    joint_rate: Array  # per interval: how often the joints are read, in Hz
     stamps: Array  # per node, as are the next four
     clock: Array  # seconds since the timeline began
     positions: Array  # (nodes, joints), as is the next
@@ -88,43 +88,43 @@ class Span:
 
     @classmethod
     def at_rest(cls, positions: Array) -> "Span":
-        """One short segment without readings, in which the joints stand still in this pose."""
+        """Return one short interval without readings, in which the joints stand still in this pose."""
         stamps = np.array([0, 1])
         poses = np.tile(positions, (2, 1))
-        segment = stamps[None], np.array([2]), np.ones(1, bool), np.zeros(1, bool), 0 * poses[:1], np.zeros(1)
-        return cls(*segment, stamps, stamps / SECOND, poses, 0 * poses, np.full(2, np.inf), {}, {}, {})
+        interval = stamps[None], np.array([2]), np.ones(1, bool), np.zeros(1, bool), 0 * poses[:1], np.zeros(1)
+        return cls(*interval, stamps, stamps / SECOND, poses, 0 * poses, np.full(2, np.inf), {}, {}, {})
 
     def __len__(self) -> int:
         return len(self.edges)
 
     @cached_property
     def firsts(self) -> Array:
-        """The first node of each segment."""
+        """The first node of each interval."""
         return np.cumsum(self.lengths) - self.lengths
 
     @cached_property
     def lasts(self) -> Array:
-        """The last node of each segment."""
+        """The last node of each interval."""
         return np.cumsum(self.lengths) - 1
 
     @cached_property
-    def segment(self) -> Array:
-        """Of each node."""
+    def interval(self) -> Array:
+        """The index of the interval that each node lies in."""
         return np.repeat(np.arange(len(self)), self.lengths)
 
     @cached_property
     def durations(self) -> Array:
-        """The length of each segment, in s."""
+        """The length of each interval, in s."""
         return (self.edges[:, 1] - self.edges[:, 0]) / SECOND
 
     @cached_property
     def elapsed(self) -> Array:
-        """Seconds from each node's segment start."""
-        return (self.stamps - self.edges[self.segment, 0]) / SECOND
+        """The seconds from the start of each node's interval to that node."""
+        return (self.stamps - self.edges[self.interval, 0]) / SECOND
 
     @cached_property
     def steps(self) -> Array:
-        """Seconds from each node to the next of its segment; 0 at a segment's end."""
+        """The seconds from each node to the next of its interval, and 0 at an interval's end."""
         steps = np.diff(self.stamps, append=self.stamps[-1]) / SECOND
         steps[self.lasts] = 0.0
         return steps
@@ -140,20 +140,20 @@ class Span:
 
     @cached_property
     def impulses(self) -> Array:
-        """The impulse that all actuators are commanded in each segment, in N s."""
+        """The impulse that all actuators are commanded in each interval, in N s."""
         thrust = sum(norm(firing.level[:, :3]) for firing in self.firings.values())
         return np.add.reduceat(thrust * self.steps, self.firsts)
 
     def newest_reading(self, otherwise: tuple[Array, int]) -> tuple[Array, int]:
-        """The joints' positions at that instant, and its stamp."""
+        """Return the joints' positions at the newest reading and its stamp, or `otherwise` if there is no reading."""
         node = max((each.node[-1] for each in self.readings.values()), default=None)
         return otherwise if node is None else (self.positions[node].copy(), int(self.stamps[node]))
 
     def part(self, start: int, stop: int | None = None) -> "Span":
-        """Some consecutive segments, as a copy that keeps nothing else alive."""
-        segments = slice(start, stop)
+        """Return some consecutive intervals, as a copy that keeps nothing else alive."""
+        intervals = slice(start, stop)
         low = int(self.lengths[:start].sum())
-        nodes = slice(low, low + int(self.lengths[segments].sum()))
+        nodes = slice(low, low + int(self.lengths[intervals].sum()))
         readings = {}
         for name, each in self.readings.items():
             inside = each.select((each.node >= low) & (each.node < nodes.stop))
@@ -164,13 +164,16 @@ class Span:
             for actuator, each in self.firings.items()
             if each.level[nodes].any() or each.slope[nodes].any()
         }
-        arrays = {name: getattr(self, name)[segments].copy() for name in _BY_SEGMENT}
+        arrays = {name: getattr(self, name)[intervals].copy() for name in _BY_INTERVAL}
         arrays |= {name: getattr(self, name)[nodes].copy() for name in BY_NODE}
         return Span(**arrays, firings=firings, readings=readings, frames=self.frames)
 
     @property
     def blocks(self) -> list[tuple[slice, "Span"]]:
-        """Parts of a few whole segments, each with its nodes. They are for integrating, and may lack the readings."""
+        """The span in parts of a few whole intervals, each with its nodes.
+
+        They are for integrating, and may lack the readings.
+        """
         return self._blocks if len(self.stamps) > 2 * _BLOCK_NODES else [(slice(0, len(self.stamps)), self)]
 
     @cached_property
@@ -195,7 +198,7 @@ class Span:
         return _joined(self, other, firings=firings, readings=readings, frames=self.frames | other.frames)
 
     def accumulated(self, increments: Array) -> Array:
-        """At each node, the sum of the increments of the earlier intervals of its segment."""
+        """Return, at each node, the sum of the increments of the earlier steps of its interval."""
         if self._suits_products(increments):
             return self._products(self._summing, increments)
         total = np.empty((len(self.stamps), *increments.shape[1:]))
@@ -206,7 +209,7 @@ class Span:
         return total
 
     def trapezoid(self, rates: Array) -> Array:
-        """The integral from each segment's start, to second order."""
+        """Return the integral from each interval's start, to second order."""
         if self._suits_products(rates):
             return self._products(self._integrating, rates)
         increments = rates[1:] + rates[:-1]
@@ -217,7 +220,7 @@ class Span:
         return values[0].size > _WIDE and self.lengths.max() <= _LONG
 
     def _products(self, matrices: list[Array], values: Array) -> Array:
-        """Each segment's matrix times its rows of `values`."""
+        """Each interval's matrix times its rows of `values`."""
         rows = values.reshape(len(values), -1)
         result = np.empty((len(self.stamps), rows.shape[1]))
         for first, matrix in zip(self.firsts.tolist(), matrices, strict=True):
@@ -241,7 +244,7 @@ class Span:
         return matrices
 
     def integral(self, rates: Array) -> Array:
-        """The same to fourth order, for (nodes, 3): each interval loses h³ f″ / 12, with f″ from its smooth ends."""
+        """Integrate (nodes, 3) to fourth order: each step loses h³ f″ / 12, with f″ from its smooth ends."""
         inverse, curvature, bend = self._quadrature
         second = np.zeros_like(rates)
         second[1:-1] = np.diff((rates[1:] - rates[:-1]) * inverse, axis=0) * curvature

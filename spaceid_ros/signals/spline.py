@@ -74,7 +74,7 @@ class Spline:
         self._penalty = stiffness * weight
 
     def velocity_noise(self) -> Array:
-        """The peak spectral density of each joint's error in velocity, per √Hz, taking the fit as a Wiener filter."""
+        """Return the peak spectral density of each joint's error in velocity, per √Hz, as of a Wiener filter."""
         knots = self._size - 5
         rates = _FREQUENCIES / self._spacing
         positions, velocities = (np.square(each).sum(axis=0) / knots for each in self._weights)

@@ -50,7 +50,7 @@ class Streams:
             stream.add(sample)
 
     def measured(self) -> tuple[int, int] | None:
-        """The first and last instant at which any sensor has a reading."""
+        """Return the first and last instant at which any sensor has a reading."""
         held = [(s.buffer.stamps, self.shifts[s.sensor]) for s in self.sensors.values() if s.buffer.stamps]
         if not held:
             return None
@@ -70,7 +70,7 @@ class Streams:
             stream.buffer.drop(len(stream.buffer.stamps))
 
     def span(self, edges: Array, origin: int, continues: int | None, final: bool = False) -> Span | None:
-        """The segments `edges` in which the joints are known. `continues` is where the motion so far has ended.
+        """Return the intervals `edges` in which the joints are known. `continues` is where the motion so far has ended.
 
         A `final` span is not asked for again: its faults are counted, and the next one starts from its end.
         """

@@ -1,4 +1,4 @@
-"""A span with the same segments and only a few readings in each, for the steps of a fit that is still far off."""
+"""A span with the same intervals and only a few readings in each, for the steps of a fit that is still far off."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ import numpy as np
 from spaceid_ros.model.spatial import Array, rms
 from spaceid_ros.signals.span import BY_NODE, Firing, Span
 
-_FEWEST_CELLS = 4  # in a segment; each channel keeps one reading in each
+_FEWEST_CELLS = 4  # in an interval; each channel keeps one reading in each
 _CELL_PHASE = 0.3  # rad of the joints' cycle that a cell may last, so that its ends still show their path
 _PAIRED = 1e-4  # s: a node that follows so soon is there to give an acceleration
 
@@ -47,8 +47,8 @@ def _cells(span: Span) -> Array:
     counts = np.clip(
         np.ceil(span.durations * pace / _CELL_PHASE), _FEWEST_CELLS, np.maximum(span.lengths, _FEWEST_CELLS)
     )
-    within = span.elapsed * (counts / (span.durations + 1e-9))[span.segment]
-    return ((np.cumsum(counts) - counts)[span.segment] + within).astype(int)
+    within = span.elapsed * (counts / (span.durations + 1e-9))[span.interval]
+    return ((np.cumsum(counts) - counts)[span.interval] + within).astype(int)
 
 
 def _averaged(firing: Firing, steps: Array, nodes: Array) -> Firing:

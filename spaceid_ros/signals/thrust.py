@@ -59,7 +59,7 @@ class ThrustStream:
         self._buffer.insert(stamp, commands)
 
     def forget_before(self, stamp: int) -> None:
-        """Old commands collapse into one that holds what they left standing."""
+        """Collapse the commands before a stamp into one that holds what they left standing."""
         count = self._buffer.index(stamp - self._memory) - 1
         if count > 0:
             self._buffer.items[count] = {
@@ -72,7 +72,7 @@ class ThrustStream:
         self._buffer.drop(len(self._buffer.stamps))
 
     def profiles(self, start: int, end: int) -> dict[Axis, Profile]:
-        """The commands of each axis that fires between `start` and `end`, with short pulses lengthened."""
+        """Return the commands of each axis that fires between `start` and `end`, with short pulses lengthened."""
         since = start - self._memory
         stamps, items = self._buffer.between(since, end)
         standing: dict[Axis, float] = {}
@@ -99,7 +99,7 @@ class ThrustStream:
         return Profile(stamps, levels.astype(float))
 
     def firings(self, profiles: dict[Axis, Profile], stamps: Array, kinematics: Kinematics) -> dict[Actuator, Firing]:
-        """What each actuator does from each stamp to the next. Every switch must be among the stamps."""
+        """Return what each actuator does from each stamp to the next. Every switch must be among the stamps."""
         found: dict[Actuator, Firing] = {}
         for (actuator, axis), profile in profiles.items():
             if actuator not in found:

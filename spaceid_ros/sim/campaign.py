@@ -40,7 +40,7 @@ class Trial:
 
     @property
     def failed(self) -> bool:
-        """It gave no answer, or one that is far off by its own error bars."""
+        """Whether the trial gave no answer, or one that is far off by its own error bars."""
         return self.status != OK or self.worst > _DIVERGED
 
 
@@ -55,7 +55,7 @@ def varied(
     more_settings: Mapping[str, Any] | None = None,
     built: float = 0.0,
 ) -> Experiment:
-    """A scenario's draw, with `noise` times its sensors' noise, other settings, and `built` times the usual errors."""
+    """Return a scenario's draw, with `noise` times its noise, other settings, and `built` times the usual errors."""
     experiment = draw(scenario, seed)
     sensors = experiment.sensors if noise is None else experiment.sensors.scaled(noise)
     return replace(
@@ -101,7 +101,9 @@ def run_trial(
 
 
 def summary(scenario: str, trials: Sequence[Trial]) -> dict[str, Any]:
-    """Plain data. Bias, spread, sigma and worst are over each value's size, and count the trials that determined it.
+    """Return the campaign's figures as plain data.
+
+    Bias, spread, sigma and worst are over each value's size, and count the trials that determined it.
 
     The pooled coverage is over the unknown links' parameters; the system's are left out, as they follow from those.
     Where no link's are determined, as on wheels alone, it is over the system's.

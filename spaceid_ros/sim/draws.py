@@ -13,14 +13,14 @@ from spaceid_ros.sim.plant import Plant
 def box(
     mass: float, centre: Sequence[float] | Array, sides: Sequence[float] | Array, axes: Array | None = None
 ) -> Array:
-    """The inertial values of a uniform box."""
+    """Return the inertial values of a uniform box."""
     squares = np.square(sides)
     axes = np.eye(3) if axes is None else axes
     return np.r_[mass, np.asarray(centre), six_terms(axes * (mass * (squares.sum() - squares) / 12) @ axes.T)]
 
 
 def random_target(rng: np.random.Generator, mass: float | None = None) -> Array:
-    """A box of 100 to 600 kg, at any angle, whose centre lies about half its size ahead of the hand."""
+    """Return a box of 100 to 600 kg, at any angle, whose centre lies about half its size ahead of the hand."""
     mass = rng.uniform(100, 600) if mass is None else mass
     size = (mass / 400) ** (1 / 3)
     centre = size * np.array([rng.uniform(0.3, 0.6), *rng.uniform(-0.2, 0.2, 2)])
@@ -28,20 +28,20 @@ def random_target(rng: np.random.Generator, mass: float | None = None) -> Array:
 
 
 def wrong_guess(rng: np.random.Generator, values: Array, spread: float = 0.2) -> Array:
-    """The same body with mass and inertia each off by up to `spread`, and its centre by that part of its radius."""
+    """Return the body with mass and inertia each off by up to `spread`, and its centre by that part of its radius."""
     radius = np.sqrt(values[4:].max() / values[0])
     mass, inertia = 1 + rng.uniform(-spread, spread, 2)
     return np.r_[mass * values[0], values[1:4] + radius * rng.uniform(-spread, spread, 3), inertia * values[4:]]
 
 
 def ease(fraction: Array) -> Array:
-    """From 0 to 1, starting and ending without speed or acceleration."""
+    """Return a blend from 0 to 1, which starts and ends without speed or acceleration."""
     x = np.clip(fraction, 0.0, 1.0)
     return x**3 * (10 - 15 * x + 6 * x**2)
 
 
 def sines(rng: np.random.Generator, home: Sequence[float], amplitude: float = 0.2, start: float = 0.0) -> Motion:
-    """Every joint swings about `home` with three random tones, easing in from rest at `start`."""
+    """Return a motion of every joint about `home` with three random tones, which eases in from rest at `start`."""
     shape = (3, len(home))
     rates = rng.uniform([[0.15], [0.35], [0.65]], [[0.35], [0.65], [1.0]], shape)
     phases = rng.uniform(0, 2 * np.pi, shape)
@@ -55,13 +55,13 @@ def sines(rng: np.random.Generator, home: Sequence[float], amplitude: float = 0.
 
 
 def random_firing(rng: np.random.Generator, count: int, thrust: float, duration: float) -> Firing:
-    """Each second, every thruster is on with a chance of one in six."""
+    """Return a firing in which, each second, every thruster is on with a chance of one in six."""
     schedule = thrust * (rng.random((int(duration) + 1, count)) < 1 / 6)
     return lambda time: schedule[int(time + 1e-9)]
 
 
 def burning(link: str, full: Array, flow: float, tank: Sequence[float] = (-0.2, 0.05, 0.0)) -> Event:
-    """A half-metre tank in `link` loses `flow` kg/s, in five steps a second."""
+    """Return the changes by which a half-metre tank in `link` loses `flow` kg/s, in five steps a second."""
     per_second = to_linear(box(flow, tank, [0.5] * 3))
 
     def event(plant: Plant, time: float) -> None:
@@ -72,7 +72,7 @@ def burning(link: str, full: Array, flow: float, tank: Sequence[float] = (-0.2, 
 
 
 def changing(link: str, bodies: Mapping[float, Array]) -> Event:
-    """At each of these times, `link` becomes another body. The momentum stays as it is."""
+    """Return the changes by which `link` becomes another body at each of these times. The momentum stays as it is."""
 
     def event(plant: Plant, time: float) -> None:
         if (values := bodies.get(round(time, 6))) is not None:
@@ -84,7 +84,7 @@ def changing(link: str, bodies: Mapping[float, Array]) -> Event:
 
 
 def paused(motion: Motion, rng: np.random.Generator, start: float, end: float) -> Motion:
-    """The motion slows to a stop in the four seconds from `start`. At `end`, another begins."""
+    """Return a motion that slows to a stop in the four seconds from `start`. At `end`, another begins."""
     second = sines(rng, np.zeros(motion(np.zeros(1)).shape[1]).tolist(), amplitude=0.3, start=end)
 
     def both(times: Array) -> Array:

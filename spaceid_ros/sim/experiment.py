@@ -57,7 +57,7 @@ class Experiment:
     more_settings: Mapping[str, Any] = field(default_factory=dict)  # dotted keys
 
     def settings_tree(self) -> dict[str, Any]:
-        """The settings that a user would write for this experiment."""
+        """Return the settings that a user would write for this experiment."""
         momentum = "zero" if self.angular_velocity is None else "unknown"
         tree = {"identify": list(self.identify), "initial_momentum": momentum, **self.sensors.settings()}
         if not self.built:

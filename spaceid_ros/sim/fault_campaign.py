@@ -57,7 +57,7 @@ def run_fault_trial(
     more_settings: Mapping[str, Any] | None = None,
     built: float = 1.0,
 ) -> FaultTrial:
-    """One draw of a scenario with one or two faults. At odd seeds the noise is left out of the settings."""
+    """Run one draw of a scenario with one or two faults. At odd seeds the noise is left out of the settings."""
     experiment = varied(scenario, seed, noise, more_settings, built)
     simulation = Simulation(experiment, seed)
     clean = list(simulation)
@@ -97,7 +97,7 @@ def _refusal(faults: Sequence[Fault], messages: Sequence[str]) -> str:
 
 
 def fault_summary(scenario: str, trials: Sequence[FaultTrial]) -> dict[str, Any]:
-    """Plain data: the count of each outcome, in all and by fault, and each trial that gave no usable answer."""
+    """Return the count of each outcome, in all and by fault, and each trial that gave no usable answer."""
 
     def counts(chosen: Sequence[FaultTrial]) -> dict[str, int]:
         found = Counter(trial.outcome for trial in chosen)

@@ -182,14 +182,14 @@ class Fault(NamedTuple):
 
 
 def draw_faults(samples: Iterable[Sample], rng: Generator) -> list[Fault]:
-    """One or two faults, each pair of a fault and a sensor that these samples have being as likely as any other."""
+    """Return one or two faults. Every pair of a fault and a sensor that these samples have is equally likely."""
     present = set(map(type, samples))
     possible = [Fault(name, kind) for name, (_, kinds) in FAULTS.items() for kind in kinds if kind in present]
     return [possible[index] for index in rng.choice(len(possible), rng.integers(1, 3), replace=False)]
 
 
 def with_faults(samples: Iterable[Sample], faults: Iterable[Fault], rng: Generator) -> list[Sample]:
-    """The samples as the faulty drivers would publish them, in the order of their stamps."""
+    """Return the samples as the faulty drivers would publish them, in the order of their stamps."""
     streams: dict[type, Stream] = {}
     for sample in samples:
         streams.setdefault(type(sample), []).append(sample)

@@ -7,14 +7,14 @@ from spaceid_ros.errors import InputError
 
 
 def with_extensions(urdf: str, extensions: str) -> str:
-    """The URDF with the elements of a second <robot> added."""
+    """Return the URDF with the elements of a second <robot> added."""
     robot = ElementTree.fromstring(urdf)
     robot.extend(ElementTree.fromstring(extensions))
     return ElementTree.tostring(robot, encoding="unicode")
 
 
 def with_target_boxes(urdf: str, world: str) -> str:
-    """The URDF with the collision boxes of the SDF `world`'s satellite on its link `target`."""
+    """Return the URDF with the collision boxes of the SDF `world`'s satellite on its link `target`."""
     robot = ElementTree.fromstring(urdf)
     (target,) = robot.findall("link[@name='target']")
     body = _parsed(world).find("world/model[@name='satellite']/link[@name='body']")

@@ -130,7 +130,7 @@ class Plant:
 
     @property
     def joint_accelerations(self) -> Array:
-        """Those that the servos command; zero without servos."""
+        """The accelerations that the servos command, which are zero without servos."""
         return self.data.act.copy() if self._servoed else np.zeros(self._count)
 
     def place(
@@ -194,7 +194,7 @@ class Plant:
         return LinkState(self.data.xpos[body].copy(), self.data.xmat[body].reshape(3, 3).copy(), twist[3:], twist[:3])
 
     def acceleration(self, name: str) -> Array:
-        """What an accelerometer on this link reads."""
+        """Return what an accelerometer on this link reads."""
         self._refresh()
         mujoco.mj_rnePostConstraint(self.model, self.data)
         spatial = np.empty(6)
@@ -202,7 +202,7 @@ class Plant:
         return spatial[3:]
 
     def momentum(self) -> tuple[Array, Array, Array]:
-        """The centre of mass, the linear momentum, and the angular momentum about that centre, in the world."""
+        """Return the centre of mass, the linear momentum, and the angular momentum about that centre, in the world."""
         self._refresh()
         mujoco.mj_subtreeVel(self.model, self.data)
         linear = self.model.body_subtreemass[1] * self.data.subtree_linvel[1]
@@ -230,7 +230,7 @@ class Plant:
             getattr(self.data, name)[:] = getattr(old, name)
 
     def body_values(self, link: str) -> Array:
-        """A link's true inertial values, as in URDF."""
+        """Return a link's true inertial values, as in URDF."""
         body = self._id(link)
         axes = np.empty(9)
         mujoco.mju_quat2Mat(axes, self.model.body_iquat[body])
@@ -238,7 +238,7 @@ class Plant:
         return np.r_[self.model.body_mass[body], self.model.body_ipos[body], inertia[_UPPER]]
 
     def system_values(self) -> Array:
-        """The whole robot as one rigid body, in the base link's frame."""
+        """Return the whole robot as one rigid body, in the base link's frame."""
         base = self.link(self.base_link)
         centre = self.momentum()[0]
         xx, yy, zz, xy, xz, yz = self.data.cinert[1:, :6].sum(axis=0)
@@ -257,7 +257,7 @@ class Plant:
 
 
 def free_body(values: Array, timestep: float = 0.005) -> Plant:
-    """A single drifting body, whose one link is called `body`."""
+    """Return a single drifting body, whose one link is called `body`."""
     urdf = """<robot name="free"><link name="body"><inertial><mass value="1"/>
         <inertia ixx="1" ixy="0" ixz="0" iyy="1" iyz="0" izz="1"/></inertial></link></robot>"""
     return Plant(urdf, {"body": values}, timestep=timestep)

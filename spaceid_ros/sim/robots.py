@@ -31,12 +31,12 @@ class Part(NamedTuple):
 
 
 def servicer() -> str:
-    """The demo's robot."""
+    """Return the demo's robot."""
     return (files("spaceid_ros") / "data" / "servicer.urdf").read_text()
 
 
 def li() -> str:
-    """Li, Wang and Liu (2016), table 1. The base frame lies at the first joint."""
+    """Return the robot of Li, Wang and Liu (2016), table 1. The base frame lies at the first joint."""
     arm = [
         Part(Z, (0, 0, 0), 1.5, (0, 0, 0.12), [3.12e-3] * 3),
         Part(Y, (0, 0.189, 0.12), 9.6, (-0.4935, 0.056, 0), (3.71e-2, 1.92, 1.92)),
@@ -51,7 +51,7 @@ def li() -> str:
 
 
 def xu() -> str:
-    """Xu et al. (2017), tables 6 to 12."""
+    """Return the robot of Xu et al. (2017), tables 6 to 12."""
     arm = [
         Part(Z, (0.35, 0, 0.4), 12, (0, 0, 0.15), (0.51, 0.51, 0.2)),
         Part(Y, (0, 0, 0.3), 10, (0.27, 0, -0.251), (0.278, 0, 0.263, 1.811, 0, 1.69)),
@@ -64,7 +64,10 @@ def xu() -> str:
 
 
 def nabavi() -> str:
-    """Nabavi-Chashmi, table 1: planar, with the debris part of `link4`. Only the moments about z are the paper's."""
+    """Return the robot of Nabavi-Chashmi, table 1: planar, with the debris part of `link4`.
+
+    Only the moments about z are the paper's.
+    """
     centres = [(1.8, -0.06, 0), (1.95, 0.02, 0), (1.9, -0.03, 0)]
     arm = [Part(Z, (4 * (i > 0), 0, 0), 180, centre, (20, 240, 245)) for i, centre in enumerate(centres)]
     arm.append(Part(Z, (4, 0, 0), 934.45, (2.3, 0.9, 0), (1500, 2500, 3435)))
@@ -72,14 +75,17 @@ def nabavi() -> str:
 
 
 def zhang() -> str:
-    """Zhang et al. (2020), table 3: the masses, and the base's inertia. The links are our rods."""
+    """Return the robot of Zhang et al. (2020), table 3, which gives the masses and the base's inertia.
+
+    The links are our rods.
+    """
     arm = _rods([22.7, 45.3, 61.1, 14.0, 14.0, 10.1], (0.5, 0, 0.25))
     base = _link("base", 500, (0.1, -0.1, 0), [83.33] * 3)
     return _robot("zhang", base, _arm(arm), _fixed("target", "link6", (0.2, 0, 0)), _thrusters(0.5))
 
 
 def ning() -> str:
-    """Two six-joint arms, after Ning et al. (2016), whose text gives only the target."""
+    """Return two six-joint arms, after Ning et al. (2016), whose text gives only the target."""
     masses = [12, 24, 18, 7, 6, 5]
     arms = _arm(_rods(masses, (0.7, 0.5, 0)), "left_") + _arm(_rods(masses, (0.7, -0.5, 0)), "right_")
     base = _link("base", 900, (0, 0, 0), (320, 380, 410))
@@ -100,25 +106,25 @@ def _words(numbers: Triple | Array) -> str:
 
 
 def bus(values: Array, parts: str) -> str:
-    """A base of these inertial values, with more links and joints."""
+    """Return a base of these inertial values, with more links and joints."""
     return _robot("satellite", _link("base", values[0], values[1:4], values[4:].tolist()), parts)
 
 
 def wheel(name: str, axis: Array) -> str:
-    """A reaction wheel of 0.08 kg m² that spins about this axis of the base."""
+    """Return a reaction wheel of 0.08 kg m² that spins about this axis of the base."""
     inertia = 0.04 * (np.eye(3) + np.outer(axis, axis))[np.triu_indices(3)]
     joint = _joint(f"{name}_joint", "continuous", name, 0.4 * axis, axis, '<limit velocity="300" effort="0.4"/>')
     return _link(name, 6.0, (0, 0, 0), inertia.tolist()) + joint
 
 
 def panel(name: str, side: float) -> str:
-    """A solar panel of 20 kg, 3 m long, on a hinge that the URDF has as fixed."""
+    """Return a solar panel of 20 kg, 3 m long, on a hinge that the URDF has as fixed."""
     link = _link(f"{name}_panel", 20.0, (0, 1.5 * side, 0), (15.0, 1.7, 16.7))
     return link + _joint(f"{name}_hinge", "fixed", f"{name}_panel", (0, 0.5 * side, 0), X)
 
 
 def fuel(mass: float) -> str:
-    """The part of the fuel that sloshes, on a slide that the URDF has as fixed."""
+    """Return the part of the fuel that sloshes, on a slide that the URDF has as fixed."""
     return _link("fuel", mass, (0, 0, 0), [0.1] * 3) + _joint("fuel_slide", "fixed", "fuel", (-0.3, 0, -0.2), Y)
 
 

@@ -49,7 +49,7 @@ def base_and_target(rng: np.random.Generator) -> Experiment:
 
 
 def gyro_only(rng: np.random.Generator) -> Experiment:
-    """As `target`, with gyro and joint encoders alone."""
+    """The servicer holds an unknown target as in `target`, with gyro and joint encoders alone."""
     return replace(target(rng), sensors=SensorSuite(odometry_rate=0))
 
 
@@ -85,7 +85,7 @@ def draw(name: str, seed: int) -> Experiment:
 
 
 def following(experiment: Experiment, plan: Plan) -> Experiment:
-    """The same robot and sensors, from rest, on a plan. Joints that the plan leaves out stay at zero."""
+    """Return the same robot and sensors, from rest, on a plan. Joints that the plan leaves out stay at zero."""
     robot = parse_urdf(experiment.urdf)
     for name in set(plan.joints) - set(robot.joint_index):
         raise unknown("joint in the plan:", name, robot.joint_index)

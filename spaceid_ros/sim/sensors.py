@@ -51,12 +51,12 @@ class SensorSuite:
     twist_frame: str = "body"
 
     def scaled(self, factor: float) -> "SensorSuite":
-        """The same sensors with every noise and bias multiplied."""
+        """Return the same sensors with every noise and bias multiplied."""
         levels = {k: v * factor for k, v in vars(self).items() if k.endswith(("_noise", "_bias")) and v is not None}
         return replace(self, **levels)
 
     def settings(self) -> dict[str, Any]:
-        """The sections of a settings file that describe these sensors, on the standard topics."""
+        """Return the sections of a settings file that describe these sensors, on the standard topics."""
 
         def section(topic: str, **noise: float | None) -> dict[str, Any]:
             return {"topic": topic, **{key: level or _NOISELESS for key, level in noise.items() if level is not None}}
@@ -100,7 +100,7 @@ class Sensors:
         self._last: dict[str, int] = {}
 
     def read(self, plant: Plant, stamp: int, target: LinkState | None = None) -> list[Sample]:
-        """The samples that are due at `stamp`. The camera sees `target`, where there is one."""
+        """Return the samples that are due at `stamp`. The camera sees `target`, where there is one."""
         suite = self.suite
         noise = self._noise
         calibration = self.calibration

@@ -21,7 +21,7 @@ def dense():
     return feed.take(everything=True)
 
 
-def test_each_reading_keeps_its_stamp_and_each_segment_every_channel():
+def test_each_reading_keeps_its_stamp_and_each_interval_every_channel():
     span, thin = dense(), thinned(dense())
     assert len(thin.stamps) < len(span.stamps) / 3
     assert_array_equal(thin.stamps[thin.firsts], span.stamps[span.firsts])
@@ -30,7 +30,7 @@ def test_each_reading_keeps_its_stamp_and_each_segment_every_channel():
         kept = thin.readings[name]
         rows = np.searchsorted(span.stamps[readings.node], thin.stamps[kept.node])
         assert_array_equal(kept.value, readings.value[rows])
-        assert set(thin.segment[kept.node]) == set(span.segment[readings.node])
+        assert set(thin.interval[kept.node]) == set(span.interval[readings.node])
 
 
 def test_an_acceleration_keeps_the_node_that_it_is_differenced_against():

@@ -39,8 +39,8 @@ class GravityGradient(Effector):
     def load(self, at: "Midpoints") -> Load:
         zenith, strength = self._field(at)
         inertia = at.rotation @ at.body.locked_inertia @ transposed(at.rotation)
-        tide = apply(orbit.tidal_tensor(self.settings.orbit, at.clock), at.position)
-        return Load(strength[:, None] * cross(zenith, apply(inertia, zenith)), tide)
+        acceleration = apply(orbit.tidal_tensor(self.settings.orbit, at.clock), at.position)
+        return Load(strength[:, None] * cross(zenith, apply(inertia, zenith)), acceleration)
 
     def load_partials(self, at: "Midpoints") -> LoadPartials:
         zenith, strength = self._field(at)

@@ -103,7 +103,9 @@ class Thrusters(Effector):
                 yield Extra(f"gains.{label}", (_gain(actuator), _COMMON), index, is_gain=True)
 
     def process_noises(self) -> Iterator[ProcessNoise]:
-        """A built valve's thrust varies from pulse to pulse, and on a table also slowly, with its tank's pressure.
+        """Yield the noise of the thrust.
+
+        A built valve's thrust varies from pulse to pulse, and on a table also slowly, with its tank's pressure.
 
         Each level is that error as a part of the thrust.
         """
@@ -117,7 +119,9 @@ class Thrusters(Effector):
                 yield ProcessNoise(name, sigmas, f"a {name}", highest=_MOST_PULSE_ERROR)
 
     def passing_errors(self, trajectory: "Trajectory") -> dict[Quantity, Array]:
-        """The lag is right in the impulse that a switch has given in the end, but not in how it builds up.
+        """Return the errors of the momentum that pass soon after a switch.
+
+        The lag is right in the impulse that a switch has given in the end, but not in how it builds up.
 
         A step ΔF leaves an error of about ΔF τ exp(−t / τ) in the momentum, whether the lag τ is a delay or a rise.
         """

@@ -24,12 +24,12 @@ _LONGEST_CONFIRMATION = 60.0  # s in all
 def is_alarming(window: Window, nis: Array | float) -> bool:
     """Test against Wilson and Hilferty's χ² quantile. An innovation has no more entries than there are states."""
     freedom = window.problem.state_count
-    spread = 2 / (9 * freedom)
-    return not np.max(nis) <= freedom * (1 - spread + _FALSE_ALARM_SIGMAS * np.sqrt(spread)) ** 3
+    variance = 2 / (9 * freedom)
+    return not np.max(nis) <= freedom * (1 - variance + _FALSE_ALARM_SIGMAS * np.sqrt(variance)) ** 3
 
 
 def changeable(window: Window) -> list[str]:
-    """The unknown links that carry no other unknown link: those that can be captured or released."""
+    """Return the unknown links that carry no other unknown link: those that can be captured or released."""
     robot = window.problem.robot
     links = window.problem.links
     carriers = {each.name for link in links for each in robot.ancestry(link)[1:]}
@@ -59,13 +59,16 @@ class ChangeWatch:
         self._ignoring = 0.0
 
     def retract(self) -> None:
-        """The model does not fit after all, so the alarm that awaits confirmation meant nothing."""
+        """Take back the alarm that awaits confirmation, since the model does not fit after all."""
         if self._verdict:
             self._log.count(self._verdict, -1)
         self.clear()
 
     def admit(self, window: Window, span: Span, predictable: bool) -> Window:
-        """The window after `span`, which may be held back until the next. What is not `predictable` raises no alarm."""
+        """Return the window after `span`, which may be held back until the next.
+
+        What is not `predictable` raises no alarm.
+        """
         if self.suspect is not None:
             suspect = self.suspect
             self.suspect = None

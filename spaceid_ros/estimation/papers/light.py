@@ -69,38 +69,38 @@ class LightStage:
         """Add each interval's sightings to the window, and solve it again."""
         self._last = span.newest_reading(self._last)
         for index in range(len(span)):
-            segment = span.part(index, index + 1)
-            blind = "gyro" not in segment.readings and segment.durations[0] > 0.1
-            if segment.fresh[0] or blind or segment.wrench.any():
+            interval = span.part(index, index + 1)
+            blind = "gyro" not in interval.readings and interval.durations[0] > 0.1
+            if interval.fresh[0] or blind or interval.wrench.any():
                 self.lose_momentum()
-            if "gyro" in segment.readings:
-                self._extend(segment)
+            if "gyro" in interval.readings:
+                self._extend(interval)
         if span.excited.any() and len(self._times) >= _FEWEST:
             self._solve()
 
-    def _extend(self, segment: Span) -> None:
-        drawn = Configuration(self.problem, segment, self.problem.nominal)
-        gyro = segment.readings["gyro"]
-        seen = segment.readings.get("camera_position")
+    def _extend(self, interval: Span) -> None:
+        drawn = Configuration(self.problem, interval, self.problem.nominal)
+        gyro = interval.readings["gyro"]
+        seen = interval.readings.get("camera_position")
         mount = drawn.mount("gyro")
-        times = segment.clock[gyro.node]
+        times = interval.clock[gyro.node]
         rates = apply(mount.rotation, gyro.value) - mount.angular_velocity
         if len(gyro) > 6:
             noise = np.where(np.isnan(gyro.sigma[0]), white_noise(times, rates), gyro.sigma[0]).max()
-            self._gyro_density = float(noise**2 * segment.durations[0] / len(gyro))
-        middle = np.column_stack([np.interp(segment.clock + segment.steps / 2, times, axis) for axis in rates.T])
+            self._gyro_density = float(noise**2 * interval.durations[0] / len(gyro))
+        middle = np.column_stack([np.interp(interval.clock + interval.steps / 2, times, axis) for axis in rates.T])
         rotations = [self._rotation]
-        for turn in exp(middle[:-1] * segment.steps[:-1, None]):
+        for turn in exp(middle[:-1] * interval.steps[:-1, None]):
             rotations.append(rotations[-1] @ turn)
         rotation = np.array(rotations)
-        swept = self._swept + segment.trapezoid(rotation)
+        swept = self._swept + interval.trapezoid(rotation)
         self._rotation = rotation[-1]
         self._swept = swept[-1]
         if not seen:
             return
         camera = drawn.mount("camera_position")
         turned = rotation[seen.node]
-        times = segment.clock[seen.node]
+        times = interval.clock[seen.node]
         sight = apply(turned, camera.position + apply(camera.rotation, seen.value))
         rows = np.empty((len(seen), 3, _NUISANCES + 5))
         rows[:, :, :3] = EYE
@@ -111,7 +111,7 @@ class LightStage:
         rows[:, :, 10:13] = turned
         rows[:, :, 13] = sight
         attitudes = np.full((len(seen), 2, 3, 3), np.nan)  # the base's, and the target's
-        if (facing := segment.readings.get("camera_orientation")) and len(facing) == len(seen):
+        if (facing := interval.readings.get("camera_orientation")) and len(facing) == len(seen):
             attitudes[:, 0] = turned
             attitudes[:, 1] = turned @ camera.rotation @ facing.value
         length = self.problem.settings.light.window
@@ -145,20 +145,22 @@ class LightStage:
         reach = rms(norm(rows[:, :, -1])) + np.linalg.norm(self.problem.guess[1:4] / self.problem.guess[0])
         noise = np.hypot(noise, _NUMERICAL * reach)
         covariance = np.diag(noise**2) + self._gyro_density * reach**2 * 2 / 3 * np.minimum.outer(times, times)
-        spreads = np.r_[[1e6] * 6, [max(settings.imu.bias, 1e-12)] * 3, 1e3 / self.problem.sizes[0], [1e3] * 3]
+        prior_sigmas = np.r_[[1e6] * 6, [max(settings.imu.bias, 1e-12)] * 3, 1e3 / self.problem.sizes[0], [1e3] * 3]
         kept = np.ones(len(times), bool)
         for _ in range(2):
             upper = np.linalg.cholesky(covariance[np.ix_(kept, kept)]).T
             white = back_substituted(upper, rows[kept].reshape(kept.sum(), -1), transpose=True).reshape(
                 -1, rows.shape[2]
             )
-            solved = triangular(np.vstack([white, np.eye(len(spreads), len(spreads) + 1) / spreads[:, None]]))
+            solved = triangular(
+                np.vstack([white, np.eye(len(prior_sigmas), len(prior_sigmas) + 1) / prior_sigmas[:, None]])
+            )
             solution = back_substituted(solved[:-1, :-1], solved[:-1, -1])
             misses = norm(rows @ np.r_[solution, -1.0])
             if (inliers := misses < _OUTLIER * np.maximum(noise, median(misses) / 1.54)).all():
                 break
             kept = inliers
-        scatter = abs(solved[-1, -1]) / np.sqrt(3 * kept.sum() - len(spreads))
+        scatter = abs(solved[-1, -1]) / np.sqrt(3 * kept.sum() - len(prior_sigmas))
         self._report(
             solution[_NUISANCES:], solved[_NUISANCES:-1, _NUISANCES:-1] / max(scatter, 1.0), float(scatter), len(white)
         )

@@ -1,8 +1,8 @@
 """The recursive stage: square-root least squares on the momentum regressor, with forgetting.
 
 The main form is Y π = h₀ + ∫ wrench dt, with h₀ unknown. The difference form subtracts each equation from the next,
-which removes h₀. Noise in the measured velocity lies inside Y and would bias both. So each segment's equations are
-averaged, and an earlier segment's regressor serves as the instrument: it has nearly the same motion, but other noise.
+which removes h₀. Noise in the measured velocity lies inside Y and would bias both. So each interval's equations are
+averaged, and an earlier interval's regressor serves as the instrument: it has nearly the same motion, but other noise.
 """
 
 from collections import deque
@@ -26,8 +26,8 @@ from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.span import Span
 
 _NEEDED = ("position", "orientation", "linear_velocity", "angular_velocity")
-_CAUTION = 2.0  # on the sigmas: the six equations' errors are neither equal nor independent
-_MOST_UNPAIRED = 10  # segments of motion before the first pair, after which the topics are taken to be wrong
+_INFLATION = 2.0  # on the sigmas: the six equations' errors are neither equal nor independent
+_MOST_UNPAIRED = 10  # intervals of motion before the first pair, after which the topics are taken to be wrong
 _MISFIT_NOISES = 3.0  # times the noise: a misfit needs a residual beyond this,
 _MISFIT_SHARE = 0.02  # and beyond this part of the motion
 
@@ -61,7 +61,7 @@ class RecursiveStage:
         self._radius = float(np.sqrt(problem.sizes[4] / problem.sizes[0]))
         self._offsets = 0 if self._difference else 6
         self._last: tuple[Array, int] = np.zeros(len(problem.robot.joints)), 0
-        self._noise = np.zeros(2)  # of a segment's mean linear and angular velocity, at most
+        self._noise = np.zeros(2)  # of an interval's mean linear and angular velocity, at most
         self._agreement = np.zeros(3)  # sums for the odometry's rate over the gyro's
         self._has_paired = False
         self._unpaired = 0
@@ -86,33 +86,33 @@ class RecursiveStage:
         """Update the square root with each interval's mean equation."""
         self._last = span.newest_reading(self._last)
         for index in range(len(span)):
-            segment = span if len(span) == 1 else span.part(index, index + 1)
-            counts = {len(segment.readings.get(name, ())) for name in _NEEDED}
+            interval = span if len(span) == 1 else span.part(index, index + 1)
+            counts = {len(interval.readings.get(name, ())) for name in _NEEDED}
             is_paired = len(counts) == 1 and 0 not in counts
-            if segment.fresh[0] or (not is_paired and segment.wrench.any()):
+            if interval.fresh[0] or (not is_paired and interval.wrench.any()):
                 self._frame = None
             if is_paired:
                 self._has_paired = True
-                self.update(self._equation(segment), float(segment.durations[0]), bool(segment.excited[0]))
-            elif not self._has_paired and segment.excited[0] and any(counts):
+                self.update(self._equation(interval), float(interval.durations[0]), bool(interval.excited[0]))
+            elif not self._has_paired and interval.excited[0] and any(counts):
                 self._unpaired += 1
                 if self._unpaired == _MOST_UNPAIRED:
                     raise InputError(
                         "'method: recursive' needs the base's pose and twist together, at the same stamps."
                     )
 
-    def _equation(self, segment: Span) -> Array:
-        """The segment's mean [Y | impulse − known momentum], in a frame that starts at the robot and drifts with it."""
-        position, orientation, linear, angular = (segment.readings[name] for name in _NEEDED)
+    def _equation(self, interval: Span) -> Array:
+        """Return the mean [Y | impulse − known momentum], in a frame that starts at the robot and drifts with it."""
+        position, orientation, linear, angular = (interval.readings[name] for name in _NEEDED)
         settings = self.problem.settings
-        drawn = Configuration(self.problem, segment, self.problem.nominal)
+        drawn = Configuration(self.problem, interval, self.problem.nominal)
         mount = drawn.mount("orientation")
-        times = segment.clock[position.node]
+        times = interval.clock[position.node]
         rotation = orientation.value @ transposed(mount.rotation)
         to_base = mount.rotation if settings.odometry.twist_frame == "body" else transposed(rotation)
         rate = apply(to_base, angular.value) - mount.angular_velocity
         noise = np.nan_to_num([linear.sigma[0, 0], angular.sigma[0, 0]], nan=CHANNELS["linear_velocity"].coarse_noise)
-        if (gyro := segment.readings.get("gyro")) and len(gyro) >= len(times) and settings.imu.bias < noise[1]:
+        if (gyro := interval.readings.get("gyro")) and len(gyro) >= len(times) and settings.imu.bias < noise[1]:
             axes = drawn.mount("gyro")
             rates = apply(axes.rotation, gyro.value) - axes.angular_velocity
             tracked = rate
@@ -133,7 +133,7 @@ class RecursiveStage:
         rows = to_world @ momentum_regressor(
             momentum_basis(drawn.kinematics, self.problem.links)[position.node], rate, velocity
         )
-        impulses = self._impulse + self._impulses(segment, times, to_world)
+        impulses = self._impulse + self._impulses(interval, times, to_world)
         rows[:, :, -1] = impulses[position.node] - rows[:, :, -1]
         self._impulse = impulses[-1]
         self._noise = noise / np.sqrt(len(times))
@@ -141,16 +141,16 @@ class RecursiveStage:
         return rows.mean(axis=0)
 
     @staticmethod
-    def _impulses(segment: Span, times: Array, to_world: Array) -> Array:
-        """From the segment's start to each node, with the pose carried linearly between and beyond its readings."""
-        if not segment.wrench.any():
-            return np.zeros((len(segment.stamps), 6))
-        middle = segment.clock + segment.steps / 2
+    def _impulses(interval: Span, times: Array, to_world: Array) -> Array:
+        """From the interval's start to each node, with the pose carried linearly between and beyond its readings."""
+        if not interval.wrench.any():
+            return np.zeros((len(interval.stamps), 6))
+        middle = interval.clock + interval.steps / 2
         before = np.clip(np.searchsorted(times, middle) - 1, 0, max(len(times) - 2, 0))
         after = np.minimum(before + 1, len(times) - 1)
         part = ((middle - times[before]) / np.maximum(times[after] - times[before], 1e-9))[:, None, None]
         pose = to_world[before] + part * (to_world[after] - to_world[before])
-        return segment.accumulated(apply(pose, segment.wrench) * segment.steps[:, None])
+        return interval.accumulated(apply(pose, interval.wrench) * interval.steps[:, None])
 
     def _restart(self, origin: Array, drift: Array, time: float) -> None:
         """A new frame and a new h₀. What the old equations say of π stays."""
@@ -165,7 +165,7 @@ class RecursiveStage:
             self._root[np.ix_(kept, kept)] = rest
 
     def update(self, equation: Array, seconds: float, excited: bool) -> None:
-        """One recursive step. Without excitation nothing is learned, so nothing is forgotten."""
+        """Take one recursive step. Without excitation nothing is learned, so nothing is forgotten."""
         recent = self._recent
         recent.append(equation)
         if not excited or len(recent) < (4 if self._difference else 2):
@@ -197,7 +197,7 @@ class RecursiveStage:
             scatter = max(float(misses / np.sqrt(self._equations - half)), 1e-9 * signal, 1e-300)
         else:
             data = 0 * data
-        root = triangular(np.vstack([data / (_CAUTION * scatter), vague]))[self._offsets : -1, self._offsets :]
+        root = triangular(np.vstack([data / (_INFLATION * scatter), vague]))[self._offsets : -1, self._offsets :]
         priors = partial(prior_rows, priors=self._stated) if self._stated else None
         linear = physical_fit(root, 0 * problem.guess, problem.guess, problem.guess, priors)
         factor = covariance_factor(root[:, :-1], linear, self._stated) * _strain(root @ np.r_[-linear, 1.0])

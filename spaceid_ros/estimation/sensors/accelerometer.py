@@ -23,7 +23,7 @@ _SETTLING = 3.0  # times the lag's tolerance, after which a switched thruster ha
 
 
 class Accelerometer(Sensor):
-    """The force form: it reads the change of its velocity over the instant to the next node, less the tides."""
+    """The force form: it reads its change of velocity up to the next node, less the gravity gradient."""
 
     channels = ("acceleration",)
     section = "imu"
@@ -64,9 +64,9 @@ class Accelerometer(Sensor):
         felt = (then.velocity.value - now.velocity.value) / instant[:, None]
         partials = (then.velocity.partials.ahead() - now.velocity.partials).scaled(1 / instant)
         if self.settings.orbit.rate:
-            tides = orbit.tidal_tensor(self.settings.orbit, span.clock[nodes])
-            felt = felt - apply(tides, now.position.value)
-            partials -= tides @ now.position.partials
+            gradient = orbit.tidal_tensor(self.settings.orbit, span.clock[nodes])
+            felt = felt - apply(gradient, now.position.value)
+            partials -= gradient @ now.position.partials
         predicted, partials = self._triad.reading(trajectory, nodes, now.in_own_axes(Linear(felt, partials)))
         # The thrust's lag is modelled in the impulse, which says nothing of the force just after a switch.
         unsettled = span.since_switch[nodes] < _SETTLING * self.settings.tolerance.sigma("thruster_lag")

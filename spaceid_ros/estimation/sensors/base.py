@@ -52,7 +52,7 @@ class Sensor(Component):
 
     @property
     def orienting(self) -> tuple[str, ...]:
-        """Those of its channels that see the world's axes."""
+        """The channels of this sensor that see the world's axes."""
         return ()
 
     @property
@@ -96,7 +96,7 @@ class Sensor(Component):
 
 def slope_between_readings(trajectory: "Trajectory", readings: Readings, predicted: Array) -> Array:
     """Return the prediction's slope between each reading's neighbours in its own shooting interval."""
-    interval = trajectory.span.segment[readings.node]
+    interval = trajectory.span.interval[readings.node]
     elapsed = trajectory.span.elapsed[readings.node]
     joined = interval[1:] == interval[:-1]
     rows = np.arange(len(interval))

@@ -103,7 +103,7 @@ class Camera(Sensor):
         return Residual(readings.value - scale * seen, partials, slope)
 
     def base_rates(self, configuration: "Configuration") -> Observed | None:
-        """The target is taken not to turn."""
+        """Return the base's angular velocity as the sightings show it, if the target does not turn."""
         if not (seen := configuration.span.readings.get("camera_orientation")):
             return None
         in_target = transposed(configuration.mount("camera_orientation").rotation @ seen.value)

@@ -201,12 +201,12 @@ class Fit:
 
     @cached_property
     def input_gradient(self) -> Array:
-        """See `InputNoise.gradient`."""
+        """The expected gradient of the cost that the joints' noise adds; see `InputNoise.gradient`."""
         return self.linearisation.input_noise.gradient({name: each.weights for name, each in self.weighted.items()})
 
     @cached_property
     def dispute(self) -> Array:
-        """See `tolerances.dispute`."""
+        """The error of θ to allow for where the data dispute a tolerance; see `tolerances.dispute`."""
         return tolerances.dispute(self.posterior, self.tuning.growth, ())
 
     def with_grown_tolerances(self, fixed: Collection[str]) -> "Fit":

@@ -96,9 +96,9 @@ class Start:
 
     @property
     def rotation(self) -> Array:
-        """Roughly the base's rotation at each node."""
+        """The base's rotation at each node, roughly."""
         if self._rotation is None:
-            return exp(self.knots(ATTITUDE))[self.span.segment]
+            return exp(self.knots(ATTITUDE))[self.span.interval]
         return self._rotation
 
     def knots(self, name: str) -> Array:
@@ -126,11 +126,11 @@ class Start:
         attitude = exp(self.knots(ATTITUDE))
         for index, turn in enumerate(exp(rates[:-1] * span.durations[:-1, None])):
             attitude[index + 1] = attitude[index] @ turn
-        rotation = attitude[span.segment] @ exp(rates[span.segment] * span.elapsed[:, None])
+        rotation = attitude[span.interval] @ exp(rates[span.interval] * span.elapsed[:, None])
         correction = self._attitude_correction(rotation)
-        self._rotation = correction[span.segment] @ rotation
+        self._rotation = correction[span.interval] @ rotation
         self.knots(ATTITUDE)[:] = log(correction @ attitude)
-        momentum = apply(self._rotation, self.configuration.body.momentum(rates[span.segment]))
+        momentum = apply(self._rotation, self.configuration.body.momentum(rates[span.interval]))
         self.knots(MOMENTUM)[:] = np.add.reduceat(momentum, span.firsts) / span.lengths[:, None]
         if self.afresh:
             shown = [sensor.centre_motion(self) for sensor in self._problem.sensors]
@@ -157,5 +157,5 @@ class Start:
         if (measured := measured_rates(self.configuration)) is None:
             return np.zeros((len(span), 3))
         rates = running_median(measured.values, 5) if len(measured.nodes) > 2 * len(span) else measured.values
-        present, firsts, counts = np.unique(span.segment[measured.nodes], return_index=True, return_counts=True)
+        present, firsts, counts = np.unique(span.interval[measured.nodes], return_index=True, return_counts=True)
         return _interpolated(np.arange(len(span)), present, np.add.reduceat(rates, firsts) / counts[:, None])

@@ -53,11 +53,11 @@ class InputNoise:
         self._probes = min(joints, _PROBES)
         shared = np.arange(joints) % self._probes == np.arange(self._probes)[:, None]
         smoothing = np.square(span.joint_noise)
-        at_nodes = smoothing[span.segment] + self._backlash()
+        at_nodes = smoothing[span.interval] + self._backlash()
         largest = np.maximum.reduceat(at_nodes, span.firsts)
         errors = np.sqrt(largest)[:, None] * shared
         probed = np.maximum(largest @ shared.T, 1e-300)
-        shares = at_nodes @ shared.T / probed[span.segment]  # of each probe's variance, that each node has
+        shares = at_nodes @ shared.T / probed[span.interval]  # of each probe's variance, that each node has
         self._smoothing_share = (smoothing @ shared.T / probed).ravel()
         poses = np.repeat(span.positions[span.firsts], self._probes, axis=0)
         probes = replace(span, positions=poses, velocities=errors.reshape(len(poses), joints))
@@ -66,7 +66,7 @@ class InputNoise:
         self._recoil = self._body.angular_velocity(np.zeros(3))
         effects = {Quantity.RATE: self._recoil, Quantity.CENTRE_VELOCITY: self._body.centre_velocity}
         for name, partials in rates.items():
-            intervals = span.segment[span.readings[name].node]
+            intervals = span.interval[span.readings[name].node]
             errors = sum(
                 partials[quantity] @ transposed(effect.reshape(len(span), self._probes, 3))[intervals]
                 for quantity, effect in effects.items()
@@ -93,14 +93,14 @@ class InputNoise:
         overall = (span.velocities[span.lasts] - span.velocities[span.firsts]) / np.maximum(span.durations, 1e-3)[
             :, None
         ]
-        steady = np.minimum(abs(accelerations), _CHATTER * abs(overall)[span.segment[:-1]])
+        steady = np.minimum(abs(accelerations), _CHATTER * abs(overall)[span.interval[:-1]])
         reversing = abs(span.velocities[:-1]) < _REVERSAL * steady
         return np.vstack([reversing, reversing[-1:]]) * np.square(play) / (2 * _REVERSAL)
 
     def _rates(self, name: str) -> Array:
         """Return a channel's readings per second in each interval. The error lasts, so more do not average it away."""
         span = self._span
-        counts = np.bincount(span.segment[span.readings[name].node], minlength=len(span))
+        counts = np.bincount(span.interval[span.readings[name].node], minlength=len(span))
         return counts / np.maximum(span.durations, 1e-3)
 
     def gradient(self, weights: dict[str, Array]) -> Array:
@@ -111,7 +111,7 @@ class InputNoise:
         span = self._span
         information = np.zeros((len(span), self._probes))
         for name, directions in self._turning.items():
-            intervals = span.segment[span.readings[name].node]
+            intervals = span.interval[span.readings[name].node]
             bandwidth = np.minimum(self._rates(name), span.joint_rate)  # the error has no power beyond the joints' rate
             along = apply(transposed(directions), np.square(weights[name]))
             np.add.at(information, intervals, along * bandwidth[intervals, None])

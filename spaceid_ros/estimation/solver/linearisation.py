@@ -94,7 +94,7 @@ class Linearisation:
 
     @property
     def jacobians(self) -> dict[str, Array]:
-        """By channel: the predictions' derivatives by x and θ, (readings, 3, columns)."""
+        """The derivatives of each channel's predictions by x and θ: (readings, 3, columns)."""
         if self._jacobians is None:
             self._jacobians = self._derivatives().jacobians
         return dict(zip(self.residuals, self._jacobians, strict=True))
@@ -106,7 +106,7 @@ class Linearisation:
 
     @cached_property
     def unit_sigmas(self) -> dict[str, Array]:
-        """By process noise: the sigmas that it has at unit level, in the shape of the knots."""
+        """The sigmas that each process noise has at unit level, in the shape of the knots."""
         found = {}
         for noise in self.problem.process_noises:
             found[noise.name] = np.zeros(self.batch.knots.shape)
@@ -123,7 +123,7 @@ class Linearisation:
 
     def intervals(self, channel: str) -> Array:
         """Return the interval of each of a channel's readings."""
-        return self.span.segment[self.span.readings[channel].node]
+        return self.span.interval[self.span.readings[channel].node]
 
     def errors(self, constants: Array, changes: Array | None = None) -> Errors:
         """Return the residuals, to first order, at other constants and with the knots changed."""

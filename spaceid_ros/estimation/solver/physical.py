@@ -22,13 +22,16 @@ _MOST_STEPS = 200  # of Newton's method
 def physical_fit(
     root: Array, origin: Array, guess: Array, start: Array, priors: Callable[[Array], Array] | None = None
 ) -> Array:
-    """`root` is [R | z] about `origin`, and `priors` gives more such rows about any point. `start` must be solid."""
+    """Return the π of least cost.
+
+    `root` is [R | z] about `origin`, and `priors` gives more such rows about any point. `start` must be solid.
+    """
     if not len(origin):
         return origin
     search = _Search(root, origin, priors)
     sizes = np.ravel([inertial.linear_sizes(each) for each in start.reshape(-1, 10)])
-    vagueness = (np.linalg.norm(back_substituted(root[:, :-1], np.eye(len(root))), axis=1) / sizes).max()
-    lightest = _WEIGHT * float(np.clip(vagueness / _DETERMINED, 1e-3, 1.0))
+    relative_sigma = (np.linalg.norm(back_substituted(root[:, :-1], np.eye(len(root))), axis=1) / sizes).max()
+    lightest = _WEIGHT * float(np.clip(relative_sigma / _DETERMINED, 1e-3, 1.0))
     linear, settled = search.newton(start, guess, lightest, most_steps=8, patient=False)
     if settled:
         return linear

@@ -51,7 +51,7 @@ class Posterior:
 
     @cached_property
     def factor(self) -> Array:
-        """F, with the covariance F Fᵀ of θ."""
+        """The factor F of the covariance F Fᵀ of θ."""
         return inverse(self.root[:-1, :-1])
 
     @property

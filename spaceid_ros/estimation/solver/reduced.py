@@ -27,11 +27,11 @@ class Reduced:
         return reduced + self._outer(reduced, self.room(reduced))
 
     def room(self, reduced: Array) -> Array:
-        """How much each reduced mass may still grow; at zero, the mass is infinite."""
+        """Return how much each reduced mass may still grow; at zero, the mass is infinite."""
         return self.rest - reduced[::10]
 
     def jacobian(self, reduced: Array) -> Array:
-        """∂π / ∂ reduced."""
+        """Return ∂π / ∂ reduced."""
         blocks = []
         for column, room in zip(reduced.reshape(-1, 10) @ _LAST_COLUMNS, self.room(reduced), strict=True):
             mixed = _LAST_COLUMNS[:, :, None] * column / room

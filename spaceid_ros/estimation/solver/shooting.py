@@ -41,7 +41,7 @@ class Configuration:
 
     @cached_property
     def carried(self) -> dict[str, Array]:
-        """By link: the moments of it and of all that it carries."""
+        """The moments of each link and of all that it carries, by the link's name."""
         return carried_moments(self.kinematics)
 
     @cached_property
@@ -111,7 +111,7 @@ class Trajectory(Configuration):
 
     def state(self, name: str, nodes: Array | slice = slice(None)) -> Array:
         """Return a state at the start of each node's interval."""
-        return self.knot(name)[self.span.segment[nodes]]
+        return self.knot(name)[self.span.interval[nodes]]
 
     def restarts(self, name: str) -> Array:
         """Return, for each interval, whether a state starts afresh there."""
@@ -123,7 +123,7 @@ class Trajectory(Configuration):
         self.body = Centroidal(self.terms, self.problem.settings.table.enabled)
         self.centre = self.body.centre * self.body.free_axes
         self.centre_velocity = self.body.centre_velocity * self.body.free_axes
-        start = exp(self.knot(ATTITUDE))[span.segment]
+        start = exp(self.knot(ATTITUDE))[span.interval]
         self.rotation = start
         self._move(np.zeros((len(start), 6)))
         self.rate = self.body.angular_velocity(apply(transposed(start), self.momentum))
@@ -191,4 +191,4 @@ class Midpoints:
 
     def state(self, name: str) -> Array:
         """Return a state at the start of each step's interval."""
-        return self._knots[:, self._place[name]][self.span.segment[:-1]]
+        return self._knots[:, self._place[name]][self.span.interval[:-1]]

@@ -35,13 +35,13 @@ class Smoothed(NamedTuple):
 class _Factors(NamedTuple):
     """The part of a pass that needs no reading. Each has an entry for each interval, whose state is mean + `prior` u.
 
-    With the weighted residual r at the mean, u = `spread` (e − `pulling` r) given the data up to here. Both u before
+    With the weighted residual r at the mean, u = `posterior` (e − `gain` r) given the data up to here. Both u before
     and e after have unit variance.
     """
 
     prior: Array
-    spread: Array
-    pulling: Array
+    posterior: Array
+    gain: Array
     whitening: Array  # takes r to the whitened innovation
     reflections: list[tuple[Array, Array]]  # of the rotation from u to the e before and the whitened process noise
     noisy: Array  # the states that have any process noise
@@ -67,12 +67,12 @@ class Pass:
         size = len(self.factor)
         columns = offsets.reshape(len(offsets), -1)
         means = self._means @ columns
-        pulls = factors.pulling @ (self._data[:, :, :size] @ means + self._data[:, :, size:] @ columns)
+        corrections = factors.gain @ (self._data[:, :, :size] @ means + self._data[:, :, size:] @ columns)
         whitened = np.empty_like(means)
         noise = np.zeros_like(means)
         error = np.zeros(means.shape[1:])
         for index in reversed(range(len(means))):
-            whitened[index] = factors.spread[index] @ (error - pulls[index])
+            whitened[index] = factors.posterior[index] @ (error - corrections[index])
             earlier = dorgqr(*factors.reflections[index])[0] @ whitened[index]
             error = earlier[:size]
             noise[index, factors.noisy] = earlier[size:]
@@ -120,7 +120,7 @@ class Chain:
         data = self.data[:count]
         factors = self._factors(prior.factor, sigmas[:count])
         # The mean after an interval is (F − K H) mean + G − K [J | r], with the gain K of the prediction.
-        gains = jacobians[:, :, :size] @ factors.prior @ factors.spread @ factors.pulling
+        gains = jacobians[:, :, :size] @ factors.prior @ factors.posterior @ factors.gain
         steps = -gains @ data
         steps[:, :, :-1] += jacobians
         means = np.empty((count, size, prior.mean.shape[1]))
@@ -135,7 +135,7 @@ class Chain:
         innovations = factors.whitening @ residuals
         rest = self._rest if count == len(self.data) else self._split(np.zeros_like(data))
         root = updated(updated(prior.root, innovations.reshape(count * size, -1)), rest)
-        log_determinant = -np.log(abs(factors.spread.diagonal(axis1=1, axis2=2))).sum()
+        log_determinant = -np.log(abs(factors.posterior.diagonal(axis1=1, axis2=2))).sum()
         return Pass(root, mean, factors.end, innovations, float(log_determinant), factors, means, data)
 
     def _factors(self, factor: Array, sigmas: Array) -> _Factors:
@@ -148,7 +148,7 @@ class Chain:
         arriving = np.empty((size + len(noisy), size), order="F")
         measured = np.asfortranarray(np.eye(2 * size, size, -size))
         rotation = np.zeros((2 * size, 2 * size), order="F")
-        priors, spreads = np.empty((2, count, size, size))
+        priors, posteriors = np.empty((2, count, size, size))
         rotations = np.empty((count, 2 * size, size))
         reflections = []
         for index in range(count):
@@ -160,9 +160,9 @@ class Chain:
             solved, scalars = dgeqrf(measured)[:2]
             rotation[:, :size] = solved
             rotations[index] = dorgqr(rotation, scalars)[0][:size].T
-            spread = np.multiply(dtrtri(solved[:size])[0], upper, out=spreads[index])
-            factor = jacobians[index, :, :size] @ factor @ spread
-        return _Factors(priors, spreads, rotations[:, :size], rotations[:, size:], reflections, noisy, factor)
+            posterior = np.multiply(dtrtri(solved[:size])[0], upper, out=posteriors[index])
+            factor = jacobians[index, :, :size] @ factor @ posterior
+        return _Factors(priors, posteriors, rotations[:, :size], rotations[:, size:], reflections, noisy, factor)
 
     def visibility(self, sigmas: Array) -> float:
         """Return about the χ² that process noise of these sigmas would leave, if the filter did not allow for it."""

@@ -250,7 +250,7 @@ class Window:
         return again
 
     def relearn(self, links: Collection[str]) -> None:
-        """These links are other bodies from now on. The window closes, and the rest keeps what is known."""
+        """Take these links to be other bodies from now on. The window closes, and the rest keeps what is known."""
         problem = self.problem
         mask = np.zeros(problem.constant_count, bool)
         for link in links:

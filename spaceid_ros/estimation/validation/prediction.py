@@ -60,7 +60,10 @@ class Validation:
 
 
 def validate(robot: Robot, settings: Settings, arrivals: Arrivals) -> Validation:
-    """Every inertial is the URDF's: `identify`, `prior` and `method` play no part."""
+    """Predict a recording from a robot, and compare.
+
+    Every inertial is the URDF's: `identify`, `prior` and `method` play no part.
+    """
     run = _Run(robot, replace(settings, identify=(), priors=(), method="window"))
     feed = run.feed
     waiting = 0

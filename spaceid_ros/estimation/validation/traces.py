@@ -28,7 +28,7 @@ class Trace:
     worst: float
 
     def figures(self) -> dict[str, float]:
-        """Per axis, as an rms. `signal` is how far the readings vary about a straight line."""
+        """Return the rms figures of each axis. `signal` is how far the readings vary about a straight line."""
         sizes = dict(zip(_FIGURES, np.sqrt(self.squares / self.readings).tolist(), strict=True))
         return {**sizes, "worst": self.worst, "ratio": sizes["error"] / sizes["noise"], "readings": self.readings}
 
@@ -42,7 +42,7 @@ class Trace:
 
 
 def traces(prediction: Fit, disturbed: Fit, epoch: int) -> dict[str, Trace]:
-    """From two fits of the same span: one without disturbance, and one with, which alone can tell the outliers."""
+    """Return the traces of a fit without disturbance. Another fit, with one, tells which readings are outliers."""
     span = prediction.linearisation.span
     settings = prediction.linearisation.problem.settings
     found = {}

@@ -18,7 +18,7 @@ _SPARE_BYTES = (0, 4, 8, 12)  # a `JointState` has three arrays that may be empt
 
 
 def type_name(channel: Channel) -> str:
-    """ROS 1's `sensor_msgs/Imu` is ROS 2's `sensor_msgs/msg/Imu`."""
+    """Return a channel's type as ROS 2 names it. ROS 1's `sensor_msgs/Imu` is ROS 2's `sensor_msgs/msg/Imu`."""
     return channel.type_name.replace("/", "/msg/") if channel.type_name.count("/") == 1 else channel.type_name
 
 
@@ -45,7 +45,7 @@ class Types:
         return _CdrDecoder(store, name)
 
     def sample_decoder(self, channel: Channel) -> Callable[[bytes], Any]:
-        """Like `decoder`, but a message may lack the fields that become no sample."""
+        """Return a function like that of `decoder`, whose messages may lack the fields that become no sample."""
         if channel.encoding == "ros1":
             return self.decoder(channel)
         name = type_name(channel)
@@ -53,7 +53,7 @@ class Types:
         return lambda data: quickly_decoded(_unpacked(data), name) or full_decoder()(data)
 
     def cdr_encoder(self, channel: Channel) -> Callable[[bytes], bytes]:
-        """Like `decoder`, but to the bytes that ROS 2 sends."""
+        """Return a function that turns a channel's records into the bytes that ROS 2 sends."""
         if channel.encoding != "ros1":
             return _unpacked
         store = self._store(channel)

@@ -62,11 +62,11 @@ class Bag:
         self._cleanup.close()
 
     def find(self, topic: str) -> str | None:
-        """The bag's name for a topic, which may differ by a leading slash."""
+        """Return the bag's name for a topic, which may differ by a leading slash."""
         return next((name for name in (topic, "/" + topic, topic.lstrip("/")) if name in self.topics), None)
 
     def require(self, topic: str) -> str:
-        """As `find`, for a topic that must have messages."""
+        """Return the bag's name for a topic, or raise `InputError` if it has no messages."""
         name = self.find(topic)
         if name is None or not self.topics[name].count:
             filled = [f"{key} ({each.type_name})" for key, each in self.topics.items() if each.count]
@@ -76,15 +76,18 @@ class Bag:
         return name
 
     def messages(self, topics: Iterable[str]) -> Iterator[tuple[str, int, Any]]:
-        """(topic, time, message) in order of receipt. A topic that the bag lacks yields nothing."""
+        """Return (topic, time, message) in order of receipt. A topic that the bag lacks yields nothing."""
         return self._read(topics, self._types.decoder)
 
     def serialised(self, topics: Iterable[str]) -> Iterator[tuple[str, int, bytes]]:
-        """As `messages`, with each message as the bytes that ROS 2 sends."""
+        """Return the same as `messages`, with each message as the bytes that ROS 2 sends."""
         return self._read(topics, self._types.cdr_encoder)
 
     def samples(self, settings: Settings, warn: Callable[[str], None]) -> Iterator[tuple[int, Sample]]:
-        """(time, sample) of the configured topics, after all of `/tf_static`. `warn` also hears the bag's warnings."""
+        """Return (time, sample) of the configured topics, after all of `/tf_static`.
+
+        `warn` also hears the bag's warnings.
+        """
         readers: dict[str, list[MessageReader]] = {}
         for source, topic in settings.topics.items():
             name = self.require(topic)

@@ -116,12 +116,12 @@ def _spaced(offset: int, ends: Iterable[int]) -> Iterator[int]:
 
 
 def is_zstd(data: bytes) -> bool:
-    """Whether these bytes begin with a frame of data, or with a skippable one, as pzstd's output does."""
+    """Return whether these bytes begin with a frame of data, or with a skippable one, as pzstd's output does."""
     return data[:4] == b"\x28\xb5\x2f\xfd" or (data[1:4] == b"\x2a\x4d\x18" and data[0] >> 4 == 5)
 
 
 def decompressor(method: str) -> Any:
-    """A decompressor for one frame. Raises `InputError` where its library is missing."""
+    """Return a decompressor for one frame. Raises `InputError` where its library is missing."""
     if method not in _CODECS:
         raise ValueError(method)
     module, name, package = _CODECS[method]
@@ -132,7 +132,10 @@ def decompressor(method: str) -> Any:
 
 
 def decompressed(method: str, data: bytes) -> bytes:
-    """All the frames in `data`, of which the last may be cut short. Damage raises an error of the codec's own."""
+    """Return all the frames in `data`, of which the last may be cut short.
+
+    Damage raises an error of the codec's own.
+    """
     contents = b""
     while data and len(contents) < MAX_CHUNK_BYTES:
         stream = decompressor(method)
@@ -142,7 +145,10 @@ def decompressed(method: str, data: bytes) -> bytes:
 
 
 def in_time_order(blocks: Iterable[tuple[int, Callable[[], list[Any]]]]) -> Iterator[Any]:
-    """Merge blocks, given as (first time, load), of tuples that begin with a time. Each is loaded when it is due."""
+    """Yield merge blocks, given as (first time, load), of tuples that begin with a time.
+
+    Each is loaded when it is due.
+    """
     waiting: list[Any] = []
     for first, load in sorted(blocks, key=itemgetter(0)):
         due = next((index for index, record in enumerate(waiting) if record[0] > first), len(waiting))

@@ -18,7 +18,7 @@ from spaceid_ros.signals.samples import Sample
 
 
 def check_new_bag(path: Path) -> None:
-    """Fail before long work, not after it."""
+    """Raise `InputError` if no new bag can be written here, which is better known before long work."""
     if path.exists() or path.is_symlink():
         raise InputError(f"'{path}' exists already, and a bag is never overwritten. Choose another name.")
     check_writable(path)
@@ -54,7 +54,7 @@ def write_bag(path: str | Path, samples: Iterable[Sample], settings: Settings) -
 
 
 def build_message(type_name: str, fields: Mapping[str, Any], encoding: str = "cdr") -> Any:
-    """A `rosbags` message with these nested fields. The others are zero or empty."""
+    """Return a `rosbags` message with these nested fields. The others are zero or empty."""
     store = standard_types(encoding)
     values = {
         name: _value(node, detail, fields.get(name), encoding) for name, (node, detail) in store.fielddefs[type_name][1]

@@ -62,7 +62,7 @@ class ThrustPublisher:
         self.publish(np.zeros(len(self._names)), self._node.get_clock().now().nanoseconds)
 
     def publish(self, thrust: Array, stamp: int) -> None:
-        """`thrust` is in newtons, in the order of `thrusters.names`."""
+        """Publish a thrust, which is in newtons and in the order of `thrusters.names`."""
         has_changed = not self._has_sent or (thrust != self._thrust).any()
         is_due = thrust.any() and abs(stamp - self._stamp) >= _REFRESH_PERIOD
         if not (has_changed or is_due):

@@ -18,7 +18,7 @@ _LINGER = 5.0  # seconds for which a drop is reported
 
 
 def summary(estimate: Estimate) -> str:
-    """The status and each mass, on one line."""
+    """Return the status and each mass, on one line."""
     masses = [
         f"{link} {body.value[0]:.6g} ± {body.sigma[0]:.2g} kg" if body.determined[0] else f"{link} undetermined"
         for link, body in estimate.bodies.items()

@@ -20,7 +20,7 @@ _THINNEST = 1e-4  # m; RViz refuses a scale of zero
 
 
 def to_markers(estimate: Estimate) -> MarkerArray:
-    """Blue where the data determine the whole body, grey where not, and red under a misfit."""
+    """Return the bodies' markers: blue where the whole body is determined, grey where not, and red under a misfit."""
     markers = []
     for number, (link, body) in enumerate(estimate.bodies.items()):
         colour = _RED if estimate.status == MISFIT else _BLUE if body.determined.all() else _GREY

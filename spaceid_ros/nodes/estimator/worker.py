@@ -80,7 +80,7 @@ class Worker:
             self.dropped += 1
 
     def command(self, command: Command) -> None:
-        """Every estimate that is published after this call reflects the command."""
+        """Queue a command. Every estimate that is published after this call reflects the command."""
         with self._commanding:
             self._commands += 1
             self._queue.append(command)

@@ -54,7 +54,7 @@ def _svg(figure: Figure) -> bytes:
 
 @rc_context(_STYLE)
 def history(times: Array, values: Array, sigmas: Array, final: Array) -> bytes:
-    """One body's ten values over time. The scale suits the later three quarters, which the start would flatten."""
+    """Plot one body's ten values over time. The scale suits the later three quarters, which the start would flatten."""
     figure, panels = _grid(3, 4, 5.8)
     shown = np.unique(np.r_[np.arange(0, len(times), len(times) // _MOST_POINTS + 1), len(times) - 1])
     times = times[shown]
@@ -100,7 +100,7 @@ def signals(trace: Trace, unit: str) -> bytes:
 
 @rc_context(_STYLE)
 def residuals(traces: Mapping[str, tuple[Trace, str]]) -> bytes:
-    """A panel for each signal, by its label, with its unit."""
+    """Plot a panel for each signal, by its label, with its unit."""
     columns = min(len(traces), 2)
     rows = -(-len(traces) // columns)
     figure, panels = _grid(rows, columns, 0.3 + 2.1 * rows)
@@ -119,7 +119,7 @@ def residuals(traces: Mapping[str, tuple[Trace, str]]) -> bytes:
 
 @rc_context(_STYLE)
 def trials(errors: Array, sigmas: Array, coverage: Array) -> bytes:
-    """One body's errors and reported sigmas over their sizes, (trials, 10) and NaN where not determined."""
+    """Plot one body's errors and reported sigmas over their sizes: (trials, 10), and NaN where not determined."""
     figure, (left, right) = _grid(1, 2, 2.9)
     counts = np.isfinite(errors).sum(axis=0)
     places = np.arange(10)
@@ -147,7 +147,7 @@ def trials(errors: Array, sigmas: Array, coverage: Array) -> bytes:
 
 @rc_context(_STYLE)
 def histogram(ratios: Array) -> bytes:
-    """Errors over their own sigmas. Those beyond six stand in the outermost bars."""
+    """Plot the errors over their own sigmas. Those beyond six stand in the outermost bars."""
     figure, (axes,) = _grid(1, 1, 2.6)
     axes.hist(
         np.clip(ratios, -5.9, 5.9),
@@ -165,7 +165,7 @@ def histogram(ratios: Array) -> bytes:
 
 @rc_context(_STYLE)
 def by_seed(seeds: Sequence[int], panels: Mapping[str, Mapping[str, Array]]) -> bytes:
-    """A panel for each quantity, by its axis label, with a named series for each way of running the trials."""
+    """Plot a panel for each quantity, by its axis label, with a named series for each way of running the trials."""
     figure, grid = _grid(1, len(panels), 2.8)
     for axes, (label, series) in zip(grid, panels.items(), strict=True):
         for (name, values), colour, marker in zip(series.items(), (_ORANGE, _BLUE, _GREEN), "so+", strict=False):

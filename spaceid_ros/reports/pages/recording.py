@@ -13,7 +13,7 @@ import numpy as np
 
 from spaceid_ros.estimation.budget import Budget
 from spaceid_ros.estimation.estimate import MISFIT, NO_EXCITATION, OK, UNITS, BodyEstimate, Estimate
-from spaceid_ros.estimation.identifiability import remedies
+from spaceid_ros.estimation.identifiability import how_to_determine
 from spaceid_ros.estimation.validation.prediction import HORIZON, Validation
 from spaceid_ros.files.model import Model
 from spaceid_ros.reports import terminal
@@ -56,7 +56,10 @@ def write_identification(
     check: Validation | None,
     budget: Budget,
 ) -> None:
-    """`check` is the prediction of the same recording from the estimate, where one could be made."""
+    """Write the report of an identification.
+
+    `check` is the prediction of the same recording from the estimate, where one could be made.
+    """
     count = 10 * len(estimate.bodies)
     known = sum(int(body.determined.sum()) for body in estimate.bodies.values())
     fits = f"The data fit the model, and determine {'all' if known == count else f'{known} of the'} {count} values."
@@ -99,7 +102,7 @@ def write_identification(
         f"{name}: {', '.join(body.undetermined)}" for name, body in estimate.bodies.items() if body.undetermined
     )
     page.items(open_values, otherwise="Nothing: every value is determined.")
-    if advice := remedies(model.robot, model.settings, estimate, bool(check and check.fired)):
+    if advice := how_to_determine(model.robot, model.settings, estimate, bool(check and check.fired)):
         page.paragraph("What would fix it:")
         page.items(advice)
     _finish(page, options, model, log, {"mode": "online" if options.online else "whole recording"})

@@ -42,7 +42,7 @@ def rows(result: Validation) -> list[list[str]]:
 
 
 def remarks(result: Validation) -> list[str]:
-    """The causes of a misfit, or else what the verdict does not cover."""
+    """Return the causes of a misfit, or else what the verdict does not cover."""
     found = list(result.causes)
     if result.status == OK:
         found += _strays(result)

@@ -43,7 +43,7 @@ class ClosedLoop:
         return bool((self.limit_use > 1).any())
 
     def run(self, watch: Callable[["ClosedLoop"], None] | None = None) -> Outcome:
-        """Until the goal ends. `watch` is called once a tick, when the controller has had its turn."""
+        """Run until the goal ends. `watch` is called once a tick, when the controller has had its turn."""
         while self.controller.outcome is None:
             self.tick(watch)
         return self.controller.outcome

@@ -27,7 +27,7 @@ _COAST_STEP = 0.25  # s
 
 
 def settings_tree(scene: Scene) -> dict[str, Any]:
-    """The settings that a user would write for this scene."""
+    """Return the settings that a user would write for this scene."""
     controller: dict[str, Any] = {"hand_link": HAND}
     if "<collision" in scene.urdf:
         controller.update(target_link=LOAD, approach_axis=[1.0, 0.0, 0.0])
@@ -51,7 +51,7 @@ def with_target_box(urdf: str, middle: Sequence[float] | Array, sides: Sequence[
 
 
 def coasted(values: Array, start: LinkState, seconds: float) -> LinkState:
-    """A free body's state after `seconds`, which may be negative."""
+    """Return a free body's state after `seconds`, which may be negative."""
     sign = np.sign(seconds)
 
     def played(state: LinkState) -> LinkState:
@@ -63,12 +63,15 @@ def coasted(values: Array, start: LinkState, seconds: float) -> LinkState:
 
 
 def started_earlier(scene: Scene, seconds: float) -> Scene:
-    """The scene that becomes this one after `seconds`."""
+    """Return the scene that becomes this one after `seconds`."""
     return replace(scene, target_start=coasted(scene.target_values, scene.target_start, -seconds))
 
 
 def li_scene(seed: int) -> Scene:
-    """The grasp point is 0.5 to 1 m ahead, up to 45° off in bearing and in orientation. The base mass is ±50% wrong."""
+    """Return a scene of Li et al.'s robot.
+
+    The grasp point is 0.5 to 1 m ahead, up to 45° off in bearing and in orientation. The base mass is ±50% wrong.
+    """
     rng = np.random.default_rng([seed, 0])
     urdf = robots.li()
     hand = _hand_at(urdf, LI_READY)
@@ -91,7 +94,9 @@ def li_scene(seed: int) -> Scene:
 
 
 def servicer_scene(seed: int, tumble: float = 3.0, meeting_time: float = 15.0, tolerance: float = 0.0) -> Scene:
-    """A 500 kg box tumbles at so many °/s about a random axis, and drifts at 5 mm/s.
+    """Return a scene of the demo's robot.
+
+    A 500 kg box tumbles at so many °/s about a random axis, and drifts at 5 mm/s.
 
     Its handle stands off one face, and faces the hand after `meeting_time` seconds. Its contents lie a little askew.
     """

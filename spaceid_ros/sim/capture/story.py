@@ -69,7 +69,10 @@ class Story:
         return self.rest
 
     def to_json(self) -> dict[str, Any]:
-        """`seconds` is the time of the grasp, and the errors are those then. The rates are those at the end."""
+        """Return the story as plain data.
+
+        `seconds` is the time of the grasp, and the errors are those then. The rates are those at the end.
+        """
         world = self.loop.world
         last = self.moments[-1]
         ended = self.rest or self.capture

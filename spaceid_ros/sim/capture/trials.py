@@ -86,7 +86,9 @@ def approach(loop: ClosedLoop, blackout: tuple[float, float] = (0.0, 0.0)) -> Ap
 
 
 def surveyed_approach(scene: Scene, seed: int, model: str) -> Approach:
-    """The arm first swings for a while. The target starts that much earlier, so the approach is the same one.
+    """Swing the arm for a while, and then capture.
+
+    The arm first swings for a while. The target starts that much earlier, so the approach is the same one.
 
     The survey's track is dropped. It has learned how far the robot's centre of mass shifts, and would hide a wrong
     model.
@@ -109,7 +111,10 @@ def run_trial(seed: int) -> Trial:
 
 
 def summarise(trials: Sequence[Trial]) -> dict[str, Any]:
-    """SI units. Errors are pooled as an rms over the trials, and `removed` is (wrong − tuned) / (wrong − true)."""
+    """Return the trials' figures, in SI units.
+
+    Errors are pooled as an rms over the trials, and `removed` is (wrong − tuned) / (wrong − true).
+    """
     sigmas = [trial.compared["self_tuning"].mass_sigma for trial in trials]
     compared = {model: _figures([trial.compared[model] for trial in trials]) for model in MODELS}
 

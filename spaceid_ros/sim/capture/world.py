@@ -114,7 +114,7 @@ class World:
         return bool(distance > scene.camera_min_range and (not scene.camera_field or (is_in_field and is_facing)))
 
     def read(self) -> list[Sample]:
-        """The samples that arrive now."""
+        """Return the samples that arrive now."""
         scene = self.scene
         is_shown = self.camera_works and (self._is_free or (self.holds_target and scene.camera_sees_load))
         samples = self._sensors.read(self.plant, self.stamp, self.grasp_point() if is_shown else None)
@@ -165,7 +165,7 @@ class World:
             body.push(name, force, torque - np.cross(centre, force))
 
     def errors(self) -> tuple[float, float]:
-        """Distance and angle from the hand to the grasp point: now, or as the gripper closed on it."""
+        """Return the distance and angle from the hand to the grasp point: now, or as the gripper closed on it."""
         if not self.holds_target:
             hand = self.plant.link(HAND)
             point = self.target.link("body")
@@ -175,7 +175,7 @@ class World:
         return self._last_errors
 
     def rates(self) -> tuple[float, float]:
-        """How fast base and target turn."""
+        """Return how fast base and target turn."""
         target = self.grasp_point()
         base = self.plant.link(self.plant.base_link)
         return float(np.linalg.norm(base.angular_velocity)), float(np.linalg.norm(target.angular_velocity))
