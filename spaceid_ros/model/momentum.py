@@ -147,7 +147,7 @@ class Centroidal:
 
     @cached_property
     def inverse_inertia(self) -> Array:
-        """Return W, with ω = W (Rᵀ L − L_joints): the inverse of the locked inertia, on the axes that are free."""
+        """The inverse W of the locked inertia on the axes that are free, with ω = W (Rᵀ L − L_joints)."""
         if self.planar:
             return np.diag([0.0, 0.0, 1.0]) / self.locked_inertia[:, 2:, 2:]
         return self._adjugate / self._determinant[:, None, None]

@@ -11,7 +11,7 @@ from spaceid_ros.estimation.effectors.base import Effector, Load, LoadPartials
 from spaceid_ros.estimation.effectors.disturbance import Disturbance, SlowDisturbance
 from spaceid_ros.estimation.partials import Partials, Quantity
 from spaceid_ros.estimation.variables import AXES, Constant, ProcessNoise, Values, Variable
-from spaceid_ros.model.spatial import Array, apply, cross, exp, left_jacobian, norm, skew
+from spaceid_ros.model.spatial import Array, apply, cross, exp, left_jacobian, norm, skew, times
 from spaceid_ros.signals.span import Actuator
 
 if TYPE_CHECKING:
@@ -144,36 +144,40 @@ class Thrusters(Effector):
         rate = norm(apply(body.inverse_inertia, left[:, 3:]))
         return {Quantity.RATE: rate, Quantity.VELOCITY: norm(left[:, :3]) / body.mass}
 
-    def _wrenches(self, at: "Midpoints", with_partials: bool) -> Iterator[tuple[Array, Partials]]:
-        """Yield each actuator's force and torque about the base's origin, in base axes."""
+    def _wrenches(self, at: "Midpoints", with_partials: bool) -> Iterator[tuple[Array, Array, Partials]]:
+        """Yield the steps in which each actuator acts, and its force and torque there about the base's origin."""
         values = at.values
         for actuator, firing in at.span.firings.items():
+            commands = firing.level[:-1] - values[_LAG] * firing.slope[:-1]
+            steps = np.flatnonzero(commands.any(axis=1) | firing.slope[:-1].any(axis=1))
             turn = np.zeros(3)
             turn[: len(values[_direction(actuator)])] = values[_direction(actuator)]
-            axes = firing.axes[:-1] @ exp(turn) if turn.any() else firing.axes[:-1]
+            axes = firing.axes[steps] @ exp(turn) if turn.any() else firing.axes[steps]
             to_base = np.zeros((len(axes), 6, 6))
             to_base[:, :3, :3] = axes
             to_base[:, 3:, 3:] = axes
-            to_base[:, 3:, :3] = skew(firing.place[:-1]) @ axes
+            to_base[:, 3:, :3] = skew(firing.place[steps]) @ axes
             common = 1 + values[_COMMON]
             gain = common * (1 + values[_gain(actuator)])
-            command = firing.level[:-1] - values[_LAG] * firing.slope[:-1]
-            own = gain * command
+            own = gain * commands[steps]
+            wrench = apply(to_base, own)
             partials = Partials()
             if with_partials:
-                by_gains = to_base * (common * command)[:, None]
-                by_turn = -skew(own.reshape(-1, 2, 3)).reshape(-1, 6, 3) @ left_jacobian(-turn)
-                partials[_COMMON] = apply(to_base, own / common)[:, :, None]
+                by_gains = to_base * (common * commands[steps])[:, None]
+                by_turn = times(-skew(own.reshape(-1, 2, 3)).reshape(-1, 6, 3), left_jacobian(-turn))
+                partials[_COMMON] = (wrench / common)[:, :, None]
                 partials[_gain(actuator)] = by_gains if actuator.is_wrench else by_gains[:, :, 2:3]
                 partials[_direction(actuator)] = to_base @ by_turn[:, :, : len(values[_direction(actuator)])]
-                partials[_LAG] = -apply(to_base, gain * firing.slope[:-1])[:, :, None]
-            yield apply(to_base, own), partials
+                partials[_LAG] = -apply(to_base, gain * firing.slope[steps])[:, :, None]
+            yield steps, wrench, partials
 
     def load(self, at: "Midpoints") -> Load | None:
         if not at.span.firings:
             return None
         if self not in at.memo:
-            at.memo[self] = sum(wrench for wrench, _ in self._wrenches(at, with_partials=False))
+            at.memo[self] = np.zeros((len(at.centre), 6))
+            for steps, wrench, _ in self._wrenches(at, with_partials=False):
+                at.memo[self][steps] += wrench
         force = at.memo[self][:, :3] * at.body.free_axes
         torque = at.memo[self][:, 3:] - cross(at.centre, force)
         return Load(apply(at.rotation, torque), apply(at.rotation, force) / at.body.mass[:, None])
@@ -181,16 +185,22 @@ class Thrusters(Effector):
     def load_partials(self, at: "Midpoints") -> LoadPartials:
         if (load := self.load(at)) is None:
             return LoadPartials(Partials(), Partials())
-        by_variables = Partials()
-        if any(name in at.wanted for name in self._constants):
-            by_variables = sum((partials for _, partials in self._wrenches(at, with_partials=True)), Partials())
-        d_force = (np.eye(3, 6) * at.body.free_axes[:, None]) @ by_variables
-        d_torque = np.eye(3, 6, 3) @ by_variables - skew(at.centre) @ d_force
-        force = at.memo[self][:, :3] * at.body.free_axes
         mass = at.body.mass
-        torque = at.rotation @ (d_torque + Partials({Quantity.CENTRE: skew(force)}))
+        force = at.memo[self][:, :3] * at.body.free_axes
+        to_force = np.eye(3, 6) * at.body.free_axes[:, None]
+        to_torque = at.rotation @ (np.eye(3, 6, 3) - times(skew(at.centre), to_force))
+        to_acceleration = times(at.rotation / mass[:, None, None], to_force)
+        torque = Partials()
+        acceleration = Partials()
+        is_wanted = any(name in at.wanted for name in self._constants)
+        for steps, _, partials in self._wrenches(at, with_partials=True) if is_wanted else ():
+            for total, mapping in ((torque, to_torque), (acceleration, to_acceleration)):
+                for name, block in (mapping[steps] @ partials).items():
+                    if name not in total:
+                        total[name] = np.zeros((len(mass), *block.shape[1:]))
+                    total[name][steps] += block
+        torque[Quantity.CENTRE] = at.rotation @ skew(force)
         torque[Quantity.ATTITUDE] = -skew(load.torque)
-        acceleration = (at.rotation / mass[:, None, None]) @ d_force
         acceleration[Quantity.ATTITUDE] = -skew(load.acceleration)
         acceleration[Quantity.MASS] = -(load.acceleration / mass[:, None])[:, :, None]
         return LoadPartials(torque, acceleration)

@@ -145,7 +145,7 @@ def decompressed(method: str, data: bytes) -> bytes:
 
 
 def in_time_order(blocks: Iterable[tuple[int, Callable[[], list[Any]]]]) -> Iterator[Any]:
-    """Yield merge blocks, given as (first time, load), of tuples that begin with a time.
+    """Merge blocks, given as (first time, load), of tuples that begin with a time.
 
     Each is loaded when it is due.
     """
