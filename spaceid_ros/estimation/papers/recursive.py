@@ -20,6 +20,7 @@ from spaceid_ros.estimation.solver.shooting import Configuration
 from spaceid_ros.estimation.solver.triangular import triangular
 from spaceid_ros.estimation.summary import covariance_factor, doubted, drawn_system, summarise
 from spaceid_ros.model import inertial
+from spaceid_ros.model.kinematics import Kinematics
 from spaceid_ros.model.momentum import momentum_basis, momentum_regressor
 from spaceid_ros.model.spatial import Array, apply, cross, rms, skew, transposed
 from spaceid_ros.signals.channels import CHANNELS
@@ -117,7 +118,8 @@ class RecursiveStage:
             rates = apply(axes.rotation, gyro.value) - axes.angular_velocity
             tracked = rate
             rate = np.column_stack([np.interp(position.node, gyro.node, axis) for axis in rates.T])
-            self._agreement += np.sum(rate * (tracked - rate)), np.sum(rate**2), np.sum((rate * noise[1]) ** 2)
+            energy = np.vdot(rate, rate)
+            self._agreement += np.vdot(rate, tracked - rate), energy, energy * noise[1] ** 2
         velocity = apply(to_base, linear.value) - mount.linear_velocity - cross(rate, mount.position)
         place = position.value - apply(rotation, mount.position)
         if self._frame is None:
@@ -130,9 +132,8 @@ class RecursiveStage:
         to_world[:, :3, :3] = rotation
         to_world[:, 3:, :3] = skew(place / self._radius) @ rotation
         to_world[:, 3:, 3:] = rotation / self._radius
-        rows = to_world @ momentum_regressor(
-            momentum_basis(drawn.kinematics, self.problem.links)[position.node], rate, velocity
-        )
+        at_poses = Kinematics(self.problem.robot, interval.positions[position.node], interval.velocities[position.node])
+        rows = to_world @ momentum_regressor(momentum_basis(at_poses, self.problem.links), rate, velocity)
         impulses = self._impulse + self._impulses(interval, times, to_world)
         rows[:, :, -1] = impulses[position.node] - rows[:, :, -1]
         self._impulse = impulses[-1]
@@ -143,7 +144,7 @@ class RecursiveStage:
     @staticmethod
     def _impulses(interval: Span, times: Array, to_world: Array) -> Array:
         """From the interval's start to each node, with the pose carried linearly between and beyond its readings."""
-        if not interval.wrench.any():
+        if not (interval.firings and interval.wrench.any()):
             return np.zeros((len(interval.stamps), 6))
         middle = interval.clock + interval.steps / 2
         before = np.clip(np.searchsorted(times, middle) - 1, 0, max(len(times) - 2, 0))
