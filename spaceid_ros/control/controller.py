@@ -269,7 +269,7 @@ class Controller:
             if all(part is None or np.isfinite(part).all() for part in (demand.rates, demand.thrust)):
                 return state, demand
             message = "The inputs lead to a command that is not finite."
-        except (ValueError, RuntimeError) as error:  # a singular matrix, or a solver that did not converge
+        except (ValueError, ArithmeticError, RuntimeError) as error:  # such as a singular matrix, or a failed solver
             message = f"No command can be worked out ({error}). Check the URDF's inertials."
         self.stop(Outcome(task.BAD_INPUT, message))
         self.forgo_retreat()
@@ -325,7 +325,7 @@ class Controller:
         if state.target is None:
             return self._dampers.at(state, held=self.perception.holding or not isinstance(self.task, Capture))
         doubt = state.target_sigmas[0] + state.target_sigmas[1] * length(state.target.centre)
-        margin = min(_POSE_SIGMAS * doubt, self.geometry.clearance)
+        margin = float(np.fmin(_POSE_SIGMAS * doubt, self.geometry.clearance))  # also if the sigmas have overflowed
         dampers = self._dampers.at(state, gripping=self.phase in ("aligning", "gripping"), margin=margin)
         if self._load.is_gripping and self._ending:
             return dampers.joined(self._dampers.at(state, held=True))

@@ -1,5 +1,6 @@
 """The constrained step: the joint rates that do a task best within the joint limits and the velocity dampers."""
 
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,10 @@ def bounded_rates(
     rates = root @ (wanted @ jacobian @ root)
     soft = Inequalities.none(count) if soft is None else soft
     shortfalls = soft.floors - soft.rows @ rates
-    if np.concatenate([low - rates, rates - high, shortfalls]).max() > 0:
+    worst = np.concatenate([low - rates, rates - high, shortfalls]).max()
+    if isnan(worst):
+        raise ValueError("a condition on the joint rates is not a number")
+    if worst > 0:
         at_risk = np.minimum(soft.rows * low, soft.rows * high).sum(axis=1) < soft.floors
         excess = np.concatenate([low - rates, rates - high, shortfalls[at_risk]])
         normals = np.zeros((len(excess), len(excess) - count))

@@ -54,6 +54,8 @@ class _Cursor:
 
     def text(self) -> str:
         size = self.count()
+        if size > self.unread:
+            raise ValueError("a text is cut short")
         self._at += size
         return self._data[self._at - size : self._at - 1].decode()  # without the closing zero
 

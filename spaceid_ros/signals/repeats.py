@@ -159,6 +159,7 @@ class Repeats:
         self.stamp = -1  # of the newest reading
         self.age = 0  # nanoseconds from the first reading of `values` to the newest
         self._usual_copies = 0
+        self._variant: tuple[float, ...] | None = None  # the one other form in which `values` have come
 
     def add(self, stamp: int, values: tuple[float, ...]) -> bool:
         """Take the next reading. Returns whether it is a copy such as this driver is known to send.
@@ -168,6 +169,7 @@ class Repeats:
         elapsed = stamp - self.stamp
         self.stamp = stamp
         if values != self.values and self._is_damaged_copy(values):
+            self._variant = values
             values = self.values
         is_copy = values == self.values
         if is_copy:
@@ -180,6 +182,7 @@ class Repeats:
         if is_copy:
             return False
         self.values = values
+        self._variant = None
         if self.copies:
             brief = self.copies > self._usual_copies and self.age < LONGEST_RESEND
             if brief and any(not trace.repeats and trace.moves_steadily() for trace in self.traces):
@@ -193,7 +196,12 @@ class Repeats:
         return bool(self.copies) and prod(trace.chance_of_run() for trace in self.traces) < FALSE_ALARM
 
     def _is_damaged_copy(self, values: tuple[float, ...]) -> bool:
-        """Return whether a copy is due from a driver that resends, and a number that always changes has not."""
-        return self.copies < self._usual_copies and any(
-            value == trace.value and trace.always_changes for value, trace in zip(values, self.traces, strict=True)
+        """Return whether a copy is due from a driver that resends, and a number that always changes has not.
+
+        A spike gives a reading one other form. With more, the sensor is live and that number is clipped or stuck.
+        """
+        if self.copies >= self._usual_copies or self._variant not in (None, values):
+            return False
+        return any(
+            each == trace.value and trace.always_changes for each, trace in zip(values, self.traces, strict=True)
         )

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from capture_loops import already_holding, fixed_model, run_until, without_shapes
+from capture_loops import already_holding, fixed_model, run_until, still_target_at, without_shapes
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
@@ -63,6 +63,22 @@ def test_the_step_with_soft_conditions_is_the_optimum():
 
     best = minimize(cost, np.zeros(7), bounds=[(-0.5, 0.5)] * 7, method="SLSQP", tol=1e-14).x
     assert_allclose(bounded_rates(jacobian, wanted, 0.1, -limit, limit, soft), best, atol=1e-3)
+
+
+def test_a_condition_that_is_not_a_number_gives_no_command():
+    soft = Inequalities(np.eye(2), np.array([0.0, np.nan]), np.ones(2))
+    with pytest.raises(ValueError, match="not a number"):
+        bounded_rates(np.eye(2), np.array([-0.5, 0.0]), 0.0, -np.ones(2), np.ones(2), soft)
+
+
+def test_the_dampers_stay_where_the_targets_sigmas_have_overflowed():
+    loop, states = fixed_model(still_target_at(SCENE, SCENE.home, beyond=0.05)), []
+    loop.controller.start_capture()
+    step, target = loop.controller.task.step, loop.controller.perception.target
+    loop.controller.task.step = lambda state: (states.append(state), step(state))[1]
+    loop.controller.perception.target = lambda *arguments: (target(*arguments)[0], (np.nan, np.nan))
+    run_until(loop, 1.0)
+    assert states[-1].target is not None and len(states[-1].dampers.floors)
 
 
 def one_link(collision):

@@ -84,3 +84,13 @@ def test_a_new_mass_model_rereads_past_sightings():
         changed.add(sighting, before)
         fresh.add(sighting, after)
     assert_allclose(*(each.at(5 * SECOND, after, CAMERA)[0].position for each in (changed, fresh)), atol=1e-5)
+
+
+def test_a_vague_track_of_a_quick_tumbler_can_be_carried_on_for_as_long_as_it_is_remembered():
+    tracker = new_tracker()
+    for frame in range(3):
+        rotation = exp(frame * np.array([0.05, 0.05, 0.04]))
+        tracker.add(Sighting(frame * SECOND // 10, np.zeros((3, 1)), rotation, NOISE, CAMERA), ONE)
+    with np.errstate(all="ignore"):
+        motion, sigmas = tracker.at(33 * SECOND, ONE, CAMERA)
+    assert tracker.remembers(33 * SECOND) and np.isfinite(motion.position).all() and not sigmas[0] < 1

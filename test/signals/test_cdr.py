@@ -1,5 +1,6 @@
 """The quick readers on a bag's messages, against `rosbags`. `test/nodes/test_decoding.py` holds them against rclpy."""
 
+import struct
 from dataclasses import replace
 
 import pytest
@@ -27,3 +28,13 @@ def test_a_whole_message_gives_the_same_samples_and_any_other_length_none(source
         assert reader.read(quickly_decoded(data, kind), 1) == reader.read(message, 1)
         assert quickly_decoded(data + bytes(16), kind) is None  # another definition under the same name
         assert quickly_decoded(data[:-5], kind) is None
+
+
+def test_a_message_that_is_cut_within_a_name_does_not_spoil_the_next():
+    def encoded(*names):
+        texts = b"".join(struct.pack("<I8s", 8, name) for name in names)
+        return b"\0\1\0\0" + struct.pack("<iII4sI", 1, 0, 1, b"", len(names)) + texts + bytes(12)
+
+    kind = "sensor_msgs/msg/JointState"
+    assert quickly_decoded(encoded(b"finger1", b"finger2")[:-15], kind) is None
+    assert quickly_decoded(encoded(b"finger1", b"finger2"), kind).name == ["finger1", "finger2"]

@@ -115,6 +115,14 @@ def test_readings_that_are_sent_again_are_dropped_and_counted(kind, noise, times
     assert log.counts["resent"] >= dropped(passed).sum()
 
 
+def test_an_axis_that_clips_after_a_stall_of_the_driver_costs_the_other_axes_one_reading_at_most():
+    rate = fields(ImuSample)[0]
+    rate = np.vstack([rate[:100], np.tile(rate[99], (10, 1)), rate[100:-10]])
+    rate[300:, 0] = 0.25
+    passed, _ = screened(samples(ImuSample, [rate, 0 * rate]))
+    assert dropped(passed)[300:].sum() <= 1
+
+
 @pytest.mark.parametrize("place", [0, 1])
 def test_a_spike_among_copies_does_not_make_the_next_copy_look_new(place):
     positions, velocities = (each[np.arange(COUNT) // 3 * 3] for each in fields(JointSample))

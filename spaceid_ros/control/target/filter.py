@@ -189,7 +189,7 @@ class TargetFilter:
 
     def _process_noise(self) -> Array:
         """Return the density of each state's noise. It includes the products of errors that `_dynamics` leaves out."""
-        variances = abs(self.covariance.diagonal()).tolist()
+        variances = abs(self.covariance.diagonal())  # they overflow where a vague track is carried on for long
         rate_variance = sum(variances[RATE])
         centre_sigma = max(variances[CENTRE]) ** 0.5
         shape_sigma = 3 * max(variances[SHAPE]) ** 0.5  # over a mean moment

@@ -28,7 +28,7 @@ class Trace:
     worst: float
 
     def figures(self) -> dict[str, float]:
-        """Return the rms figures of each axis. `signal` is how far the readings vary about a straight line."""
+        """Return the figures, as an rms per axis. `signal` is how far the readings vary about a straight line."""
         sizes = dict(zip(_FIGURES, np.sqrt(self.squares / self.readings).tolist(), strict=True))
         return {**sizes, "worst": self.worst, "ratio": sizes["error"] / sizes["noise"], "readings": self.readings}
 

@@ -57,7 +57,7 @@ class Page:
     def table(
         self, caption: str, headers: Sequence[str], rows: Iterable[Sequence[str]], numbers: range = range(0)
     ) -> None:
-        """Return a table, with the columns `numbers` set to the right."""
+        """Add a table, with the columns `numbers` set to the right."""
 
         def line(tag: str, cells: Sequence[str]) -> str:
             inner = (_element(tag, cell, ' class="number"' * (index in numbers)) for index, cell in enumerate(cells))
