@@ -17,14 +17,16 @@ from spaceid_ros.model.spatial import Array, length
 
 _SLOW_AT = 4.0  # tolerances off the path, from which the reference slows to wait for the hand,
 _HALT_AT = 10.0  # and at which it stands still
+_STALLED_PACE = 0.1  # of the reference's full pace, under which the hand counts as stuck
 _CLOSE_WITHIN = 2.0  # tolerances off the path, within which the closing may begin
 _STALL_TIME = 10.0  # s for which a hand that cannot follow goes on trying, where the target's shape is not known
 _ABORT_TIME = 1.5  # s after which it gives this chance up, where it is
 _DWELL_TIME = 0.5  # s within tolerance before the gripper closes
-_SURE_SIGMAS = 3.0
+_SURE_SIGMAS = 3.0  # of the target's pose, that must be within tolerance too
 _BLIND_SHARE = 0.5  # of `camera_timeout`, after which a hand that cannot grip blindly backs out to see again
 _OUTLOOK_PERIOD = 10.0  # s of waiting between two looks at the whole time that is left
-_OUTLOOK_POINTS = 40
+_OUTLOOK_POINTS = 40  # instants at which the target's pose is then predicted
+_MOST_POOR_OUTLOOKS = 1  # in a row, since one may come from a young track
 _NEW_POSE = 0.15  # m or rad by which the target must move to offer another chance
 
 
@@ -127,7 +129,7 @@ class Capture:
         if self._waited >= _OUTLOOK_PERIOD:
             self._waited = 0.0
             self._poor_outlooks = 0 if self._may_get_chance(state, target) else self._poor_outlooks + 1
-            if self._poor_outlooks > 1:
+            if self._poor_outlooks > _MOST_POOR_OUTLOOKS:
                 return self._no_chance(state)
         return Demand(keep_clear.rates(state, state.dampers.joined(view.condition(self._model, state))))
 
@@ -156,7 +158,7 @@ class Capture:
         lag = max((errors / self._tolerances).tolist())
         pace = min(max((_HALT_AT - lag) / (_HALT_AT - _SLOW_AT), 0.0), 1.0)
         is_waiting = approach.transit == 1 and approach.closing in (0, 1)
-        stuck = pace < 0.1 or (is_waiting and lag > (1 if approach.closing else _CLOSE_WITHIN))
+        stuck = pace < _STALLED_PACE or (is_waiting and lag > (1 if approach.closing else _CLOSE_WITHIN))
         self._stalled = self._stalled + state.period if stuck else 0.0
         if self.phase != "gripping":
             if self._rehearsal is None and self._stalled > _STALL_TIME:

@@ -34,6 +34,7 @@ from spaceid_ros.model.spatial import Array, length
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.samples import SECOND, Sample
 
+MIN_SURVEY = 1.0  # s
 MAX_SURVEY = 3600.0  # s
 _FIRST_DATA_WAIT = 3.0  # s that a new goal waits for the sensors
 _WINDUP = 0.1  # rad or m by which the commanded position may lead the measured one
@@ -238,8 +239,8 @@ class Controller:
         return follow.Follow(phase, make, self.limits, self.thrusters, self._settings.controller.gain)
 
     def _survey(self, seconds: float) -> Task:
-        if not 1 <= seconds <= MAX_SURVEY:
-            raise InputError(f"A survey must last between 1 and {MAX_SURVEY:g} s, not {seconds:g}.")
+        if not MIN_SURVEY <= seconds <= MAX_SURVEY:
+            raise InputError(f"A survey must last between {MIN_SURVEY:g} and {MAX_SURVEY:g} s, not {seconds:g}.")
         return Survey(seconds, self.limits, self._settings)
 
     def _advance_clock(self, now: int) -> float:

@@ -14,7 +14,7 @@ from spaceid_ros.errors import InputError, unknown
 from spaceid_ros.model.spatial import Array
 
 CLEARANCE_SLACK = 0.9  # a plan that just keeps the clearance is not refused for being checked at other instants
-_CHECKS_PER_SPAN = 50
+_CHECKS_PER_SPAN = 50  # instants between two knots, at which a plan's limits are checked
 _SLACK = 1 + 1e-3  # a plan that just touches a limit is not refused for rounding
 _LOST = 0.2  # rad or m off the plan
 _ARRIVED = 0.01  # rad or m from a plan's end,
@@ -22,6 +22,12 @@ _SETTLING_TIME = 5.0  # and the seconds allowed to get there
 _GENTLE = 0.5  # the part of the speed and acceleration limits that the controller's own plans use
 _SURVEY_SPAN = 2.0  # s between knots
 _GOLDEN = (5**0.5 - 1) / 2
+_SLOWEST_SURVEY = 0.5  # rad/s of the joints' swing,
+_SURVEY_BAND = 0.6  # and the band above it, over which the golden ratio spreads them
+_SURVEY_PHASE = 2.0  # rad from joint to joint, so that they do not start together
+_SURVEY_ROOM = 0.5  # of the way to a joint's limit
+_FEWEST_SURVEY_SPANS = 3  # so that two knots can swing
+_SHORTEST_TRANSFER = 0.1  # s, where the arm is at the start already
 
 
 def _check_times(plan: Plan) -> Array:
@@ -64,16 +70,18 @@ def transfer(plan: Plan, limits: JointLimits, positions: Array) -> Plan:
     columns = [limits.names.index(name) for name in plan.joints]
     move = Plan(plan.joints, np.array([0.0, 1.0]), np.array([positions[columns], plan.points[0]]))
     speed, acceleration = _strain(move, limits.velocity[columns], limits.acceleration)
-    return Plan(plan.joints, move.knots * max(speed, acceleration**0.5, 0.1), move.points)
+    return Plan(plan.joints, move.knots * max(speed, acceleration**0.5, _SHORTEST_TRANSFER), move.points)
 
 
 def survey(seconds: float, amplitude: float, limits: JointLimits, positions: Array) -> Plan:
     """Return a plan in which each joint swings about `positions` at a pace of its own, and comes back."""
-    knots = np.linspace(0.0, seconds, max(round(seconds / _SURVEY_SPAN), 3) + 1)
+    knots = np.linspace(0.0, seconds, max(round(seconds / _SURVEY_SPAN), _FEWEST_SURVEY_SPANS) + 1)
     order = np.arange(1, len(positions) + 1)
-    swing = amplitude * np.sin(knots[:, None] * (0.5 + 0.6 * (order * _GOLDEN % 1)) + 2 * order)
+    paces = _SLOWEST_SURVEY + _SURVEY_BAND * (order * _GOLDEN % 1)
+    swing = amplitude * np.sin(knots[:, None] * paces + _SURVEY_PHASE * order)
     swing[[0, -1]] = 0.0
-    swing = np.clip(swing, np.minimum(limits.lower - positions, 0) / 2, np.maximum(limits.upper - positions, 0) / 2)
+    room = np.minimum(limits.lower - positions, 0), np.maximum(limits.upper - positions, 0)
+    swing = np.clip(swing, _SURVEY_ROOM * room[0], _SURVEY_ROOM * room[1])
     strain = max(1.0, *_strain(Plan(limits.names, knots, swing), limits.velocity, limits.acceleration))
     return Plan(limits.names, knots, positions + swing / strain)
 

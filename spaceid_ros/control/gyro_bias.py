@@ -20,6 +20,7 @@ _REJECTIONS_TO_ANCHOR = 3  # after which the orientation is taken to have jumped
 _COMPARED_INTERVALS = 9  # whose median is compared, so that a jump is no disagreement
 _AGREEMENT = 0.02  # rad/s
 _RELATIVE_AGREEMENT = 0.2  # of the rate, for delays
+_AGREEMENT_SIGMAS = 3.0  # of the bias and of the other sensor's rate
 
 
 class GyroBias:
@@ -77,7 +78,7 @@ class GyroBias:
         self._excess.append(excess)
         if len(self._excess) == _COMPARED_INTERVALS:
             size = length(np.sort(self._excess, axis=0)[_COMPARED_INTERVALS // 2])
-            explained = _AGREEMENT + _RELATIVE_AGREEMENT * rate + 3 * (self.sigma + rate_noise)
+            explained = _AGREEMENT + _RELATIVE_AGREEMENT * rate + _AGREEMENT_SIGMAS * (self.sigma + rate_noise)
             self.disagreement = size if size > explained else 0.0
 
     def _predict(self, turn: Array, rate: float, seconds: float) -> None:

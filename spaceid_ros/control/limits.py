@@ -10,6 +10,7 @@ from spaceid_ros.settings import Settings
 POSITION_MARGIN = 0.005  # the joints stop this far short of their limits, in rad or m
 _HEADROOM = 0.97  # of the speed and acceleration limits, as a servo overshoots a little
 SERVO_LAG = 0.15  # the most by which a joint is taken to lag behind its command, in s
+_LEAST_REACTION_TIME = 3 * SERVO_LAG  # s in which a lagging joint settles, however short the sensor timeout is
 
 
 class JointLimits:
@@ -31,7 +32,7 @@ class JointLimits:
         self.lower, self.upper = np.array([(joint.lower, joint.upper) for joint in joints]).T
         self.velocity = np.minimum([abs(joint.max_velocity) for joint in joints], own.max_velocity)
         self.acceleration = min(own.max_acceleration, *(joint.max_acceleration for joint in joints))
-        self.reaction_time = max(own.sensor_timeout + SERVO_LAG, 3 * SERVO_LAG)
+        self.reaction_time = max(own.sensor_timeout + SERVO_LAG, _LEAST_REACTION_TIME)
 
     def rate_bounds(self, position: Array, previous: Array, period: float) -> tuple[Array, Array]:
         """Return the rates that may follow the command `previous`.

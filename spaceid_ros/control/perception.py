@@ -37,10 +37,11 @@ from spaceid_ros.signals.screening import Screen
 _USUAL_CAMERA = (1e-3, 0.0175)  # m and rad, where neither settings nor message give the noise
 _SHARPEST_CAMERA = (1e-4, 1e-3)  # the track is never better than the kinematics and the gyro under it
 _USUAL_ORIENTATION = 2e-3  # rad, likewise of odometry or a star tracker
-_SHARPEST_ORIENTATION = 1e-4  # rad: no camera is trusted further
+_SHARPEST_ORIENTATION = 1e-4  # rad: no odometry or star tracker is trusted further
 _USUAL_LEVER = 0.7  # m from a grasp point to its body's centre of mass, one sigma, where the shape is not known
 _CENTRE_SIGMA = 0.15  # of the target's reach, by which its centre of mass may lie off the middle of its shapes
 _STILL_SIGMAS = 3.0  # of the camera's noise, within which it has not moved
+_QUATERNION_FACTOR = 2.0  # by which its length may miss 1, and it still be a rotation
 
 
 class HandView(NamedTuple):
@@ -57,7 +58,7 @@ class HandView(NamedTuple):
 
 
 def _rotation(xyzw: Floats) -> Array | None:
-    if not (usable(xyzw, 4) and 0.5 < hypot(*xyzw) < 2):
+    if not (usable(xyzw, 4) and 1 / _QUATERNION_FACTOR < hypot(*xyzw) < _QUATERNION_FACTOR):
         return None
     return pin.Quaternion(np.array(xyzw, float)).normalized().matrix()
 

@@ -12,6 +12,8 @@ from spaceid_ros.model.spatial import Array
 
 DEGREE = 5
 MAX_DURATION = 86_400.0  # s
+_LARGEST = 1e9  # of any number in a plan, which keeps the spline finite
+_CLOSEST_KNOTS = 1e-3  # s, likewise
 
 
 def rest_to_rest_spline(knots: Array, points: Array) -> BSpline:
@@ -39,12 +41,13 @@ class Plan:
                 raise InputError(f"In a plan, {rule}.")
 
         arrays = (self.knots, self.points, self.firing_times, self.firings)
-        require(all((abs(array) < 1e9).all() for array in arrays), "every number must be finite")
+        require(all((abs(array) < _LARGEST).all() for array in arrays), "every number must be finite")
         for kind, names in (("joint", self.joints), ("thruster", self.thrusters)):
             require(len(set(names)) == len(names), f"no {kind} may be named twice")
         require(self.joints, "'joints' must name at least one joint")
         require(self.knots.ndim == 1 and len(self.knots) >= 2, "'knots' must list at least two times")
-        require(self.knots[0] == 0 and (np.diff(self.knots) >= 1e-3).all(), "'knots' must rise from 0, by 1 ms or more")
+        is_rising = self.knots[0] == 0 and (np.diff(self.knots) >= _CLOSEST_KNOTS).all()
+        require(is_rising, f"'knots' must rise from 0, by {1e3 * _CLOSEST_KNOTS:g} ms or more")
         require(self.duration <= MAX_DURATION, f"the last knot must be at most {MAX_DURATION:g} s")
         require(
             self.points.shape == (len(self.knots), len(self.joints)),

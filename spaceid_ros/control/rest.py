@@ -11,7 +11,7 @@ from spaceid_ros.model.spatial import norm
 _SMOOTHING = 1.0  # s over which gyro noise is averaged
 _QUICK_SMOOTHING = 0.06  # s: short against the period of a load that swings
 _REST_TIME = 2.0  # s
-_BIAS_SIGMAS = 2.0
+_BIAS_SIGMAS = 2.0  # of the gyro's bias, that count as motion which may be hidden
 _LEAST_SHARE = 0.25  # of the rest rate that the bias must leave for the motion
 _NOISE_SIGMAS = 4.5  # over three axes, beyond which the quickly smoothed rate shows a swing
 _PATIENCE = 30.0  # s of apparent rest in which the bias may yet become known, or a slip be ruled out

@@ -35,7 +35,9 @@ _SWING_SMOOTHING = 3.5  # s of smoothing where the swing is as fast as the locke
 _LONGEST_SMOOTHING = 8.0  # s, in which a rest rate covers the play of usual gears
 _DAMPING = 0.02  # against the largest coupling, so that no joint races to turn the base about a weak axis
 _ASTRAY = 0.002  # rad/s between the base's rate and the wanted one, beyond which the arm locks
-_REVIEW_PERIOD = 10.0  # s in which the rates must fall, or it locks too
+_REVIEW_PERIOD = 10.0  # s in which the rates must fall, or it locks too,
+_LEAST_PROGRESS = 0.8  # to this part of what they were
+_FIRST_REVIEW = 5.0  # s, when the first rates to compare with are taken
 _SETTLING_TIME = 2.0  # s with a still base, after which the arm stops making up the last of the attitude
 _REST_SPEED = 1e-4  # m/s
 _DEADBAND = 0.5  # of the rate and the speed that count as rest, within which no thruster fires
@@ -67,7 +69,7 @@ class Stabilise:
         self._thrust = np.zeros(len(thrusters.names))
         self._torque = np.zeros(3)
         self._astray = np.zeros(3)
-        self._next_review = _REVIEW_PERIOD / 2
+        self._next_review = _FIRST_REVIEW
         self._reviewed_rate = np.inf
         self.phase = "detumbling"
 
@@ -140,7 +142,7 @@ class Stabilise:
         excess = state.base_rate * self._rest.axes - self._wanted_rate
         self._astray -= np.expm1(-state.period / _SMOOTHING) * (excess - self._astray)
         if self._elapsed >= self._next_review:
-            if max(self.rates) > max(0.8 * self._reviewed_rate, self._rest.allowed_rate):
+            if max(self.rates) > max(_LEAST_PROGRESS * self._reviewed_rate, self._rest.allowed_rate):
                 return False
             self._next_review = self._elapsed + _REVIEW_PERIOD
             self._reviewed_rate = max(self.rates)

@@ -9,6 +9,8 @@ from scipy.optimize import nnls
 from spaceid_ros.model.lapack import inverse_root
 from spaceid_ros.model.spatial import Array, norm
 
+NNLS_STEPS = 50  # for each unknown, at most; a solver that has not converged by then ends the goal
+
 
 class Inequalities(NamedTuple):
     """Conditions `rows @ rates >= floors`. One that cannot be met costs its shortfall times its weight, squared."""
@@ -63,5 +65,5 @@ def _shortest(normals: Array, floors: Array) -> Array:
     system = np.concatenate([normals.T / lengths, [distances / scale - 1e-9]])
     last = np.zeros(len(system))
     last[-1] = 1.0
-    residual = system @ nnls(system, last, maxiter=50 * len(floors))[0] - last
+    residual = system @ nnls(system, last, maxiter=NNLS_STEPS * len(floors))[0] - last
     return -scale * residual[:-1] / residual[-1] if residual[-1] < 0 else np.zeros(len(system) - 1)

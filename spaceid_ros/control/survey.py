@@ -13,7 +13,8 @@ from spaceid_ros.control.task import Demand, Outcome, State
 from spaceid_ros.model.spatial import norm
 from spaceid_ros.settings import Settings
 
-_FIRST_VIGOUR = 0.3
+_FIRST_VIGOUR = 0.3  # of the plan's speeds, until the base's recoil has shown
+_LEAST_VIGOUR = 1e-3  # from which it can still recover, as it changes by factors
 _AIM = 0.85  # of the rate limit
 _LOOKAHEAD = 0.3  # s beyond the servos' lag, for which the base's rate is extrapolated
 _SMOOTHING = 0.1  # s, of that rate's slope
@@ -60,4 +61,4 @@ class Survey:
         coming = state.base_rate + (_LOOKAHEAD + state.servo_lag) * slope
         excess = float(max(norm(coming), norm(state.base_rate))) / self._aim - 1
         pace = _EASING if excess > 0 else _RECOVERY
-        self._vigour = float(np.clip(self._vigour * np.exp(-pace * excess * state.period), 1e-3, 1.0))
+        self._vigour = float(np.clip(self._vigour * np.exp(-pace * excess * state.period), _LEAST_VIGOUR, 1.0))

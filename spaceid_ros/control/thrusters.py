@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from spaceid_ros.control.floating import FloatingModel
+from spaceid_ros.control.step import NNLS_STEPS
 from spaceid_ros.errors import InputError
 from spaceid_ros.model.spatial import Array, cross
 
@@ -14,6 +15,7 @@ _THRIFT = 0.01  # weight of the thrusts themselves, so that no two push against 
 _NEGLIGIBLE = 1e-6  # of the largest thrust
 _CLOSE_ENOUGH = 0.2  # of the wanted wrench: feedback makes up for a smaller error more cheaply than opposed thrust
 _ON_A_TABLE = np.array([1.0, 1.0, 0.0, 0.0, 0.0, 1.0])
+_PULSE_DUE = 0.5  # of a pulse's impulse, that must be owed before it starts
 
 
 class Thrusters:
@@ -66,7 +68,7 @@ def _nearest(wrench_map: Array, wrench: Array, floors: Array) -> Array:
     count = len(floors)
     rows = np.vstack([wrench_map, _THRIFT * np.eye(count)])
     wanted = np.concatenate([wrench - wrench_map @ floors, np.zeros(count)])
-    return floors + nnls(rows, wanted, maxiter=50 * count)[0]
+    return floors + nnls(rows, wanted, maxiter=NNLS_STEPS * count)[0]
 
 
 class Pulses:
@@ -81,7 +83,7 @@ class Pulses:
         """Return the command for a step in which `thrust` is wanted."""
         weak = thrust < self._least
         self._owed += period * thrust * weak
-        starts = weak & (self._time_left <= 1e-9) & (self._owed > self._least * FIRING_PERIOD / 2)
+        starts = weak & (self._time_left <= 1e-9) & (self._owed > _PULSE_DUE * self._least * FIRING_PERIOD)
         self._time_left = np.where(starts, FIRING_PERIOD, self._time_left)
         pulses = self._least * (weak & (self._time_left > 1e-9))
         self._time_left -= period

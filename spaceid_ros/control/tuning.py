@@ -14,6 +14,10 @@ from spaceid_ros.settings.controller import ControllerSettings
 
 Extras = Mapping[str, tuple[float, float]]
 _PLAUSIBLE_SIGMAS = 2.0  # a difference from the URDF beyond this shows that the URDF is further off than was thought
+_LARGEST_BIAS = 1.0  # rad/s: a larger estimate is left aside
+_LARGEST_VALUE = 1e12  # in SI units, which no body has
+_LARGEST_VARIANCE = 1e100  # which keeps the arithmetic finite
+_RANK_TOLERANCE = 1e-10  # of the largest singular value: a weaker direction is only round-off
 
 
 def weighed(urdf: Array, body: BodyEstimate, spread: float) -> Array:
@@ -27,7 +31,7 @@ def weighed(urdf: Array, body: BodyEstimate, spread: float) -> Array:
     doubt = (spread * inertial.sizes(urdf)) ** 2 + np.maximum(difference**2 - _PLAUSIBLE_SIGMAS**2 * variance, 0.0)
     scale = np.sqrt(doubt + variance) + 1e-30
     scaled = (np.diag(doubt) + body.covariance) / np.outer(scale, scale)
-    values = urdf + doubt / scale * np.linalg.lstsq(scaled, difference / scale, rcond=1e-10)[0]
+    values = urdf + doubt / scale * np.linalg.lstsq(scaled, difference / scale, rcond=_RANK_TOLERANCE)[0]
     values[0] = np.clip(values[0], *sorted((urdf[0], body.value[0])))
     return inertial.made_solid(values, 0.0)
 
@@ -35,7 +39,7 @@ def weighed(urdf: Array, body: BodyEstimate, spread: float) -> Array:
 def gyro_bias(extras: Extras) -> tuple[Array, float]:
     """Return an estimate's gyro bias in the gyro's axes, and its largest sigma, which is infinite if it has none."""
     values, sigmas = np.array([extras.get(f"gyro_bias.{axis}", (0.0, np.inf)) for axis in "xyz"], float).T
-    is_sound = (abs(values) < 1).all() and (sigmas >= 0).all()
+    is_sound = (abs(values) < _LARGEST_BIAS).all() and (sigmas >= 0).all()
     return (values, float(sigmas.max())) if is_sound else (np.zeros(3), np.inf)
 
 
@@ -58,7 +62,7 @@ class SelfTuning:
         for name, body in bodies.items():
             if name not in self._robot.links:
                 return f"the URDF has no link '{name}'"
-            sound = (abs(body.value) < 1e12).all() and (abs(body.covariance) < 1e100).all()
+            sound = (abs(body.value) < _LARGEST_VALUE).all() and (abs(body.covariance) < _LARGEST_VARIANCE).all()
             if not (sound and inertial.is_physical(body.value) and (np.diag(body.covariance) >= 0).all()):
                 return f"the values or the covariance of '{name}' are impossible"
             urdf = inertial.to_values(self._robot.links[name].linear)

@@ -18,7 +18,9 @@ _WARM_UP = 20.0  # s of motion in which the covariance is inflated while the ine
 VAGUE = 0.05  # so that a relative sigma of this size doubles every sigma,
 _MOST_INFLATION = 6.0  # but by no more than this
 _UNSEEN = 100.0  # times a mass: with a larger sigma it is in no data, and is not on its way anywhere
-_CONFLICT = 15.0  # χ², beside two for each entry of π, that keeping the bodies possible may cost
+_CONFLICT = 15.0  # χ² that keeping the bodies possible may cost,
+_CONFLICT_EACH = 2.0  # and this much more for each entry of π
+_FADING = 0.5  # of the time that an inflation lasts, over which it fades, or the sigmas would drop in one step
 
 
 class Snapshot(NamedTuple):
@@ -49,7 +51,7 @@ def unmodelled_errors(window: Window) -> Array:
     if not window.converged:
         step = fit.damped(0.0).step.constants - fit.estimate
         errors[entries, 1] = _MOST_INFLATION * step
-    elif fit.shortfall > _CONFLICT + 2 * len(window.linear):
+    elif fit.shortfall > _CONFLICT + _CONFLICT_EACH * len(window.linear):
         errors[entries, 1] = fit.posterior.mode - fit.step.constants
     return errors
 
@@ -61,10 +63,10 @@ def _inflation(window: Window, relative_sigma: float) -> Array:
     mass is vague is also still on its way from the first guess, and one that is too light has too small a sigma.
     """
     problem = window.problem
-    fading = float(np.clip(2 * (1 - window.motion / _WARM_UP), 0.0, 1.0))  # or the sigmas would drop in one step
+    fading = float(np.clip((1 - window.motion / _WARM_UP) / _FADING, 0.0, 1.0))
     overall = min(1 + fading * (relative_sigma / VAGUE) ** 2, _MOST_INFLATION) if fading else 1.0
     factors = np.full(problem.constant_count, overall)
-    early = float(np.clip(3 - 2 * window.motion / UNPREDICTABLE, 0.0, 1.0))  # fades over half as long again
+    early = float(np.clip(1 + (1 - window.motion / UNPREDICTABLE) / _FADING, 0.0, 1.0))
     for link in problem.links if window.motion and early else ():
         body = problem.body(link)
         mass_sigma = np.linalg.norm(window.posterior.factor[body.start]) / window.constants[body.start]

@@ -19,6 +19,8 @@ POSITION = "position"
 VELOCITY = "velocity"
 _ANY_SPIN = 1e3  # rad/s: a prior sigma that says nothing, yet keeps the arithmetic finite; as is the next
 _ANY_DISTANCE = 1e4  # m, and m/s
+_OWN_ORIGIN = 1.0  # m and m/s: the prior sigma where no odometry sets the world's origin
+ANY_ATTITUDE = 3.0  # rad: a prior sigma that says nothing
 
 
 class FloatingBase(Component):
@@ -26,9 +28,8 @@ class FloatingBase(Component):
 
     def variables(self) -> Iterator[Variable]:
         odometry = self.settings.odometry
-        # Without odometry, the world's origin is ours to choose.
-        distance = _ANY_DISTANCE if odometry.topic or odometry.twist_topic else 1.0
-        yield State(ATTITUDE, "rad", 3.0, diffuse=True, rotation=True)
+        distance = _ANY_DISTANCE if odometry.topic or odometry.twist_topic else _OWN_ORIGIN
+        yield State(ATTITUDE, "rad", ANY_ATTITUDE, diffuse=True, rotation=True)
         yield State(MOMENTUM, "N m s", _ANY_SPIN * self.setup.sizes[4], diffuse=True)
         yield State(POSITION, "m", distance, diffuse=True)
         yield State(VELOCITY, "m/s", distance, diffuse=True)

@@ -13,6 +13,8 @@ from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
 
 _HIDDEN_BY_A_TABLE = {"com_z", "ixx", "ixy", "ixz", "iyy", "iyz"}
+_PARALLEL = 1e-3  # rad, roughly, within which joint axes count as one direction
+_LEAST_MORE = 1.1  # times the motion, so that the advice never reads "1 times"
 
 
 def blind_spots(robot: Robot, settings: Settings, open_values: Mapping[str, Collection[str]], fired: bool) -> list[str]:
@@ -62,7 +64,8 @@ def how_to_determine(robot: Robot, settings: Settings, estimate: Estimate, fired
         if (near := body.bounded & ~body.determined).any():
             worst = (body.sigma / inertial.sizes(body.value))[near].max() / DETERMINED
             names = ", ".join(np.array(body.undetermined)[near[~body.determined]])
-            found.append(f"{link}: {names} would need about {max(worst**2, 1.1):.2g} times as much of this motion.")
+            more = max(worst**2, _LEAST_MORE)
+            found.append(f"{link}: {names} would need about {more:.2g} times as much of this motion.")
     return [
         *found,
         "Wider and quicker motion, about more axes, tells more. 'spaceid plan' designs the best within your limits, "
@@ -77,7 +80,7 @@ def _is_planar(robot: Robot) -> bool:
         for name, link in robot.links.items()
         if link.joint and link.joint.kind != "prismatic"
     ]
-    return bool(axes) and np.linalg.matrix_rank(np.array(axes), tol=1e-3) == 1
+    return bool(axes) and np.linalg.matrix_rank(np.array(axes), tol=_PARALLEL) == 1
 
 
 def _are_neighbours(robot: Robot, first: str, second: str) -> bool:

@@ -14,6 +14,7 @@ from spaceid_ros.signals.samples import SECOND, Sample
 
 HISTORY_STEP = SECOND // 2
 _LASTING_MISFIT = 8 * SECOND  # longer than two refits under a misfit, and than the ringing of a grasp
+_MANY_OFF_CLOCK = 50  # stray stamps, which point to another clock
 Arrivals = Iterable[tuple[int, Sample]]  # each sample with its time of receipt, in nanoseconds into the recording
 Watcher = Callable[[float, Estimate], None]  # is told the seconds into the recording, and the estimate then
 
@@ -120,6 +121,6 @@ def _checked(estimate: Estimate, estimator: Estimator) -> Identification:
                 f"Nothing could be fitted: there is {' and '.join(lacks)}. "
                 "Joints that never move and are never published belong in 'joints.held'."
             )
-    if counts["off_clock"] > 50:
+    if counts["off_clock"] > _MANY_OFF_CLOCK:
         estimator.log.warn("Many stamps lie far from the rest. Is one sensor on another clock? 'spaceid check' tells.")
     return Identification(estimate, estimator)

@@ -40,7 +40,9 @@ _FEWEST_TUNED = 6  # intervals, however long, before the process noise has been 
 _MOST_REALIGNMENTS = 3  # after one fit
 _SHORT_START = 10.0  # s that a sensor may need fitted first,
 _START_GROWTH = 6  # and the factor by which the next part is longer
+_LONGEST_PART = 0.5  # of a block: a longer part takes all of it
 _LASTING = 4  # fits in a row that ended badly, three of them tried again from the first guess
+_NEW_FOR_SEARCH = 0.5  # of the window, that must then be new before a soft mode is looked for
 
 
 class WindowStage:
@@ -121,7 +123,7 @@ class WindowStage:
         if not self.window.pieces and any(each.needs_short_start for each in seen):
             stop = int(np.searchsorted(np.cumsum(span.durations), _SHORT_START)) + 1
         while start < len(span):
-            stop = len(span) if 2 * stop > len(span) else stop
+            stop = len(span) if stop > _LONGEST_PART * len(span) else stop
             self.window.append(span.part(start, stop) if stop - start < len(span) else span)
             if diagnose(self.window.problem, span):  # a short fit is enough to confirm a gross fault
                 self.diagnosed = bool(judge(self.window.refit(_CONFIRMING_STEPS, tunings=1)).causes)
@@ -167,7 +169,7 @@ class WindowStage:
     def _search_modes(self) -> None:
         """Under a lasting misfit that no mode has explained, the next search waits for twice the data."""
         intervals = self.window.intervals
-        if self._misfit_lasts and self._since_search < intervals / 2:
+        if self._misfit_lasts and self._since_search < _NEW_FOR_SEARCH * intervals:
             return
         self._since_search = 0
         steps = _ONLINE_STEPS if self._online else _OFFLINE_STEPS

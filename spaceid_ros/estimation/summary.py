@@ -18,7 +18,7 @@ DETERMINED = 0.1  # sigma over size
 _BOUNDED = 0.3  # beyond this, a linearised sigma means nothing
 _UNBOUNDED = 100.0  # times the robot's size: what a covariance says where there is no bound
 _NUMERICAL = 1e-5  # of its size: the error that integration can leave in a value, however clean the data
-_SMALL_BODY = 0.01  # except for the mass of a body that is known to be this small a part of the robot
+_SMALL_BODY = 0.01  # of the robot's mass: a mass with a smaller sigma is bounded, however light the body
 
 
 class System(NamedTuple):

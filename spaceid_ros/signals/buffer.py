@@ -9,7 +9,7 @@ from spaceid_ros.signals.samples import SECOND
 
 T = TypeVar("T")
 MAX_RATE = 10_000  # samples per second of one stream
-_RATE_SPAN = 1000
+_RATE_SPAN = 1000  # samples over which that rate is measured, so that a burst passes
 
 
 class Buffer(Generic[T]):

@@ -14,6 +14,8 @@ from spaceid_ros.signals.robust import FINEST_NOISE
 from spaceid_ros.signals.samples import AttitudeSample, CameraSample, ImuSample, PoseSample, SensorSample, TwistSample
 
 _COARSE_STEP = 0.1  # of a channel's coarse noise
+_UNIT_LENGTH = 0.1  # by which a quaternion's length may miss 1, and it still be a rotation
+_LARGEST = 1e12  # of any number, which also drops an infinite quaternion
 
 
 class Channel(NamedTuple):
@@ -113,9 +115,9 @@ class SensorStream:
             if name not in ORIENTATIONS:
                 values[unused & ~np.isfinite(values)] = 0.0
             measured = ~unused.all(axis=1)
-            valid = measured & (abs(values) < min(CHANNELS[name].absurd, 1e12)).all(axis=1)
+            valid = measured & (abs(values) < min(CHANNELS[name].absurd, _LARGEST)).all(axis=1)
             if name in ORIENTATIONS:
-                valid[valid] = abs(norm(values[valid]) - 1) < 0.1
+                valid[valid] = abs(norm(values[valid]) - 1) < _UNIT_LENGTH
             values = from_quaternion(values[valid]) if name in ORIENTATIONS else values[valid]
             sigma = self._sigma(name, variance[valid], shown.rounding_noise)
             found[name] = Measured(stamps[valid], values, sigma, stamps[measured & ~valid])

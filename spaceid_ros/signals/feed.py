@@ -7,7 +7,9 @@ import numpy as np
 
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
+from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.faults import FaultLog
+from spaceid_ros.signals.joints import SILENT_PERIODS
 from spaceid_ros.signals.samples import (
     SECOND,
     AttitudeSample,
@@ -26,11 +28,25 @@ from spaceid_ros.signals.timeline import EARLIEST, LATEST, Timeline
 
 INTERVAL = SECOND // 2  # the longest interval, unless the joints are sampled more slowly
 _SLOW_INTERVAL = 10 * SECOND  # the longest of a spacecraft, whose telemetry is sparse and whose motion is slow,
+_SLOW_WITHOUT_GYRO = 5 * SECOND  # the same on a star tracker alone,
 _SLOW_READINGS = 25  # and the readings of its quickest sensor that such an interval holds
 _INTERVAL_TURN = 0.2  # rad
 _LEAST_WAIT = SECOND // 4  # for late samples, before an interval counts as complete
+_NEARLY_LATE = 0.5  # of the wait: a later sample lengthens it,
+_WAIT_MARGIN = 1.25  # to this many times its lateness
+_WAIT_MEMORY = 100  # spans in which such an extra wait falls e times
 _SILENCE = 2 * SECOND  # after which the joints are no longer waited for
-_STAMP_RANGE = 2**62
+_STAMP_RANGE = 2**62  # ns, so that sums of stamps fit into 64 bits
+_KEPT_AT_START = 2 * EARLIEST  # of samples, until a first interval can be cut
+_RETRY = SECOND // 20  # between two looks for a complete interval
+_NEXT_DUE = 0.9  # of the last interval, after which the next may be complete
+_EARLY_END = 0.02  # of an interval, by which it may end early to meet a joint sample,
+_LATE_END = INTERVAL // 5  # or late by this long,
+_LATE_END_PERIODS = 1.5  # or by so many of the joints' periods
+_NEAR_READINGS = 3  # on each side of an interval's start, which show the period and the spin
+_GAP = SECOND  # a sensor's longer silence is a gap,
+_GAP_PERIODS = 5  # if it is also this many of its periods
+_PERIOD_GROWTH = 2  # the most by which that period grows from one span to the next
 
 
 class Feed:
@@ -95,8 +111,8 @@ class Feed:
             return self.jumped
         if not before:
             self._taken = stamp
-        if before - stamp > self._wait // 2:
-            self._wait = min(max(self._wait, (before - stamp) * 5 // 4), LATEST)
+        if before - stamp > _NEARLY_LATE * self._wait:
+            self._wait = min(max(self._wait, int(_WAIT_MARGIN * (before - stamp))), LATEST)
         if self._cursor is not None and stamp < self._cursor:
             self._log.count("late")
         self.streams.add(sample)
@@ -122,17 +138,17 @@ class Feed:
         """Return the intervals that are complete, or with `everything` all that there is."""
         edges = self._cut(everything)
         joints = self.streams.joints
-        if silent := joints.silent_since(self.newest - max(_SILENCE, 3 * joints.period())):
+        if silent := joints.silent_since(self.newest - max(_SILENCE, SILENT_PERIODS * joints.period())):
             self._log.warn(f"The joints {', '.join(silent)} fell silent. Nothing is fitted while they are.")
-        self._wait -= (self._wait - _LEAST_WAIT) // 100
-        self._due = self.newest + SECOND // 20
+        self._wait -= (self._wait - _LEAST_WAIT) // _WAIT_MEMORY
+        self._due = self.newest + _RETRY
         self._taken = self.newest
         if not edges:
             return None
         if self._cursor is None:
             self.origin = edges[0][0]
         self._cursor = edges[-1][1]
-        self._due = self._cursor + max((edges[-1][1] - edges[-1][0]) * 9 // 10, INTERVAL) + self._wait
+        self._due = self._cursor + max(int(_NEXT_DUE * (edges[-1][1] - edges[-1][0])), INTERVAL) + self._wait
         span = self.streams.span(np.array(edges, np.int64), self.origin, self._continues, final=True)
         if span is not None:
             self._log.count("gaps", span.fresh.sum() - (self._continues is None) + self._silences(span))
@@ -163,7 +179,7 @@ class Feed:
     def forget_before(self, stamp: int | None) -> None:
         """Free the samples before `stamp`, or without one all that have been handed out."""
         if self._cursor is None:
-            self.streams.forget_before(self.newest - 2 * EARLIEST)
+            self.streams.forget_before(self.newest - _KEPT_AT_START)
         else:
             self.streams.forget_before(min(self._cursor, self._cursor if stamp is None else stamp))
 
@@ -185,13 +201,13 @@ class Feed:
             horizon = min(last, measured[1]) + 1
         else:
             horizon = self.newest - self._wait - max(0, *self.streams.shifts.values())
-            if self.newest - last < max(_SILENCE, 3 * joints.period()):
+            if self.newest - last < max(_SILENCE, SILENT_PERIODS * joints.period()):
                 horizon = min(horizon, last)
         edges = []
         while start < horizon:
             end = start + self._length(start)
-            sample = joints.stamp_near(end - (end - start) // 50)
-            if sample is not None and sample - end < max(3 * joints.period() // 2, INTERVAL // 5):
+            sample = joints.stamp_near(end - int(_EARLY_END * (end - start)))
+            if sample is not None and sample - end < max(_LATE_END_PERIODS * joints.period(), _LATE_END):
                 end = sample
             if end > horizon and not everything:
                 break
@@ -207,19 +223,20 @@ class Feed:
         sensors = self.streams.sensors
         if AttitudeSample not in sensors or PoseSample in sensors:
             return INTERVAL
-        near = (stream.buffer.between(start, start, extra=3)[0] for stream in sensors.values())
+        near = (stream.buffer.between(start, start, _NEAR_READINGS)[0] for stream in sensors.values())
         period = min((int(np.median(np.diff(stamps))) for stamps in near if len(stamps) > 2), default=0)
         return min(
-            max(_SLOW_READINGS * period, INTERVAL), _SLOW_INTERVAL if ImuSample in sensors else _SLOW_INTERVAL // 2
+            max(_SLOW_READINGS * period, INTERVAL), _SLOW_INTERVAL if ImuSample in sensors else _SLOW_WITHOUT_GYRO
         )
 
     def _length(self, start: int) -> int:
         """Short enough that the base turns little, and that drag, which grows as the spin squared, is nearly steady."""
         longest = self.longest_interval(start)
+        absurd = CHANNELS["gyro"].absurd
         for kind, field in ((ImuSample, "angular_velocity"), (TwistSample, "angular")):
             if stream := self.streams.sensors.get(kind):
-                stamps, near = stream.buffer.between(start, start, extra=3)
-                spins = sorted(spin for sample in near if (spin := hypot(*getattr(sample, field))) < 1e3)
+                stamps, near = stream.buffer.between(start, start, _NEAR_READINGS)
+                spins = sorted(spin for sample in near if (spin := hypot(*getattr(sample, field))) < absurd)
                 if len(spins) > 2:
                     spin = max(spins[1], 1e-9)
                     period = (stamps[-1] - stamps[0]) // (len(stamps) - 1)
@@ -234,7 +251,7 @@ class Feed:
                 stamps = span.stamps[span.readings[name].node]
                 last, period = self._heard.get(name, (stamps[0], _STAMP_RANGE // 8))
                 steps = np.diff(stamps, prepend=last)
-                period = int(min(period * 2, steps[steps > 0].min(initial=period * 2), _STAMP_RANGE // 8))
-                count += int((steps > max(SECOND, 5 * period)).sum())
+                period = int(min(steps[steps > 0].min(initial=_PERIOD_GROWTH * period), _STAMP_RANGE // 8))
+                count += int((steps > max(_GAP, _GAP_PERIODS * period)).sum())
                 self._heard[name] = int(stamps[-1]), period
         return count

@@ -14,6 +14,8 @@ from spaceid_ros.signals.samples import StaticFrame
 MAX_STATIC_FRAMES = 2000
 _IN_PLACE = np.eye(4)
 _SCOPE = re.compile("/|::")
+_FURTHEST = 1e6  # m: no static frame lies so far off
+_LEAST_QUATERNION = 0.1  # its largest term: with a smaller one it was never set
 
 
 class Frames:
@@ -31,7 +33,8 @@ class Frames:
         child = static.frame.lstrip("/")
         parent = static.parent.lstrip("/")
         has_room = child in self._parents or len(self._parents) < MAX_STATIC_FRAMES
-        if not (has_room and child != parent and (abs(numbers) < 1e6).all() and abs(numbers[3:]).max() > 0.1):
+        is_pose = (abs(numbers) < _FURTHEST).all() and abs(numbers[3:]).max() > _LEAST_QUATERNION
+        if not (has_room and child != parent and is_pose):
             return
         if (former := self._parents.pop(child, None)) is not None:
             del self._neighbours[child][former], self._neighbours[former][child]

@@ -6,8 +6,10 @@ from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.samples import SECOND
 
 _LONGEST_STEP = SECOND // 25  # unless the interval is so long that it would have more steps than the most
-_FEWEST_STEPS = 4
-_MOST_STEPS = 25
+_FEWEST_STEPS = 4  # in an interval, which the rule of fourth order needs
+_MOST_STEPS = 25  # that are added to a long one, whose motion is slow
+_SHORTEST_STEP = 100_000  # ns, below which no step is divided
+_STEP_SLACK = 0.01  # of the longest step, so that jitter divides none
 
 
 class Grid:
@@ -24,10 +26,9 @@ class Grid:
         interval = np.searchsorted(bounds[:, 0], keys, "right") - 1
         steps = np.where(np.diff(interval) == 0, np.diff(keys), 0)
         durations = edges[:, 1] - edges[:, 0]
-        longest = np.clip(durations // _FEWEST_STEPS, 100_000, np.maximum(_LONGEST_STEP, durations // _MOST_STEPS))[
-            interval[:-1]
-        ]
-        pieces = np.maximum(np.ceil(steps / longest - 0.01).astype(int), 1)
+        limit = np.maximum(_LONGEST_STEP, durations // _MOST_STEPS)
+        longest = np.clip(durations // _FEWEST_STEPS, _SHORTEST_STEP, limit)[interval[:-1]]
+        pieces = np.maximum(np.ceil(steps / longest - _STEP_SLACK).astype(int), 1)
         if pieces.max() > 1:
             place = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
             keys = np.append(np.repeat(keys[:-1], pieces) + place * np.repeat(steps // pieces, pieces), keys[-1])

@@ -10,7 +10,7 @@ from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings.sensors import JointSettings
 from spaceid_ros.signals.faults import FaultLog
-from spaceid_ros.signals.robust import FINEST_NOISE, NOISE_ORDER, median, running_median, white_noise
+from spaceid_ros.signals.robust import FEWEST_FOR_NOISE, FINEST_NOISE, median, running_median, white_noise
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.spline import Spline
 
@@ -23,6 +23,21 @@ _USUAL_NOISE = 1e-4, 1e-3  # of a position and a velocity, in SI units, until th
 _TRAVEL = 20.0  # sigmas: a joint that goes so far has moved
 _NOISE_STEP = 8.0  # sigmas: the largest step between two spans that is noise,
 _CLOSING = 0.4  # and the seconds in which it is closed
+_TREND_READINGS = 15  # whose median change is the trend
+_NEIGHBOURS = 9  # readings whose median says what is usual; up to four in a row can be spikes
+_BEND_FACTOR = 6.0  # on the differences of changes four readings apart, which covers those medians' own error
+_OVERRULES = 2.0  # times the declared noise, from which the readings' own is used
+_STILL_TRAVEL = 4.0  # sigmas of position within which a joint is still in an interval,
+_STILL_STEP = 2.0  # in one sample period,
+_STILL_ACROSS_GAP = 8.0  # and across a gap
+_STILL_SPEED = 1.5  # sigmas of velocity, likewise
+_CLOSEST_KNOTS = 2e-4  # s, which bounds the spline's size
+_LOOSEST_DENSE = 4e-4  # the spline's least stiffness, over the data's weight,
+_LOOSEST_SPARSE = 4e-8  # and the same for sparse readings, which get two knots each
+_SIGMA_PER_MEDIAN = 1.5  # of Gaussian noise, over its median size
+_MISMATCH_SIGMAS = 4.0  # beyond which a velocity is not the position's slope
+_DISTRUST = 10.0  # times the mismatch: the noise that takes such a velocity out of the fit
+_WORTH_A_WARNING = 0.02  # of the joint's usual speed
 
 
 def _groups(present: Array) -> Iterator[tuple[Array, Array]]:
@@ -37,12 +52,14 @@ def _groups(present: Array) -> Iterator[tuple[Array, Array]]:
 def _spikes(values: Array, noise: Array) -> Array:
     """Mark the readings that lie further from their neighbours' median than noise, slope and curvature explain."""
     changes = np.diff(values, axis=0, prepend=values[:1])
-    level = values - np.cumsum(running_median(changes, 15), axis=0)  # without its trend
-    slope = running_median(abs(changes), 15)
+    level = values - np.cumsum(running_median(changes, _TREND_READINGS), axis=0)  # without its trend
+    slope = running_median(abs(changes), _TREND_READINGS)
     # These medians are off by up to 8 second differences at a turning point, and by 22 at either end.
-    bend = 6 * running_median(abs(np.pad(changes[4:] - changes[:-4], ((2, 2), (0, 0)), "edge")), 15)
+    bend = _BEND_FACTOR * running_median(
+        abs(np.pad(changes[4:] - changes[:-4], ((2, 2), (0, 0)), "edge")), _TREND_READINGS
+    )
     bend = np.minimum(bend, _MOST_BEND * slope)  # or three spikes close together would pass for a bend
-    return abs(level - running_median(level, 9)) > _SPIKE_SIGMAS * noise + slope + bend + FINEST_NOISE
+    return abs(level - running_median(level, _NEIGHBOURS)) > _SPIKE_SIGMAS * noise + slope + bend + FINEST_NOISE
 
 
 class JointMotion(NamedTuple):
@@ -109,7 +126,7 @@ class JointTrack:
             covered &= (starts >= times[0] - 1e-6) & (ends <= times[-1] + 1e-6)
             for gap in np.flatnonzero(np.diff(times) > max(_GAP, _GAP_PERIODS * period)):
                 around = self._reckoned[np.ix_(rows[max(gap - 1, 0) : gap + 3], group)]
-                if (np.ptp(around, axis=0) > 8 * self._position_noise[group]).any():
+                if (np.ptp(around, axis=0) > _STILL_ACROSS_GAP * self._position_noise[group]).any():
                     covered &= (ends <= times[gap]) | (starts >= times[gap + 1])
         return covered
 
@@ -134,7 +151,7 @@ class JointTrack:
             np.where(measured, self._positions - offset, 0.0),
             np.nan_to_num(self._velocities),
             (measured / self._position_noise, np.isfinite(self._velocities) / self._velocity_noise),
-            *((max(period, 2e-4), 4e-4) if period < _DENSE else (period / 2, 4e-8)),
+            *((max(period, _CLOSEST_KNOTS), _LOOSEST_DENSE) if period < _DENSE else (period / 2, _LOOSEST_SPARSE)),
         )
         q, v = spline((stamps - self._origin) / SECOND)
         if not level.all():
@@ -148,8 +165,9 @@ class JointTrack:
         lengths = np.diff(firsts, append=len(stamps))
         travel = np.maximum.reduceat(q, firsts) - np.minimum.reduceat(q, firsts)
         speed = np.sqrt(np.add.reduceat(v**2, firsts) / lengths[:, None])
-        by_position = (travel < 4 * self._position_noise) & (speed * self._periods < 2 * self._position_noise)
-        by_velocity = speed < 1.5 * self._velocity_noise
+        by_position = travel < _STILL_TRAVEL * self._position_noise
+        by_position &= speed * self._periods < _STILL_STEP * self._position_noise
+        by_velocity = speed < _STILL_SPEED * self._velocity_noise
         still = (by_position | ~level) & (by_velocity | ~np.isfinite(self._velocities).any(axis=0))
         if before is not None:
             step = np.where(level & ~still[0], before[self._columns] - offset - q[0], 0.0)
@@ -191,12 +209,12 @@ class JointTrack:
         """Each column's noise: as declared, unless the data show much more. Spikes in `values` become NaN."""
         noise = np.where(np.isnan(declared), fallback, declared)
         for rows, group in _groups(np.isfinite(values)):
-            if len(rows) < 3 * NOISE_ORDER:
+            if len(rows) < FEWEST_FOR_NOISE:
                 continue
             block = values[np.ix_(rows, group)]
             dense = self._periods[group[0]] < _DENSE
             shown = white_noise(self._times[rows] - self._times[rows[0]], block)
-            is_larger = dense & (shown > 2 * declared[group])
+            is_larger = dense & (shown > _OVERRULES * declared[group])
             noise[group] = np.where(np.isnan(declared[group]) | is_larger, shown, declared[group])
             noise = np.maximum(noise, floor)
             spikes = _spikes(block, noise[group])
@@ -208,7 +226,7 @@ class JointTrack:
     def _drop_sparse_spikes(self) -> None:
         """Between sparse readings a joint may really go and return. So a spike is what leaves the velocities' path."""
         for rows, group in _groups(np.isfinite(self._positions + self._velocities)):
-            if len(rows) < 3 * NOISE_ORDER or self._periods[group[0]] < _DENSE:
+            if len(rows) < FEWEST_FOR_NOISE or self._periods[group[0]] < _DENSE:
                 continue
             block = np.ix_(rows, group)
             rates = self._velocities[block]
@@ -226,20 +244,20 @@ class JointTrack:
         Only dense positions show their slope, but any show that a joint moves while its velocity is zero.
         """
         for rows, group in _groups(np.isfinite(self._positions + self._velocities)):
-            if len(rows) < 3 * NOISE_ORDER:
+            if len(rows) < FEWEST_FOR_NOISE:
                 continue
             positions = self._positions[np.ix_(rows, group)]
             rates = self._velocities[np.ix_(rows, group)]
             position_noise = self._position_noise[group]
             velocity_noise = self._velocity_noise[group]
             slopes = np.diff(positions, axis=0) / np.diff(self._times[rows])[:, None]
-            mismatch = 1.5 * median(abs(slopes - (rates[1:] + rates[:-1]) / 2))
-            wrong = mismatch > 4 * (velocity_noise + position_noise / self._periods[group])
+            mismatch = _SIGMA_PER_MEDIAN * median(abs(slopes - (rates[1:] + rates[:-1]) / 2))
+            wrong = mismatch > _MISMATCH_SIGMAS * (velocity_noise + position_noise / self._periods[group])
             wrong &= self._periods[group] < _DENSE
             unseen = position_noise + velocity_noise * np.ptp(self._times[rows])
             dead = ~wrong & ~rates.any(axis=0) & (np.ptp(positions, axis=0) > _TRAVEL * unseen)
             mismatch[dead] = abs(slopes[:, dead]).max(axis=0)
-            self._velocity_noise[group[wrong | dead]] = 10 * mismatch[wrong | dead]
-            for column in group[dead | (wrong & (mismatch > 0.02 * median(abs(slopes))))]:
+            self._velocity_noise[group[wrong | dead]] = _DISTRUST * mismatch[wrong | dead]
+            for column in group[dead | (wrong & (mismatch > _WORTH_A_WARNING * median(abs(slopes))))]:
                 name = self._joints[self._columns[column]].name
                 self._log.warn(f"The velocity of joint '{name}' is not the slope of its position, and is ignored.")

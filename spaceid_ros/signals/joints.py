@@ -14,11 +14,14 @@ from spaceid_ros.signals.joint_track import JointTrack
 from spaceid_ros.signals.robust import median
 from spaceid_ros.signals.samples import SECOND, JointSample
 
-_ABSURD = 1e9
+_ABSURD = 1e9  # in SI units: no joint reads so much
 _CONTEXT = SECOND // 3  # the time that is smoothed beyond each end of a span,
 _CONTEXT_SAMPLES = 12  # and the samples beyond that,
 _FURTHEST = 15 * SECOND  # as far as this
 _NEGLIGIBLE_MASS = 0.005  # of the robot's, on a joint that nobody publishes
+_LAPSE = SECOND  # of silence, after which such a joint is taken to stand still
+SILENT_PERIODS = 3  # without a reading, before a slow joint counts as silent
+_PERIOD_SAMPLES = 8  # whose median step is the period
 
 
 def _merge(row: list[float], other: list[float]) -> bool:
@@ -102,7 +105,7 @@ class JointStream:
         return {
             column: latest
             for column, latest in self._latest.items()
-            if column not in self._may_lapse or newest - latest[0] < max(SECOND, 3 * self.period())
+            if column not in self._may_lapse or newest - latest[0] < max(_LAPSE, SILENT_PERIODS * self.period())
         }
 
     def known(self) -> tuple[int, int] | None:
@@ -122,7 +125,7 @@ class JointStream:
 
     def period(self) -> int:
         """Return the recent time between samples."""
-        recent = self._buffer.stamps[-8:]
+        recent = self._buffer.stamps[-_PERIOD_SAMPLES:]
         return int(median(np.diff(recent))) if len(recent) > 1 else SECOND
 
     def forget_before(self, stamp: int) -> None:

@@ -6,9 +6,11 @@ from spaceid_ros.signals.messages import MessageReader
 from spaceid_ros.signals.samples import SECOND, Sample
 
 SAME_CLOCK = SECOND // 2  # stamps this near to their time of receipt share its clock
-LONGEST_HOLD = SECOND
-MOST_HELD = 1000
-_RATE_SPAN = 2 * SECOND
+LONGEST_HOLD = SECOND  # for which messages without a stamp wait for a first stamp,
+MOST_HELD = 1000  # and how many of them
+_RATE_SPAN = 2 * SECOND  # over which the rate of the stamps' clock is measured
+_FIRST_RATE_SPAN = SECOND // 10  # the same for a first, rough rate
+_JUMP = SECOND  # between two stamps, beyond which their clock is followed anew
 
 
 class ReceiptClock:
@@ -47,12 +49,12 @@ class ReceiptClock:
         return [(at, sample) for reader, message, at in held for sample in reader.read(message, self._time(at))]
 
     def _follow(self, received: int, stamp: int) -> None:
-        if self._newest is None or abs(stamp - self._newest[1]) > SECOND:  # the start, or a jump
+        if self._newest is None or abs(stamp - self._newest[1]) > _JUMP:  # the start, or a jump
             self._newest = self._earlier = (received, stamp)
         elif stamp > self._newest[1]:
             self._newest = (received, stamp)
             span = received - self._earlier[0]
-            if span > (_RATE_SPAN if self._rate_known else _RATE_SPAN // 20):
+            if span > (_RATE_SPAN if self._rate_known else _FIRST_RATE_SPAN):
                 self._rate = (stamp - self._earlier[1]) / span
             if span > _RATE_SPAN:
                 self._earlier = self._newest

@@ -27,6 +27,7 @@ _OFF_GRID = 0.15  # steps; drivers round their ticks again, to a few decimals or
 _ON_GRID_SHARE = 0.8  # of the changes; a wrap at ±π or a spike need not be a whole number of steps
 _CLEAR_OF_NOISE = 5.0  # sigmas
 _STEADY_RATIO = 3.0  # of two successive changes of a smooth motion; a resend's timing alone can give 2
+_FEWEST_RESTS = 2  # values that have stood, before a sensor counts as quantised
 
 
 class Roughness(NamedTuple):
@@ -138,7 +139,7 @@ class Trace:
     def _grid_step(self) -> float:
         """The smallest recent change, if the value rests between changes and the others are multiples of it."""
         changes = [abs(change) for change in _differences(list(self._values))]
-        if sum(dwell > 1 for dwell in self._dwells) < 2 and not self.step:
+        if sum(dwell > 1 for dwell in self._dwells) < _FEWEST_RESTS and not self.step:
             return 0.0
         step = min(changes)
         on_grid = sum(_is_multiple(change, step) for change in changes)

@@ -6,8 +6,11 @@ import numpy as np
 
 from spaceid_ros.model.spatial import Array
 
-NOISE_ORDER = 5
+NOISE_ORDER = 5  # of the differences that cancel a smooth signal
 FINEST_NOISE = 1e-10  # no reading is trusted further, whatever the settings say
+FEWEST_FOR_NOISE = 3 * NOISE_ORDER  # readings that show their white noise
+MEDIAN_LENGTH = 1.54  # sigmas: of a vector of three Gaussian axes
+FIRST_GUESS_READINGS = 5  # whose median a first guess takes, so that two may be outliers
 
 
 @lru_cache(maxsize=16)

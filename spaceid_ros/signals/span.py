@@ -16,6 +16,7 @@ _LONG = 160  # in intervals of up to this many nodes
 _BLOCK_NODES = 400  # whose derivatives, of some hundred columns, stay in a processor's cache
 _BY_INTERVAL = ("edges", "lengths", "fresh", "excited", "joint_noise", "joint_rate")
 BY_NODE = ("stamps", "clock", "positions", "velocities", "since_switch")
+_LEAST_STEP_SHARE = 0.01  # of two steps together: a shorter one gives no usable second difference
 
 
 @dataclass(frozen=True, eq=False)
@@ -258,7 +259,7 @@ class Span:
         is_switch = self.since_switch == 0
         kink = is_switch[1:-1] | is_switch[:-2]  # the thrust's lag acts over the step after a switch
         smooth = np.zeros(len(self.stamps))
-        smooth[1:-1] = (np.minimum(steps[1:], steps[:-1]) > 0.01 * (steps[1:] + steps[:-1])) & ~kink
+        smooth[1:-1] = (np.minimum(steps[1:], steps[:-1]) > _LEAST_STEP_SHARE * (steps[1:] + steps[:-1])) & ~kink
         curvature = 2 * smooth[1:-1] / np.maximum(steps[1:] + steps[:-1], 1e-9)
         bend = steps**3 / 12 / np.maximum(smooth[1:] + smooth[:-1], 1)
         return 1 / np.maximum(steps, 1e-9)[:, None], curvature[:, None], bend[:, None]

@@ -14,8 +14,10 @@ _SLOPE = np.vstack([_VALUE[1:] * np.arange(1, 6)[:, None], np.zeros(6)])
 _FOURTH_DIFFERENCE = np.array([1.0, -4.0, 6.0, -4.0, 1.0])
 _ROW, _COLUMN = np.tril_indices(6)
 _STIFFEST = 4e6  # passes a twentieth of the band; stiffer would cost the normal equations their precision
-_LOOSENING = 100.0
-_RUN = 8
+_LOOSENING = 100.0  # the factor by which the stiffness falls while the fit misses
+_MISFIT_SIGMAS = 4.0  # of χ² over all readings, beyond which it does
+_RUN = 8  # readings in a short run,
+_MOST_IN_A_RUN = 6.0  # and the mean χ² that they may have
 _FREQUENCIES = (np.arange(32)[:, None] + 0.5) * np.pi / 32  # rad per knot
 _RESPONSE = np.sinc(_FREQUENCIES / (2 * np.pi)) ** 12  # of a B-spline, squared
 _ROUGHNESS = (2 * np.sin(_FREQUENCIES / 2)) ** 8
@@ -117,7 +119,7 @@ class Spline:
         for basis, values, weights in data:
             total = np.cumsum((weights * (values - (basis[:, None] @ local)[:, 0])) ** 2, axis=0)
             count = np.count_nonzero(weights, axis=0)
-            missed |= total[-1] > count + 4 * np.sqrt(2 * count)
+            missed |= total[-1] > count + _MISFIT_SIGMAS * np.sqrt(2 * count)
             if len(total) > _RUN:
-                missed |= (total[_RUN:] - total[:-_RUN]).max(axis=0) > 6 * _RUN
+                missed |= (total[_RUN:] - total[:-_RUN]).max(axis=0) > _MOST_IN_A_RUN * _RUN
         return missed

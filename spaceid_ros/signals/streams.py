@@ -16,6 +16,7 @@ from spaceid_ros.signals.span import Readings, Span
 from spaceid_ros.signals.thrust import ThrustStream
 
 _INSTANT = 10_000  # ns over which a velocity is differenced to give an acceleration
+_KEPT = SECOND  # of earlier readings, since a delay may shift them into a span
 
 
 class Streams:
@@ -61,7 +62,7 @@ class Streams:
         self.joints.forget_before(stamp)
         self.thrust.forget_before(stamp)
         for stream in self.sensors.values():
-            stream.buffer.drop(stream.buffer.index(stamp - SECOND))
+            stream.buffer.drop(stream.buffer.index(stamp - _KEPT))
 
     def clear_motion(self) -> None:
         """Forget the joints' and the sensors' readings. Thrust commands still hold."""

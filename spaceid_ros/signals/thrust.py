@@ -14,7 +14,7 @@ from spaceid_ros.signals.samples import SECOND, ThrustSample, WrenchSample
 from spaceid_ros.signals.span import Actuator, Firing
 
 Axis = tuple[Actuator, int]  # which of its three forces and three torques; a thruster has only number 2
-_ABSURD = 1e9
+_ABSURD = 1e9  # N or N m: no command is so large
 _SETTLING = 15  # time constants after which a thruster has forgotten its past
 
 

@@ -5,9 +5,9 @@ from spaceid_ros.signals.samples import SECOND, Sample
 
 LATEST = 2 * SECOND  # a sample further behind the newest than this is off the timeline
 EARLIEST = 5 * SECOND  # and so is one further ahead than this
-_CONFIRMING_SPAN = SECOND // 4
-_CONFIRMING_COUNT = 4
-_MOST_HELD = 20_000
+_CONFIRMING_SPAN = SECOND // 4  # for which samples must stay off it to show a jump,
+_CONFIRMING_COUNT = 4  # and how many of them
+_MOST_HELD = 20_000  # samples, which bounds the memory where their stamps stand still
 
 
 class Timeline:

@@ -120,7 +120,7 @@ def test_an_axis_that_clips_after_a_stall_of_the_driver_costs_the_other_axes_one
     rate = np.vstack([rate[:100], np.tile(rate[99], (10, 1)), rate[100:-10]])
     rate[300:, 0] = 0.25
     passed, _ = screened(samples(ImuSample, [rate, 0 * rate]))
-    assert dropped(passed)[300:].sum() <= 1
+    assert sum(each.variance is not None and each.variance[1] == np.inf for each in passed[300:]) <= 1
 
 
 @pytest.mark.parametrize("place", [0, 1])

@@ -18,13 +18,14 @@ from spaceid_ros.control.task import Demand, Outcome, State
 from spaceid_ros.model.spatial import Array, length
 
 _DRIFT_TIME = 20.0  # s of the target's drift that are allowed for
-_CENTRE_SIGMAS = 2.0
+_CENTRE_SIGMAS = 2.0  # of its centre of mass, by which the swept sphere grows
 _CLEARANCES = 2.0  # that are kept from the swept volume
 _SPEED = 2.0  # times the approach's speed, at which the arm leaves
 _GAIN = 1.5  # 1/s, with which it slows as it gets clear
 _OVERSHOOT = 0.05  # m further out that it aims, so that it gets clear in a finite time
 _WEIGHT = 1.0  # per m/s: above the hand's task, and below the dampers
 _BACKING_DISTANCE = 0.2  # m from the grasp point up to which the hand still moves with the target as it backs out
+_LETTING_GO = 0.1  # m: the last part of that, over which it stops doing so
 _POSTURE_WEIGHT = 0.05  # per rad/s
 _POSTURE_GAIN = 0.5  # 1/s
 _POSTURE_SPEED = 0.3  # of the joints' limits
@@ -51,7 +52,8 @@ class KeepClear:
         target = state.target
         assert target is not None
         speed = _SPEED * hand.settings.approach_speed
-        nearness = min(max(2 - 2 * length(state.hand_position - target.position) / _BACKING_DISTANCE, 0.0), 1.0)
+        left = _BACKING_DISTANCE - length(state.hand_position - target.position)
+        nearness = min(max(left / _LETTING_GO, 0.0), 1.0)
         velocity = target.velocity_at(state.hand_position) - speed * target.rotation @ hand.axis
         jacobian, twist = hand.equations(state, np.concatenate([velocity, target.angular_velocity]))
         homeward = _POSTURE_GAIN * (self._home - state.joint_positions[hand.limits.columns])

@@ -23,6 +23,7 @@ from spaceid_ros.model.spatial import Array, length, norm
 
 STEPS_PER_SECOND = 50  # of the controller's time, each about half a millisecond of work
 _STEP = 0.3  # s
+_ERROR_TIME = 2 * _STEP  # s in which the rehearsed hand removes an error; quicker would overshoot in such steps
 _DELAY = 0.8  # s that a rehearsal takes, by which the real approach starts later
 _LONGEST_TRANSIT = 600.0  # s
 _GRIP_TIME = 1.5  # s for which the hand must be able to stay on the grasp point
@@ -96,7 +97,7 @@ class Rehearsal:
             if gripping and self._dampers.least_room < -self._margin:
                 return False
             approach.advance(0.0, 1.0, 1.0)
-            twist = approach.twist(state.target, _STEP / 2) + error / (2 * _STEP)
+            twist = approach.twist(state.target, _STEP / 2) + error / _ERROR_TIME
             rates = hand.rates(state, twist, dampers.joined(view.condition(self._model, state)))
             approach.advance(_STEP, 1.0, 1.0)
             state = self._after_step(state, rates, momentum)

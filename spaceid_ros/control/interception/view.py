@@ -14,7 +14,8 @@ from spaceid_ros.model.spatial import Array, length
 _USED_FIELD = 0.8  # of the camera's, which leaves room for the marker's size
 _GAIN = 1.0  # 1/s, with which the bearing may near the edge
 _WEIGHT = 3.0  # per rad/s: above the hand's task, and below the clearance
-_RAY_STEPS = 30
+_RAY_STEPS = 30  # along the camera's axis, each as long as the distance to the target
+_ON_SURFACE = 1e-3  # m, within which it has met the target
 
 
 class View:
@@ -59,7 +60,7 @@ def _point_ahead(camera: Array, geometry: Geometry) -> Array:
         point = origin
         for _ in range(_RAY_STEPS):
             gap = geometry.target_distance(point)
-            if gap < 1e-3:
+            if gap < _ON_SURFACE:
                 return point
             point = point + gap * axis
     depth = -float(origin @ axis)

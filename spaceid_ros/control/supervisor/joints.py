@@ -15,6 +15,7 @@ _WINDOW = 2 * SECOND  # over which travel is compared
 _SLACK = 0.03  # rad or m, for backlash and for a servo that gives under load
 _GAIN_ERROR = 0.3  # of the commanded travel
 _UNSEEN_TRAVEL = 0.02  # rad or m: far more than any encoder's step
+_LAG_ERROR = LONGEST_LAG / 2  # s by which the fitted lag may be wrong
 
 
 class JointCheck:
@@ -58,5 +59,5 @@ class JointCheck:
         while state.stamp - self._history[0][0] > _WINDOW:
             self._history.popleft()
         moved, commanded, speed_change = present - self._history[0][1]
-        allowed = _SLACK + _GAIN_ERROR * abs(commanded) + LONGEST_LAG / 2 * abs(speed_change)
+        allowed = _SLACK + _GAIN_ERROR * abs(commanded) + _LAG_ERROR * abs(speed_change)
         return [self._limits.names[index] for index in (abs(moved - commanded) > allowed).nonzero()[0]]

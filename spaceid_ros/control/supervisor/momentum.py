@@ -25,6 +25,8 @@ _MEAN_BLOCKS = 5  # at each end of a window
 _SIGMAS = 5.0  # of the noise, which a false alarm passes once in millions of tests
 _PLAY = 0.005  # rad by which backlash and a soft grasp let the base swing against the load
 _CENTRE_ERROR = 0.5  # m: a net force may give this much more torque than the model says
+_THRUST_MARGIN = 2.0  # times the change of rate that the thrust should make, which is no jolt
+_RECOIL_MARGIN = 2.0  # times the error of the recoil that earlier motion has shown, likewise
 
 
 class MomentumCheck:
@@ -66,7 +68,8 @@ class MomentumCheck:
         if jump < _LEAST_CONTACT:
             return 0.0
         ranges = norm(np.ptp(recent, axis=0))
-        commanded = self._recoil_error() * ranges[_RECOIL] + _MODEL_ERROR * (2 * ranges[_KICK] + change[_TURN, 0])
+        modelled = _THRUST_MARGIN * ranges[_KICK] + change[_TURN, 0]
+        commanded = self._recoil_error() * ranges[_RECOIL] + _MODEL_ERROR * modelled
         explained = _LEAST_CONTACT + commanded + _SIGMAS * self._noise()
         return jump if jump > explained * (1.0 if hand_is_empty else _LOAD_FACTOR) else 0.0
 
@@ -94,7 +97,8 @@ class MomentumCheck:
         """Return the part of a recoil that may show in the locked rate: twice what earlier motion has shown."""
         earlier = self._blocks[: -2 * _CONTACT_BLOCKS]
         squares = np.square(earlier[_CONTACT_BLOCKS:] - earlier[:-_CONTACT_BLOCKS]).sum(axis=(0, 2))
-        shown = (4 * squares[_RATE] + (_MODEL_ERROR * _LEAST_CONTACT) ** 2) / (squares[_RECOIL] + _LEAST_CONTACT**2)
+        unexplained = _RECOIL_MARGIN**2 * squares[_RATE] + (_MODEL_ERROR * _LEAST_CONTACT) ** 2
+        shown = unexplained / (squares[_RECOIL] + _LEAST_CONTACT**2)
         return max(float(shown) ** 0.5, _LEAST_RECOIL_ERROR)
 
     def _noise(self) -> float:

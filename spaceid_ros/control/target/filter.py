@@ -42,7 +42,9 @@ _TRAVEL_WALK = 1e-3  # m/√m of the camera's travel, for backlash and the joint
 _LINEARISATION_MEMORY = 2.0  # s for which an error of linearisation keeps its sign
 _LONGEST_STEP = 0.3  # s
 _NIS_BLEND = 0.2  # per sighting, of the running mean of the normalised innovation squared
-_USUAL_NIS = 2.0  # per axis. Above this the motion's covariance is inflated, by 2 at most
+_USUAL_NIS = 2.0  # per axis. Above this the motion's covariance is inflated,
+_MOST_INFLATION = 2.0  # by this factor at most for each sighting
+_KICK_MARGIN = 2.0  # times a change of the frame's velocity, since successive changes add up
 _GATE = 10.0  # per axis, times that mean: a flip of 10 sigmas is beyond it, and noise never is
 _INERTIA_BASIS = inertial.tensor(np.eye(6)).swapaxes(0, 1).reshape(18, 3)  # times ω, it is ∂(I ω)/∂terms
 _DIAGONAL_TERMS = inertial.six_terms(EYE)
@@ -214,14 +216,14 @@ class TargetFilter:
 
     def _update(self, sighting: Sighting) -> bool:
         prior = self.covariance.copy()
-        prior[_KINEMATIC, _KINEMATIC] *= min(max(self._nis / _USUAL_NIS, 1.0), 2.0)
+        prior[_KINEMATIC, _KINEMATIC] *= min(max(self._nis / _USUAL_NIS, 1.0), _MOST_INFLATION)
         travel = length(sighting.viewpoint.position - self.last.viewpoint.position)
         prior[POSITION, POSITION] += _TRAVEL_WALK**2 * travel * EYE
         kick = sighting.frame_speed - self.last.frame_speed
         if kick:
             moved = np.zeros((_SIZE, 3))
             moved[POSITION] = (sighting.stamp - self.last.stamp) / SECOND * EYE
-            moved[VELOCITY] = 2 * EYE  # twice the change, since successive changes add up
+            moved[VELOCITY] = _KICK_MARGIN * EYE
             prior += kick**2 * moved @ moved.T
         observation = self._observation(sighting.viewpoint)
         expected = self._as_seen(observation)

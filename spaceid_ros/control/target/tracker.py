@@ -11,8 +11,8 @@ from spaceid_ros.control.target.motion import TargetMotion
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.samples import SECOND
 
-_SIGHTINGS_TO_TRUST = 4
-_TIME_TO_TRUST = 3 * SECOND // 2
+_SIGHTINGS_TO_TRUST = 4  # before a track is steered by, so that no single wild pose is,
+_TIME_TO_TRUST = 3 * SECOND // 2  # and the time that they must cover to show its velocity
 _LEAST_FLIP = 0.14  # rad: a marker's other pose lies further off, and a target that was pushed does not turn at once
 _PREDICTION_STEP = SECOND // 5  # in which the covariance is carried on between sightings
 _MEMORY = 30 * SECOND  # for which a target that is no longer seen is still kept clear of

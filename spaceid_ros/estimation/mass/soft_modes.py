@@ -27,6 +27,8 @@ _LEAST_MASS = 0.002  # its prior sigma, which grows where the data ask for it
 _FREQUENCY_SIGMA = 0.1  # of the frequency
 _DAMPING = 0.03  # of critical: the prior for a panel or a slosh,
 _DAMPING_SIGMA = 0.05  # and its sigma
+_DAMPING_RANGE = -0.05, 0.9  # the fit may pass zero, and a mode must still oscillate
+_MOST_WALK = 1e-3  # rad/s per √s of noise that may drive a mode; more would reach `MOST_RINGING` in minutes
 _STEP = 1e-6  # of the frequency and the damping, for their derivatives
 _ROWS, _COLUMNS = np.triu_indices(6)
 _SYMMETRIC = np.zeros((len(_ROWS), 6, 6))
@@ -91,9 +93,7 @@ class SoftModes(MassModel):
 
     def process_noises(self) -> Iterator[ProcessNoise]:
         for names in self._modes:
-            yield ProcessNoise(
-                names.state, random_walk(**{names.state: 1.0}), "the soft modes", highest=MOST_RINGING / 30
-            )
+            yield ProcessNoise(names.state, random_walk(**{names.state: 1.0}), "the soft modes", highest=_MOST_WALK)
 
     def swaying_terms(self, trajectory: "Trajectory") -> Array:
         arm = -trajectory.centre
@@ -108,7 +108,7 @@ class SoftModes(MassModel):
         span = configuration.span
         values = configuration.values
         rate = 2 * np.pi * (values[names.frequency][0] + change[0])
-        damping = float(np.clip(values[names.damping][0] + change[1], -0.05, 0.9))
+        damping = float(np.clip(values[names.damping][0] + change[1], *_DAMPING_RANGE))
         pole = rate * complex(-damping, np.sqrt(1 - damping**2))
         decay = np.exp(pole * span.elapsed)
         exponents = pole * np.maximum(span.steps[:-1], 1e-12)

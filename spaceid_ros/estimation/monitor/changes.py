@@ -19,6 +19,8 @@ _FALSE_ALARM_SIGMAS = 6.4  # the normal quantile of one false alarm in 10¹⁰ i
 _PATIENCE = 2.0  # s for which one sensor may disagree with the rest, and be ignored
 _CONFIRMATION = 8.0  # s of motion within which a second alarm shows that the first was misread
 _LONGEST_CONFIRMATION = 60.0  # s in all
+_LEAST_KEPT = 0.5  # of a channel's new readings: a hypothesis that takes more for outliers has not explained them
+_MISFIT_TUNINGS = 3  # of the process noise, after an alarm that nothing explains
 
 
 def is_alarming(window: Window, nis: Array | float) -> bool:
@@ -121,7 +123,7 @@ class ChangeWatch:
         self.retract()
         window = window.copy()
         window.append(span)
-        window.refit(tunings=3)
+        window.refit(tunings=_MISFIT_TUNINGS)
         return window
 
     def _rule(self, verdict: str, before: Window, after: Window, span: Span) -> Window:
@@ -145,5 +147,5 @@ def _attempt(window: Window, span: Span, restart: bool, relearn: Collection[str]
     fit = trial.refit(tunings=0)
     nis = fit.innovations[-len(span) :]
     used = span.readings.keys() & fit.weighted.keys()
-    gated = any(fit.weighted[name].kept[-len(span.readings[name]) :].mean() < 0.5 for name in used)
+    gated = any(fit.weighted[name].kept[-len(span.readings[name]) :].mean() < _LEAST_KEPT for name in used)
     return (np.inf, window) if gated or is_alarming(trial, nis) else (float(nis.sum()), trial)

@@ -25,6 +25,19 @@ _DRAG = 0.1  # in air, a quick spinner loses up to this part of its spin per rad
 _DRAG_SPIN = 3.0  # rad/s: where quick means well above this
 CERTAIN = 12.0  # the log likelihood that a process noise must gain to count against the model
 _MOST_OUTLIERS = 0.25  # of a channel's readings
+_FEWEST_FOR_OUTLIERS = 100  # readings, for their share of outliers to count
+_PACE_RANGE = 0.2, 100.0  # 1/s: keeps the yardsticks finite for a base that is nearly still, or only jitters
+_SPARSE = 2  # readings in an interval, under which the joints' path between their samples is a guess
+_PATH_ERROR = 1 / 20  # of the turning, times (pace × interval)⁴: the error of that guess
+_FILTERED_WANDER = 3.0  # times its noise, by which a filtered sensor may err slowly;
+_GYRO_WANDER = 0.5  # the same for a gyro, whose bias is modelled,
+_OTHER_WANDER = 2.0  # and for any other sensor
+_FEWEST_FOR_NOISE = 20  # readings that show their own white noise
+_MOST_RESIDUAL = 10.0  # times the noise, beyond which the prediction misses the readings,
+_MISSED_SHARE = 0.2  # if that is also beyond this part of their variation
+_FEWEST_MEANS = 6  # intervals, for a correlation of their mean residuals
+_LEAST_CORRELATION = 0.4  # of successive means, for an error to count as lasting,
+_CORRELATION_SIGMAS = 4.5  # which must also lie this many sigmas above chance
 
 
 @dataclass(frozen=True)
@@ -57,7 +70,7 @@ class _Liveliness:
         recoil = apply(body.inverse_inertia, body.joint_momentum - body.joint_momentum.mean(axis=0))
         self.turning = max(rms(norm(rate - rate.mean(axis=0))), rms(norm(recoil)), 1e-12)
         agility = rms(norm(np.diff(rate, axis=0)[inside[:-1]] / span.steps[inside, None]))
-        self.pace = float(np.clip(agility / self.turning, 0.2, 100.0))  # 1/s
+        self.pace = float(np.clip(agility / self.turning, *_PACE_RANGE))  # 1/s
         self._agility = max(agility, self.turning * self.pace)
         self._radius = float(np.sqrt(np.mean(body.mean_moment / body.mass)))
         self._thrust = rms(norm(span.wrench[:, :3]) / body.mass)
@@ -94,7 +107,7 @@ def judge(fit: Fit) -> Verdict:
             sigma = np.where(np.isfinite(sigma), base_sigma(linearisation, name), np.inf)
         normalised.append((fit.step.errors[name] / sigma)[kept[:, None] & np.isfinite(sigma)])
         outliers += np.bincount(linearisation.intervals(name)[~kept], minlength=len(outliers))
-        if len(kept) > 100 and (~kept).mean() > _MOST_OUTLIERS:
+        if len(kept) > _FEWEST_FOR_OUTLIERS and (~kept).mean() > _MOST_OUTLIERS:
             causes.append(f"{(~kept).mean():.0%} of the {name.replace('_', ' ')} readings are outliers.")
     return Verdict(gross + causes, findings, rms(np.concatenate(normalised)), outliers, is_explained=not causes)
 
@@ -124,9 +137,8 @@ def _process_noise(fit: Fit, motion: _Liveliness) -> Iterator[_Unexplained]:
             yield _Unexplained(noise.symptom, size, noise.unit, noise.allowed)
             continue
         steps = np.where(linearisation.batch.restarted[:, place], 0.0, fit.step.noise[:, place])
-        # With under two readings in an interval, the joints' path between their samples is a guess.
-        is_sparse = max(map(len, fit.step.errors.values()), default=0) < 2 * len(steps)
-        guessed = motion.turning * (motion.pace * seconds) ** 4 / 20 * is_sparse
+        is_sparse = max(map(len, fit.step.errors.values()), default=0) < _SPARSE * len(steps)
+        guessed = motion.turning * (motion.pace * seconds) ** 4 * _PATH_ERROR * is_sparse
         allowed = (
             max(problem.settings.disturbance.angular / motion.pace, guessed) * motion.size(noise.unit) / motion.turning
         )
@@ -147,24 +159,26 @@ def _residuals(fit: Fit) -> Iterator[_Unexplained]:
         unit = CHANNELS[name].unit
         # A filtered pose may err slowly by all of its noise, and where none is declared the white part stands for it.
         white = rms(norm(np.diff(errors, axis=0))) / np.sqrt(2)
-        wander = (
-            3 * max(noise, white) if linearisation.sensors[name].error_time else noise * (0.5 if name == "gyro" else 2)
-        )
+        if linearisation.sensors[name].error_time:
+            wander = _FILTERED_WANDER * max(noise, white)
+        else:
+            wander = noise * (_GYRO_WANDER if name == "gyro" else _OTHER_WANDER)
         yield _Unexplained(symptom, _lasting(errors, linearisation.intervals(name)[kept]), unit, wander)
-        if readings.value.ndim == 2 and kept.sum() > 20:  # the prediction itself may be no better than noise
+        if readings.value.ndim == 2 and kept.sum() > _FEWEST_FOR_NOISE:
             values = np.where(measured, readings.value[kept], 0.0)
             own = float(np.linalg.norm(white_noise((np.cumsum(span.steps) - span.steps)[readings.node[kept]], values)))
             variation = rms(norm(values - values.mean(axis=0)))
-            yield _Unexplained(symptom, rms(norm(errors)), unit, max(10 * noise, 10 * own, variation / 5))
+            allowed = max(_MOST_RESIDUAL * max(noise, own), _MISSED_SHARE * variation)
+            yield _Unexplained(symptom, rms(norm(errors)), unit, allowed)
 
 
 def _lasting(errors: Array, intervals: Array) -> float:
     """Return the size of the part of the residuals that carries over between intervals; 0 where that may be chance."""
     _, firsts, counts = np.unique(intervals, return_index=True, return_counts=True)
-    if len(firsts) < 6:
+    if len(firsts) < _FEWEST_MEANS:
         return 0.0
     means = np.add.reduceat(errors, firsts) / counts[:, None]
     carried = np.sum(means[1:] * means[:-1])
-    if carried <= np.sum(means**2) * max(0.4, 4.5 / np.sqrt(means.size)):
+    if carried <= np.sum(means**2) * max(_LEAST_CORRELATION, _CORRELATION_SIGMAS / np.sqrt(means.size)):
         return 0.0
     return float(np.sqrt(carried / len(means)))

@@ -11,6 +11,16 @@ from spaceid_ros.signals.span import Span
 _DEGREES = 180 / np.pi
 _CALIBRATED = 0.4  # an error of the gyro's scale that the fit finds by itself, on a built robot
 _MOST_SWING = 5.0  # times the radius of gyration
+_FEWEST_POSES = 25  # for a median of their rates or of their swing
+_HALF_BASELINE = 0.25  # s to either side, over which a pose is differenced
+_BETTER_AXES = 0.7  # of the miss in the stated axes, under which the twist is in the other ones
+_BETTER_FRD = 0.5  # the same for forward-right-down axes
+_CLEAR_RATE = 1.25  # times the step between successive rates: a slower turning is lost in the noise
+_IDEAL_SCALE_ERROR = 0.03  # of the gyro's scale, from which it is named on an ideal robot
+_STEADY_RATIO = 0.3  # of the scale's error: ratios that scatter more show no single scale
+_NEAR_DEGREES = 0.1  # of 180 / π, within which the ratio points to degrees
+_FEWEST_RATES = 20  # readings of the gyro, to tell recoil from noise
+_NO_RECOIL = 1.2  # times the white noise: a rate that varies by less shows no recoil
 
 
 def diagnose(problem: Problem, span: Span) -> list[str]:
@@ -30,10 +40,10 @@ def _pose_rates(span: Span, name: str) -> tuple[Array, Array, Array] | None:
     """Over about half a second each: the times, the pose's rate of change in world axes, and its orientation."""
     poses = span.readings.get(name)
     oriented = span.readings.get("orientation")
-    if not poses or not oriented or len(poses) != len(oriented) or len(poses) < 25:
+    if not poses or not oriented or len(poses) != len(oriented) or len(poses) < _FEWEST_POSES:
         return None
     times = span.clock[poses.node]
-    stride = int(np.clip(0.25 / max(float(median(np.diff(times))), 1e-6), 1, len(times) // 4))
+    stride = int(np.clip(_HALF_BASELINE / max(float(median(np.diff(times))), 1e-6), 1, len(times) // 4))
     early = slice(-2 * stride)
     late = slice(2 * stride, None)
     is_turn = name == "orientation"
@@ -56,7 +66,7 @@ def _twist_axes(problem: Problem, span: Span) -> str:
             given = _at(span, twist, span.readings[twist].value, times)
             misses = {"world": median(norm(given - rates)), "body": median(norm(apply(rotation, given) - rates))}
             other = "world" if stated == "body" else "body"
-            if misses[other] < 0.7 * misses[stated]:
+            if misses[other] < _BETTER_AXES * misses[stated]:
                 return (
                     f"The odometry's twist agrees with its pose in {other} axes: set 'odometry.twist_frame: {other}'."
                 )
@@ -73,7 +83,7 @@ def _odometry_axes(drawn: Configuration) -> str:
     read = _at(span, "gyro", apply(mount.rotation, span.readings["gyro"].value) - mount.angular_velocity, times)
     seen = apply(transposed(rotation), rates)
     to_base = drawn.mount("orientation").rotation[0]
-    if median(norm(seen * [1, -1, -1] @ to_base.T - read)) < 0.5 * median(norm(seen @ to_base.T - read)):
+    if median(norm(seen * [1, -1, -1] @ to_base.T - read)) < _BETTER_FRD * median(norm(seen @ to_base.T - read)):
         return (
             "The odometry agrees with the gyro if its body axes are forward-right-down (FRD), as an autopilot's are. "
             "Convert it, or give 'odometry.frame' a link that is turned by π about x."
@@ -84,7 +94,7 @@ def _odometry_axes(drawn: Configuration) -> str:
 def _length_unit(drawn: Configuration) -> str:
     """The base swings about the centre of mass by no more than about the robot's size."""
     span = drawn.span
-    if not (poses := span.readings.get("position")) or len(poses) < 25 or span.firings:
+    if not (poses := span.readings.get("position")) or len(poses) < _FEWEST_POSES or span.firings:
         return ""
     line = np.vander(span.clock[poses.node] - span.clock[0], 2)
     swing = median(norm(poses.value - line @ np.linalg.lstsq(line, poses.value, rcond=None)[0]))
@@ -104,22 +114,22 @@ def _gyro_scale(drawn: Configuration) -> str:
     ratios = read[quick] / np.maximum(seen[quick], 1e-12)
     ratio = float(median(ratios))
     if (
-        median(seen) < 5 * median(norm(np.diff(rates, axis=0))) / 4
-        or abs(ratio - 1) < (_CALIBRATED if drawn.problem.settings.tolerance.level else 0.03)
-        or median(abs(ratios - ratio)) > 0.3 * abs(ratio - 1)
+        median(seen) < _CLEAR_RATE * median(norm(np.diff(rates, axis=0)))
+        or abs(ratio - 1) < (_CALIBRATED if drawn.problem.settings.tolerance.level else _IDEAL_SCALE_ERROR)
+        or median(abs(ratios - ratio)) > _STEADY_RATIO * abs(ratio - 1)
         or drawn.mount("gyro").angular_velocity.any()
     ):
         return ""
-    unit = " Is it in degrees per second?" if abs(ratio / _DEGREES - 1) < 0.1 else ""
+    unit = " Is it in degrees per second?" if abs(ratio / _DEGREES - 1) < _NEAR_DEGREES else ""
     return f"The gyro reads {ratio:.3g} times the rate that the odometry's orientation shows.{unit}"
 
 
 def _stuck_base(drawn: Configuration) -> str:
     span = drawn.span
     gyro = span.readings.get("gyro")
-    if not gyro or len(gyro) < 20 or not span.excited.any():
+    if not gyro or len(gyro) < _FEWEST_RATES or not span.excited.any():
         return ""
     rates = apply(drawn.mount("gyro").rotation, gyro.value)
-    if rms(rates - rates.mean(axis=0)) < 1.2 * rms(np.diff(rates, axis=0)) / np.sqrt(2):
+    if rms(rates - rates.mean(axis=0)) < _NO_RECOIL * rms(np.diff(rates, axis=0)) / np.sqrt(2):
         return "The base does not recoil when the joints move or the thrusters fire. Is it fixed, or on the ground?"
     return ""

@@ -28,6 +28,11 @@ _SHIFTS = 5  # steps of the mean shift
 _LEFT_OVER = 0.4  # of the disturbances' levels, where a mode explains much of them but not all
 _NEGLIGIBLE = 1e-3  # of the base's varying rate
 _APART = 0.08  # of its frequency, that a new mode lies from every other
+_PEAK_WIDTH = 2 * _APART  # of a frequency, within which power belongs to one peak
+_EARLY_PARTS = 10  # the first of so many parts of the residuals shows the ringing at the start
+_FEWEST_READINGS = 40  # for a spectrum
+_MOST_SLOTS = 4  # for each reading, which bounds the grid of times across gaps
+_PADDING = 4  # times the data's length, for a finer grid of frequencies
 
 
 class _Peaks(NamedTuple):
@@ -117,14 +122,14 @@ def _candidates(fit: Fit, rigid: Fit) -> list[Mode]:
     peaks = _peaks(rigid)
     chosen: list[float] = []
     for frequency in (*peaks.clearest[:1], *_peaks(fit).clearest[:2], *peaks.strongest):
-        if all(abs(frequency / each - 1) > 2 * _APART for each in chosen):
+        if all(abs(frequency / each - 1) > _PEAK_WIDTH for each in chosen):
             chosen.append(frequency)
     return _modes(chosen, rigid)
 
 
 def _modes(frequencies: Iterable[float], rigid: Fit) -> list[Mode]:
     errors = next(iter(rigid.least_errors.values()))
-    return [Mode(frequency, _RINGING * rms(errors[: len(errors) // 10])) for frequency in frequencies]
+    return [Mode(frequency, _RINGING * rms(errors[: len(errors) // _EARLY_PARTS])) for frequency in frequencies]
 
 
 def _peaks(fit: Fit) -> _Peaks:
@@ -132,10 +137,10 @@ def _peaks(fit: Fit) -> _Peaks:
     name, errors = next(iter(fit.least_errors.items()))
     span = fit.linearisation.span
     times = (np.cumsum(span.steps) - span.steps)[span.readings[name].node]
-    if len(times) < 10 * _READINGS_PER_CYCLE or not (period := float(np.median(np.diff(times)))) > 0:
+    if len(times) < _FEWEST_READINGS or not (period := float(np.median(np.diff(times)))) > 0:
         return _Peaks([], [], [])
-    slots = np.round(times / max(period, times[-1] / (4 * len(times)))).astype(int)
-    regular = np.zeros((4 * (slots[-1] + 1), 3))  # padded, for a finer grid of frequencies
+    slots = np.round(times / max(period, times[-1] / (_MOST_SLOTS * len(times)))).astype(int)
+    regular = np.zeros((_PADDING * (slots[-1] + 1), 3))
     np.add.at(regular, slots, np.where(fit.weighted[name].kept[:, None], errors, 0.0))
     power = np.square(abs(np.fft.rfft(regular, axis=0))).sum(axis=1)
     frequencies = np.fft.rfftfreq(len(regular), times[-1] / slots[-1])
@@ -166,6 +171,6 @@ def _band(peak: int | np.integer) -> slice:
 def _centre(frequencies: Array, power: Array, frequency: float) -> float:
     """Return the centre of the power around a peak, by mean shift. The arm's own tones split a mode's peak."""
     for _ in range(_SHIFTS):
-        near = abs(frequencies / frequency - 1) < 2 * _APART
+        near = abs(frequencies / frequency - 1) < _PEAK_WIDTH
         frequency = float(np.average(frequencies[near], weights=power[near] ** 2))
     return frequency

@@ -21,7 +21,7 @@ from spaceid_ros.estimation.summary import doubted, drawn_system, summarise
 from spaceid_ros.model import inertial
 from spaceid_ros.model.momentum import momentum_basis
 from spaceid_ros.model.spatial import EYE, Array, apply, exp, log, norm, rms, skew, transposed
-from spaceid_ros.signals.robust import median, white_noise
+from spaceid_ros.signals.robust import MEDIAN_LENGTH, NOISE_ORDER, median, white_noise
 from spaceid_ros.signals.span import Span
 
 _MOST_SIGHTINGS = 300  # in the window, which bounds the time of a solve
@@ -31,6 +31,11 @@ _SCALE_ERROR = 0.01  # of the gyro, that is tolerated
 _NUISANCES = 9  # a, v and the gyro's bias
 _OUTLIER = 6.0  # sigmas of one residual
 _MISFIT = 2.0  # sigmas of their rms
+_SCALE_SIGMAS = 4.5  # by which an error of the gyro's scale must also exceed chance
+_LONGEST_BLIND = 0.1  # s without a reading of the gyro, after which the attitude is lost
+_ANY_DRIFT = 1e6  # m and m/s: a prior sigma that says nothing,
+_ANY_BODY = 1e3  # and likewise in m for the centre, and times the guess for 1 / M
+_GATING_PASSES = 2  # one finds the outliers, and one solves without them
 
 
 class LightStage:
@@ -70,7 +75,7 @@ class LightStage:
         self._last = span.newest_reading(self._last)
         for index in range(len(span)):
             interval = span.part(index, index + 1)
-            blind = "gyro" not in interval.readings and interval.durations[0] > 0.1
+            blind = "gyro" not in interval.readings and interval.durations[0] > _LONGEST_BLIND
             if interval.fresh[0] or blind or interval.wrench.any():
                 self.lose_momentum()
             if "gyro" in interval.readings:
@@ -85,7 +90,7 @@ class LightStage:
         mount = drawn.mount("gyro")
         times = interval.clock[gyro.node]
         rates = apply(mount.rotation, gyro.value) - mount.angular_velocity
-        if len(gyro) > 6:
+        if len(gyro) > NOISE_ORDER + 1:
             noise = np.where(np.isnan(gyro.sigma[0]), white_noise(times, rates), gyro.sigma[0]).max()
             self._gyro_density = float(noise**2 * interval.durations[0] / len(gyro))
         middle = np.column_stack([np.interp(interval.clock + interval.steps / 2, times, axis) for axis in rates.T])
@@ -133,7 +138,7 @@ class LightStage:
         base, target = np.hsplit(turns - trend @ np.linalg.lstsq(trend, turns, rcond=None)[0], 2)
         energy = max(float(np.sum(base**2)), 1e-300)
         excess = float(np.sum(base * target)) / energy
-        return abs(excess) > max(4.5 * rms(target - excess * base) / np.sqrt(energy), _SCALE_ERROR)
+        return abs(excess) > max(_SCALE_SIGMAS * rms(target - excess * base) / np.sqrt(energy), _SCALE_ERROR)
 
     def _solve(self) -> None:
         """Generalised least squares: the gyro's noise makes the attitude, and so the sightings, a random walk."""
@@ -145,9 +150,10 @@ class LightStage:
         reach = rms(norm(rows[:, :, -1])) + np.linalg.norm(self.problem.guess[1:4] / self.problem.guess[0])
         noise = np.hypot(noise, _NUMERICAL * reach)
         covariance = np.diag(noise**2) + self._gyro_density * reach**2 * 2 / 3 * np.minimum.outer(times, times)
-        prior_sigmas = np.r_[[1e6] * 6, [max(settings.imu.bias, 1e-12)] * 3, 1e3 / self.problem.sizes[0], [1e3] * 3]
+        bias = max(settings.imu.bias, 1e-12)
+        prior_sigmas = np.r_[[_ANY_DRIFT] * 6, [bias] * 3, _ANY_BODY / self.problem.sizes[0], [_ANY_BODY] * 3]
         kept = np.ones(len(times), bool)
-        for _ in range(2):
+        for _ in range(_GATING_PASSES):
             upper = np.linalg.cholesky(covariance[np.ix_(kept, kept)]).T
             white = back_substituted(upper, rows[kept].reshape(kept.sum(), -1), transpose=True).reshape(
                 -1, rows.shape[2]
@@ -157,7 +163,7 @@ class LightStage:
             )
             solution = back_substituted(solved[:-1, :-1], solved[:-1, -1])
             misses = norm(rows @ np.r_[solution, -1.0])
-            if (inliers := misses < _OUTLIER * np.maximum(noise, median(misses) / 1.54)).all():
+            if (inliers := misses < _OUTLIER * np.maximum(noise, median(misses) / MEDIAN_LENGTH)).all():
                 break
             kept = inliers
         scatter = abs(solved[-1, -1]) / np.sqrt(3 * kept.sum() - len(prior_sigmas))

@@ -31,6 +31,11 @@ _INFLATION = 2.0  # on the sigmas: the six equations' errors are neither equal n
 _MOST_UNPAIRED = 10  # intervals of motion before the first pair, after which the topics are taken to be wrong
 _MISFIT_NOISES = 3.0  # times the noise: a misfit needs a residual beyond this,
 _MISFIT_SHARE = 0.02  # and beyond this part of the motion
+_DISAGREEMENT_SIGMAS = 5.0  # between the odometry's rate and the gyro's, for a misfit
+_CHANCE = 10.0  # χ², beside two for each unknown, that noise may leave,
+_EXCESS_SIGMAS = 2.0  # and the sigmas that any more is made to count as
+_SPARE_EQUATIONS = 6  # beyond the unknowns, before their scatter is known
+_RANK_TOLERANCE = 1e-10  # of the largest singular value: a weaker direction is in no data
 
 
 def _strain(misses: Array) -> float:
@@ -38,7 +43,7 @@ def _strain(misses: Array) -> float:
 
     That is more than noise only if they ask for an impossible body, or contradict the user's priors.
     """
-    return float(np.sqrt(max(misses @ misses - 2 * len(misses) - 10, 4.0)) / 2)
+    return float(np.sqrt(max(misses @ misses - 2 * len(misses) - _CHANCE, _EXCESS_SIGMAS**2)) / _EXCESS_SIGMAS)
 
 
 class RecursiveStage:
@@ -190,9 +195,9 @@ class RecursiveStage:
         data = self._root[:half, half:]
         scatter = 1.0
         signal = 0.0
-        if self._equations > half + 6:
+        if self._equations > half + _SPARE_EQUATIONS:
             scale = np.maximum(np.linalg.norm(data[:, :-1], axis=0), 1e-300)
-            solution = np.linalg.lstsq(data[:, :-1] / scale, data[:, -1], rcond=1e-10)[0] / scale
+            solution = np.linalg.lstsq(data[:, :-1] / scale, data[:, -1], rcond=_RANK_TOLERANCE)[0] / scale
             misses = np.linalg.norm(self._root[:, half:] @ np.r_[solution, -1.0])
             signal = rms(triangular(self._root[:, half:])[self._offsets :, -1]) * np.sqrt(half / self._equations)
             scatter = max(float(misses / np.sqrt(self._equations - half)), 1e-9 * signal, 1e-300)
@@ -205,7 +210,7 @@ class RecursiveStage:
         whole = drawn_system(problem, linear, factor, positions)
         estimate = summarise(problem, linear, factor, whole, stamp, self._stated)
         surplus, energy, variance = self._agreement
-        if abs(surplus) > max(5 * np.sqrt(variance), _MISFIT_SHARE * energy):
+        if abs(surplus) > max(_DISAGREEMENT_SIGMAS * np.sqrt(variance), _MISFIT_SHARE * energy):
             return doubted(estimate, [f"The odometry turns {1 + surplus / energy:.3g} times as fast as the gyro says."])
         if not signal:
             return estimate

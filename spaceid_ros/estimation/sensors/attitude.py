@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spaceid_ros.estimation.component import Setup
+from spaceid_ros.estimation.floating_base import ANY_ATTITUDE
 from spaceid_ros.estimation.offset import Offset
 from spaceid_ros.estimation.partials import Partials
 from spaceid_ros.estimation.sensors.base import Observed, Residual, Sensor, differenced
 from spaceid_ros.estimation.sensors.frame import MOUNT_LIMITS, Frame
 from spaceid_ros.estimation.variables import State, Variable
 from spaceid_ros.model.spatial import EYE, Array, exp, log, middle_rotation, transposed
+from spaceid_ros.signals.robust import FIRST_GUESS_READINGS
 from spaceid_ros.signals.span import Readings
 
 if TYPE_CHECKING:
@@ -44,7 +46,7 @@ class StarTracker(Sensor):
         yield from super().variables()
         yield from self._mount.variables()
         if not self._sets_world:
-            yield State(_REFERENCE, "rad", 3.0, diffuse=True, rotation=True)
+            yield State(_REFERENCE, "rad", ANY_ATTITUDE, diffuse=True, rotation=True)
 
     def predict(self, trajectory: "Trajectory", channel: str, readings: Readings) -> Residual:
         frame = Frame(trajectory, channel, readings.node, self._mount)
@@ -71,6 +73,7 @@ class StarTracker(Sensor):
         seen = self._in_reference(start.configuration)
         if self._sets_world or seen is None or start.silence("attitude") < np.inf:
             return
-        turns: Array = start.rotation[seen.nodes[:5]] @ transposed(seen.values[:5])
+        first = slice(FIRST_GUESS_READINGS)
+        turns: Array = start.rotation[seen.nodes[first]] @ transposed(seen.values[first])
         start.knots(_REFERENCE)[:] = log(middle_rotation(turns))
         start.restart(_REFERENCE)

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spaceid_ros.estimation.component import Extra, Linear, Setup
-from spaceid_ros.estimation.floating_base import POSITION, VELOCITY
+from spaceid_ros.estimation.floating_base import ANY_ATTITUDE, POSITION, VELOCITY
 from spaceid_ros.estimation.offset import Offset
 from spaceid_ros.estimation.partials import Partials
 from spaceid_ros.estimation.sensors.base import Observed, Residual, Sensor, differenced
 from spaceid_ros.estimation.sensors.frame import MOUNT_LIMITS, Frame
 from spaceid_ros.estimation.variables import Constant, ProcessNoise, State, Variable, random_walk
 from spaceid_ros.model.spatial import EYE, apply, cross, exp, left_jacobian, log, middle_rotation, skew, transposed
-from spaceid_ros.signals.robust import median
+from spaceid_ros.signals.robust import FIRST_GUESS_READINGS, median
 from spaceid_ros.signals.span import Readings
 
 if TYPE_CHECKING:
@@ -28,6 +28,10 @@ _VELOCITY = "target_velocity"
 _MARKER = "target_marker"  # from the target's centre to the frame that the camera reports, in that frame's axes
 _RANGE_LIMIT = 0.5  # a range that is further off is in another unit
 _MEMORY = 10.0  # s: a target that has not been seen for this long is taken as a new one
+_SPIN_SIGMA = 0.1  # rad/s: the prior sigma of a target that has not been seen yet, as are the next three
+_CENTRE_SIGMA = 100.0  # m about the first sighting, which says nothing
+_DRIFT_SIGMA = 1.0  # m/s against the robot
+_MARKER_SIGMA = 1.0  # m from its centre to its marker
 
 
 class Camera(Sensor):
@@ -56,11 +60,11 @@ class Camera(Sensor):
             describe=lambda values: f"the camera reads {1 + values[_RANGE][0]:.3g} of the true range",
             limit=_RANGE_LIMIT,
         )
-        yield State(_ATTITUDE, "rad", 3.0, diffuse=True, rotation=True)
-        yield State(_SPIN, "rad/s", 0.1)
-        yield State(TARGET_CENTRE, "m", 100.0, diffuse=True)
-        yield State(_VELOCITY, "m/s", 1.0, diffuse=True)
-        yield State(_MARKER, "m", 1.0)
+        yield State(_ATTITUDE, "rad", ANY_ATTITUDE, diffuse=True, rotation=True)
+        yield State(_SPIN, "rad/s", _SPIN_SIGMA)
+        yield State(TARGET_CENTRE, "m", _CENTRE_SIGMA, diffuse=True)
+        yield State(_VELOCITY, "m/s", _DRIFT_SIGMA, diffuse=True)
+        yield State(_MARKER, "m", _MARKER_SIGMA)
 
     def extras(self) -> Iterator[Extra]:
         yield from super().extras()
@@ -124,11 +128,11 @@ class Camera(Sensor):
         start.knots(_VELOCITY)[:] = start.knots(VELOCITY)[0]
         if seen := start.span.readings.get("camera_orientation"):
             attitudes = start.rotation[seen.node] @ configuration.mount("camera_orientation").rotation @ seen.value
-            start.knots(_ATTITUDE)[:] = log(middle_rotation(attitudes[:5]))
+            start.knots(_ATTITUDE)[:] = log(middle_rotation(attitudes[:FIRST_GUESS_READINGS]))
         if seen := start.span.readings.get("camera_position"):
             mount = configuration.mount("camera_position")
             in_base = mount.position - configuration.centre[seen.node] + apply(mount.rotation, seen.value)
-            sight = median(apply(start.rotation[seen.node], in_base)[:5])
+            sight = median(apply(start.rotation[seen.node], in_base)[:FIRST_GUESS_READINGS])
             start.knots(TARGET_CENTRE)[:] = np.asarray(start.knots(POSITION)[0]) + sight
         for name in (_ATTITUDE, _SPIN, TARGET_CENTRE, _VELOCITY, _MARKER):
             start.restart(name)

@@ -17,6 +17,7 @@ _ROWS, _COLUMNS = np.nonzero(1 - EYE)
 _SCALE_LIMIT = 0.5  # a sensor that is further off reads in another unit
 _MISALIGNMENT_LIMIT = 0.3  # rad; or in other axes
 _ALIKE = 0.2  # of the largest error of scale: axes that differ by less share one error
+_COARSE_ERROR = 0.05  # of the scale, beyond which two decimals show it
 
 
 class Triad:
@@ -86,7 +87,7 @@ class Triad:
         errors = values[self._scale]
         worst = int(abs(errors).argmax())
         axis = "" if np.ptp(errors) < _ALIKE * abs(errors[worst]) else f" on its {AXES[worst]} axis"
-        digits = 2 if abs(errors[worst]) > 0.05 else 3
+        digits = 2 if abs(errors[worst]) > _COARSE_ERROR else 3
         return f"{self._what} reads {1 + errors[worst]:.{digits}f} of the true {self._quantity}{axis}"
 
     def _describe_misalignment(self, values: Values) -> str:

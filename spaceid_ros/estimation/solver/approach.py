@@ -19,6 +19,7 @@ _MOST_APPROACHES = 10  # steps at the measured rate
 _MOST_PLAIN_STEPS = 3  # on thinned data,
 _UNCHECKED = 0.1  # which may change that inertia by no more than this part, since their cost is not checked
 _MANY_NODES = 1500  # from here on, a linearisation takes its time for the nodes, and not for the calls
+_LEAST_THINNING = 2  # the factor on the nodes that thinning must save to be worth its own work
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Approach:
     def run(self, batch: Batch, estimate: Array) -> tuple[Batch, Array]:
         """Return the batch with better knots, and a better θ. Dense data are thinned for that, if it halves them."""
         nodes = len(batch.span.stamps)
-        if nodes < _MANY_NODES or 2 * len((span := thinned(batch.span)).stamps) > nodes:
+        if nodes < _MANY_NODES or _LEAST_THINNING * len((span := thinned(batch.span)).stamps) > nodes:
             return self._at_measured_rate(batch, estimate)
         noise = rate_noise(Configuration(self.problem, batch.span, estimate))
         sparse, estimate = self._plain_steps(*self._at_measured_rate(replace(batch, span=span), estimate, noise))

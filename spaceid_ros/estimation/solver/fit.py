@@ -19,6 +19,7 @@ from spaceid_ros.model.spatial import Array
 _SETTLED_WEIGHTS = 1.15  # weights that change by a smaller factor have converged
 _GROSS = 3.0  # χ² for each residual, from which a calibration that is far off is tried before any process noise
 _MOST_REWEIGHTINGS = 3  # at one linearisation point
+_ONLY_NOISE = 1.0  # χ² for each residual, under which grown tolerances have explained all
 
 
 @dataclass(frozen=True)
@@ -239,7 +240,7 @@ class Fit:
         brief = self._changed((), weighted=weighted, tuning=replace(self.tuning, noise=noise))
         if not self.tuning.levels and brief._least_cost > _GROSS:
             grown = brief.with_grown_tolerances(fixed)
-            if grown._least_cost < 1:
+            if grown._least_cost < _ONLY_NOISE:
                 return grown
         return brief._tuned()
 

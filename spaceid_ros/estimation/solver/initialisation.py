@@ -10,12 +10,13 @@ from spaceid_ros.estimation.sensors.base import Observed
 from spaceid_ros.estimation.solver.shooting import Configuration, Trajectory
 from spaceid_ros.estimation.variables import Restart
 from spaceid_ros.model.spatial import EYE, Array, apply, exp, log, middle_rotation, norm, transposed
-from spaceid_ros.signals.robust import median, running_median
+from spaceid_ros.signals.robust import FIRST_GUESS_READINGS, median, running_median
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.span import Span
 
 _FAR = 2.0  # a miss in the base's rate, over the steps between successive misses, that is no longer noise
 _SPIKE = 10.0  # times the median miss
+_DENSE = 2  # readings in an interval, beyond which a median of neighbours does not blur the motion
 _FEWEST_RATES = 10  # readings, for a median of their misses
 
 
@@ -147,8 +148,8 @@ class Start:
         if seen is None:
             return np.tile(EYE, (len(self.span), 1, 1))
         misses = seen.values @ transposed(rotation[seen.nodes])
-        overall = middle_rotation(misses[:5]) if self.afresh else EYE
-        wander = running_median(log(misses @ overall.T), 5) * (len(misses) >= 5)
+        overall = middle_rotation(misses[:FIRST_GUESS_READINGS]) if self.afresh else EYE
+        wander = running_median(log(misses @ overall.T), FIRST_GUESS_READINGS) * (len(misses) >= FIRST_GUESS_READINGS)
         return exp(_interpolated(self.span.firsts, seen.nodes, wander)) @ overall
 
     def _interval_rates(self) -> Array:
@@ -156,6 +157,7 @@ class Start:
         span = self.span
         if (measured := measured_rates(self.configuration)) is None:
             return np.zeros((len(span), 3))
-        rates = running_median(measured.values, 5) if len(measured.nodes) > 2 * len(span) else measured.values
+        is_dense = len(measured.nodes) > _DENSE * len(span)
+        rates = running_median(measured.values, FIRST_GUESS_READINGS) if is_dense else measured.values
         present, firsts, counts = np.unique(span.interval[measured.nodes], return_index=True, return_counts=True)
         return _interpolated(np.arange(len(span)), present, np.add.reduceat(rates, firsts) / counts[:, None])

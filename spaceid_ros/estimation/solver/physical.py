@@ -17,6 +17,16 @@ _WEIGHT = 2.0  # ν: the guess counts as right within a factor of about four
 _DETERMINED = 0.1  # where all of π is known better than this, ν shrinks, or it would push a flat body off its edge
 _FLATTEST = 1e-11  # the least ratio of second moments that double precision keeps positive
 _MOST_STEPS = 200  # of Newton's method
+_DIRECT_STEPS = 8  # of those, before the central path is taken
+_LEAST_WEIGHT_SHARE = 1e-3  # of ν, which keeps a barrier however sharp the data are
+_TOLERANCE = 0.02  # the relative change of J that ends the search; cubed under priors, which are not linear
+_PATH_FACTOR = 8.0  # by which ν falls along the central path,
+_PATH_STEPS = 15  # the most steps at each ν,
+_PATH_TOLERANCE = 0.5  # and the relative change of J that ends them
+_THINNEST_START = 0.01  # of the largest factor on a second moment, which keeps that path's start solid,
+_MOST_START_GROWTH = 10.0  # with that factor counted up to this
+_TO_BOUNDARY = 0.9  # of the way to an impossible body, that one step may go
+_SAFE_SHRINKAGE = 0.3  # of a second moment: after a smaller loss the body is surely still solid
 
 
 def physical_fit(
@@ -31,8 +41,8 @@ def physical_fit(
     search = _Search(root, origin, priors)
     sizes = np.ravel([inertial.linear_sizes(each) for each in start.reshape(-1, 10)])
     relative_sigma = (np.linalg.norm(back_substituted(root[:, :-1], np.eye(len(root))), axis=1) / sizes).max()
-    lightest = _WEIGHT * float(np.clip(relative_sigma / _DETERMINED, 1e-3, 1.0))
-    linear, settled = search.newton(start, guess, lightest, most_steps=8, patient=False)
+    lightest = _WEIGHT * float(np.clip(relative_sigma / _DETERMINED, _LEAST_WEIGHT_SHARE, 1.0))
+    linear, settled = search.newton(start, guess, lightest, _DIRECT_STEPS, patient=False)
     if settled:
         return linear
     # The best fit lies near the boundary, or far away. Follow the central path from a solid body of the right size:
@@ -40,8 +50,8 @@ def physical_fit(
     linear = solid = search.solid_near_the_data(guess, lightest)
     weight = search.cost(solid)
     while weight > lightest:
-        linear, _ = search.newton(linear, solid, weight, most_steps=15, tolerance=0.5)
-        weight /= 8
+        linear, _ = search.newton(linear, solid, weight, _PATH_STEPS, _PATH_TOLERANCE)
+        weight /= _PATH_FACTOR
     return search.newton(linear, guess, lightest, _MOST_STEPS)[0]
 
 
@@ -80,7 +90,8 @@ class _Search:
         """A full step from the guess, with every second moment that it would make negative turned positive."""
         _, lower, growth = self._direction(guess, _moments(guess), weight)
         factors, axes = np.linalg.eigh(np.eye(4) + growth)
-        factors = np.maximum(abs(factors), 0.01 * np.minimum(abs(factors).max(axis=1, keepdims=True), 10.0))
+        largest = np.minimum(abs(factors).max(axis=1, keepdims=True), _MOST_START_GROWTH)
+        factors = np.maximum(abs(factors), _THINNEST_START * largest)
         return inertial.from_pseudo_inertia(lower @ axes * factors[:, None] @ transposed(lower @ axes)).ravel()
 
     def newton(
@@ -89,7 +100,7 @@ class _Search:
         anchor: Array,
         weight: float,
         most_steps: int,
-        tolerance: float = 0.02,
+        tolerance: float = _TOLERANCE,
         patient: bool = True,
     ) -> tuple[Array, bool]:
         """Damped steps. Without patience, it gives up where a step meets the boundary."""
@@ -101,10 +112,10 @@ class _Search:
                 return linear, False
             growth = np.linalg.eigvalsh(growth)
             shrinkage = max(-growth.min(), 1e-300)
-            if shrinkage > 0.9 and not patient:
+            if shrinkage > _TO_BOUNDARY and not patient:
                 return linear, False
-            moved = linear + min(1.0, 0.9 / shrinkage) * step
-            if not shrinkage < 0.3 and not _is_solid(moved):
+            moved = linear + min(1.0, _TO_BOUNDARY / shrinkage) * step
+            if not shrinkage < _SAFE_SHRINKAGE and not _is_solid(moved):
                 return linear, patient
             linear = moved
             if abs(growth).max() < (tolerance**3 if self._priors else tolerance):

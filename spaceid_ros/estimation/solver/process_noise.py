@@ -21,6 +21,7 @@ _LONGEST_STEP = 4.0  # and the largest
 _PROBE_STEP = 5.0  # the factor between two probes under other noise,
 _MOST_PROBES = 6  # and their number
 _FEWEST_INTERVALS = 4  # in fewer, no level can be told from the first state
+_ABOVE_FLOOR = 2.0  # times its floor: the lowest level that is tried
 
 
 class Tuned(NamedTuple):
@@ -72,7 +73,7 @@ def _faintest_levels(linearisation: Linearisation, chain: Chain) -> Levels:
     for noise in linearisation.problem.process_noises if len(linearisation.span) >= _FEWEST_INTERVALS else ():
         visibility = chain.visibility(linearisation.unit_sigmas[noise.name]) if noise.highest > noise.floor else 0.0
         if visibility > 0:
-            found[noise.name] = max(1 / np.sqrt(visibility), 2 * noise.floor)
+            found[noise.name] = max(1 / np.sqrt(visibility), _ABOVE_FLOOR * noise.floor)
     return found
 
 

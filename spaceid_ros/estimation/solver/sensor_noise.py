@@ -7,11 +7,10 @@ import numpy as np
 from spaceid_ros.estimation.solver.linearisation import Errors, Linearisation
 from spaceid_ros.model.spatial import Array, norm
 from spaceid_ros.signals.channels import CHANNELS
-from spaceid_ros.signals.robust import NOISE_ORDER, median, running_median, white_noise
+from spaceid_ros.signals.robust import FEWEST_FOR_NOISE, MEDIAN_LENGTH, median, running_median, white_noise
 
 _KNEE = 4.5  # of a residual's length in sigmas: the loss is quadratic up to here, as for all but 1 in 7000 good ones
 _OUTLIER = 5.5  # a reading beyond this is counted as one; good ones come here once in a million
-_MEDIAN_LENGTH = 1.54  # of three Gaussian axes
 _NEIGHBOURS = 9  # readings whose median says what is usual; up to four in a row can be outliers
 _FEWEST = 8  # readings from which a level that nobody has declared is estimated
 _LEAST_SCALE = 1e-8  # of the coarse level, which keeps the weights finite
@@ -24,6 +23,13 @@ _LASTING_SHARE = 0.5  # of the variance of a sensor whose errors last
 _INFLATED = 4.0  # times the variance that the white part of the residuals explains
 _JITTER_RATIOS = np.r_[0.0, 2.0 ** np.arange(-2, 5)]  # tried: the rms effect of wrong stamps, over the white noise
 _JITTER_EVIDENCE = 10.0  # log likelihood
+_FEWEST_FOR_JITTER = 80  # readings, to see whether the noise grows with the slope
+_FEWEST_DECLARED = 2  # readings against which a declared level is tested
+_FITTED_FREEDOM = 3  # degrees of freedom that the fit takes from an undeclared axis, and at most one in so many
+_AXES_DIFFER = 2.0  # margins of chance, beyond which the axes get levels of their own
+_LIVE_AXIS = 0.1  # of the noisiest axis's power: a quieter one is left out of the test of whiteness
+_RATTLE_SHARE = 0.5  # of an interval, over which residuals are averaged to show a rattle
+_WEIGHT_JUMP = 3.0  # the factor on a reading's weight from which it matters that it has become an outlier
 
 
 class ChannelNoise(NamedTuple):
@@ -83,7 +89,7 @@ def weigh(linearisation: Linearisation, errors: Errors, model: NoiseModel, fitte
             witness = nodes, usual
         elif fitted:
             usual = np.minimum(usual, np.maximum(median(lengths), np.interp(nodes, *witness)))
-        lengths = lengths / np.maximum(1.0, usual / _MEDIAN_LENGTH)
+        lengths = lengths / np.maximum(1.0, usual / MEDIAN_LENGTH)
         used = ~linearisation.batch.ignored[linearisation.intervals(name), list(CHANNELS).index(name)]
         robust = np.minimum(1.0, 2 / (1 + (lengths / _KNEE) ** 2)) * used
         excess = (lasting or _expected_lasting(linearisation, name)) - 1
@@ -97,7 +103,7 @@ def learn(linearisation: Linearisation, errors: Errors, weighted: dict[str, Weig
     learned = dict(model)
     for name, (total, kept, _) in weighted.items():
         declared = np.isfinite(linearisation.span.readings[name].sigma[kept]).sum(axis=0) > 0
-        if kept.sum() < (2 if declared.any() else _FEWEST):
+        if kept.sum() < (_FEWEST_DECLARED if declared.any() else _FEWEST):
             continue
         sigma = base_sigma(linearisation, name)[kept]
         valid = np.isfinite(total[kept])
@@ -136,7 +142,7 @@ def without_inflation(
     span = linearisation.span
     for name in errors.keys() & model.keys():
         readings = span.readings[name]
-        if len(readings) < 3 * NOISE_ORDER:
+        if len(readings) < FEWEST_FOR_NOISE:
             continue
         times = (np.cumsum(span.steps) - span.steps)[readings.node]
         normalised = errors[name] / base_sigma(linearisation, name)
@@ -144,7 +150,7 @@ def without_inflation(
         brief = white_noise(times, normalised)
         if name in linearisation.input_noise.rates:
             kept = weighted[name].kept
-            rattle = _rattle(times[kept], normalised[kept], float(median(span.durations)) / 2)
+            rattle = _rattle(times[kept], normalised[kept], _RATTLE_SHARE * float(median(span.durations)))
             brief = np.maximum(brief, rattle / np.sqrt(expected))
         brief = np.maximum(brief, max(_FLATTEST * brief.max(), _least_scale(linearisation)))
         brief = np.where(np.isfinite(readings.sigma).any(axis=0), np.maximum(brief, 1.0), brief)
@@ -167,12 +173,12 @@ def _rattle(times: Array, residuals: Array, seconds: float) -> Array:
 
 def _scales(normalised: Array, counts: Array, declared: Array) -> Array:
     """Return each axis's rms. The axes share one where they do not clearly differ."""
-    freedom = np.maximum(counts - np.where(declared, 0, np.minimum(counts // 3, 3)), 1)
+    freedom = np.maximum(counts - np.where(declared, 0, np.minimum(counts // _FITTED_FREEDOM, _FITTED_FREEDOM)), 1)
     squares = np.square(normalised).sum(axis=0)
     variances = squares / freedom
     pooled = squares.sum() / freedom[counts > 0].sum() if counts.any() else 1.0
     margin = _CLEARLY * np.sqrt(2 / freedom)
-    if (abs(np.log(np.maximum(variances, 1e-300) / max(pooled, 1e-300))) < 2 * margin).all():
+    if (abs(np.log(np.maximum(variances, 1e-300) / max(pooled, 1e-300))) < _AXES_DIFFER * margin).all():
         variances = np.full(3, pooled)
         margin = margin / np.sqrt(3)
     variances = np.maximum(variances, max(_FLATTEST**2 * variances.max(), _LEAST_SCALE**2))
@@ -185,7 +191,7 @@ def _jitter(whitened: Array, slopes: Array) -> tuple[Array | float, float]:
     Return the factor on each reading's sigma, and the rms ratio of that part to the rest.
     """
     moving = np.square(slopes).mean(axis=0) > 0
-    if not moving.any() or len(whitened) < 10 * _FEWEST:
+    if not moving.any() or len(whitened) < _FEWEST_FOR_JITTER:
         return 1.0, 0.0
     shape = np.square(slopes) / np.square(slopes).mean()
     factors = 1 + _JITTER_RATIOS[:, None, None] ** 2 * shape[:, moving]
@@ -203,7 +209,7 @@ def _lasting(whitened: Array, intervals: Array, expected: float) -> float:
     The `expected` factor is a floor, since a fit can absorb lasting errors and so hide them from this test.
     """
     power = np.square(whitened).mean(axis=0)
-    live = whitened[:, power > 0.1 * power.max()]
+    live = whitened[:, power > _LIVE_AXIS * power.max()]
     found = expected
     for length in _BLOCKS:
         _, firsts, counts = np.unique(intervals // length, return_index=True, return_counts=True)
@@ -221,7 +227,7 @@ def differ(first: dict[str, Weighted], second: dict[str, Weighted], factor: floa
         before = each.weights
         after = second[name].weights
         ratio = (before.sum(axis=0) + 1e-300) / (after.sum(axis=0) + 1e-300)
-        changed = (np.maximum(before, after) > 3 * np.minimum(before, after)).any(axis=1)
+        changed = (np.maximum(before, after) > _WEIGHT_JUMP * np.minimum(before, after)).any(axis=1)
         if (abs(np.log(ratio)) > np.log(factor)).any() or (changed & (each.kept != second[name].kept)).any():
             return True
     return False

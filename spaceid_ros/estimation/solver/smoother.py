@@ -16,6 +16,8 @@ from spaceid_ros.estimation.solver.triangular import updated, upper_mask
 from spaceid_ros.model.lapack import dgeqrf, dorgqr, dtrtri
 from spaceid_ros.model.spatial import Array, apply, transposed
 
+_VISIBLE_PARTS = 6  # a noise's effect is followed over one of so many parts of the window, since a fit absorbs the rest
+
 
 class Transitions(NamedTuple):
     """δx of interval k is `continues` (F δx + G δθ of the interval before) + `defects` + process noise."""
@@ -171,7 +173,7 @@ class Chain:
         information = (transposed(by_state) @ by_state).mean(axis=0)
         transition = self.transitions.jacobians[len(sigmas) // 2, :, :size]
         effect = np.diag(np.sqrt(np.square(sigmas).mean(axis=0)))
-        lags = max(len(sigmas) // 6, 1)
+        lags = max(len(sigmas) // _VISIBLE_PARTS, 1)
         energy = 0.0
         for _ in range(lags):
             energy += float(np.sum(effect * (information @ effect)))

@@ -18,7 +18,8 @@ from spaceid_ros.settings.tolerance import Stated
 
 Growth = dict[str, float]  # the factor of each group, and of each member that has one of its own; 1 where it is missing
 _FACTORS = np.r_[1.0, 2.0 ** np.arange(0.5, 11, 0.5)]
-_MOST_GROUP_FACTOR = 12.0  # a robot that is rougher as a whole has some other error of the model
+_MOST_GROUP_FACTOR = 12.0  # a robot with a rougher group has some other error of the model,
+_MOST_WHOLE_FACTOR = 6.0  # as has one that is rougher than this as a whole
 _WHOLE = "whole robot"
 _WHOLE_EVIDENCE = 0.3  # the log likelihood that it takes for all tolerances to grow,
 _GROUP_EVIDENCE = 3.0  # for one of some five groups to have one of some four other factors, which is log 20,
@@ -91,7 +92,7 @@ def _candidates(problem: Problem, fixed: Collection[str], stated_evidence: float
         entries = np.concatenate([each for each, _ in members])
         yield _Candidate(_group_key(group), entries, factors, _GROUP_EVIDENCE * (factors > 1), False)
     if groups and not fixed:
-        factors = _FACTORS[_FACTORS <= _MOST_GROUP_FACTOR / 2]
+        factors = _FACTORS[_FACTORS <= _MOST_WHOLE_FACTOR]
         entries = np.concatenate([each for members in groups.values() for each, _ in members])
         yield _Candidate(_WHOLE, entries, factors, _WHOLE_EVIDENCE * (factors > 1), False)
 

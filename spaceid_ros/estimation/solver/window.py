@@ -27,6 +27,8 @@ _DRIFT = 3e-7  # rad/s and m/s per √s by which the motion wanders: too little 
 _FIRST_MOTION = 4.0  # s of fitted motion, before which the estimate is still much the first guess
 _IDEAL_ANCHOR = 0.003  # the change of the robot's inertia up to which a linearisation point is kept,
 _BUILT_ANCHOR = 0.02  # and the same where the tolerances dwarf what it leaves out
+_USUAL_STEPS = 10  # of the optimiser in one fit, at most,
+_USUAL_TUNINGS = 5  # and tunings of the process noise
 
 
 class Window:
@@ -168,7 +170,7 @@ class Window:
         moved = before.root[:-1, :-1] @ (fit.step.offsets - before.belief.offsets(before.estimate))[:-1]
         return float(fit.innovations.sum() + moved @ moved)
 
-    def refit(self, most_steps: int = 10, tunings: int = 5, may_be_far: bool = False) -> Fit:
+    def refit(self, most_steps: int = _USUAL_STEPS, tunings: int = _USUAL_TUNINGS, may_be_far: bool = False) -> Fit:
         """Fit the whole window, until a further step would be lost in the noise. See `Optimiser.run`."""
         anchor = _BUILT_ANCHOR if self.problem.settings.tolerance.level else _IDEAL_ANCHOR
         optimiser = Optimiser(self.problem, self.prior, self.knowledge, anchor * self.anchored, self._fixed)

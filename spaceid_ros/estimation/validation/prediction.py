@@ -29,8 +29,8 @@ from spaceid_ros.signals.samples import SECOND
 
 JSON_VERSION = 1
 HORIZON = 130  # s after which the prediction starts afresh
-_MOST_SAMPLES = 60_000
-_MOST_STEPS = 30
+_MOST_SAMPLES = 60_000  # or after so many samples, which bounds the memory at high rates
+_MOST_STEPS = 30  # of the optimiser, for the states and the calibration
 _MISSED = 0.1  # a prediction misses where its error is over this part of the signal,
 _BEYOND_NOISE = 3.0  # and over this many times the noise
 _BEYOND_TOLERANCE = 6.0  # the log likelihood that wider tolerances of the inertials would gain

@@ -13,6 +13,7 @@ from spaceid_ros.signals.samples import SECOND
 
 _MOST_POINTS = 1500  # of a block, that are kept for drawing
 _FIGURES = ("error", "error_with_disturbance", "noise", "signal")
+_FEWEST_FOR_NOISE = 2 * NOISE_ORDER  # readings; this noise is only reported, so few will do
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,7 @@ def traces(prediction: Fit, disturbed: Fit, epoch: int) -> dict[str, Trace]:
             measured = varying
             predicted = predicted - trend
         noise = base_sigma(disturbed.linearisation, name)[kept][np.isfinite(sigma[kept])]
-        if not np.isfinite(readings.sigma).any() and len(times) > 2 * NOISE_ORDER:
+        if not np.isfinite(readings.sigma).any() and len(times) > _FEWEST_FOR_NOISE:
             noise = np.maximum(white_noise(times - times[0], left), 1e-12)
         squares = np.array([np.mean(np.square(each)) for each in (errors, left, noise, varying)]) * len(times)
         shown = slice(None, None, len(times) // _MOST_POINTS + 1)
