@@ -24,7 +24,8 @@ from spaceid_ros.sim.papers import PAPERS
 from spaceid_ros.sim.scenarios import SCENARIOS, following
 
 CAPTURE = "capture"
-_MOST_ERRORS = 10
+_MOST_ERRORS = 10  # times a built robot's errors,
+_MOST_NOISE = 1000  # and times its noise, up to which a simulation makes sense
 _SHOWN_SECONDS = (0.5, 1, 1.5, 2, 3, 4, 6, 8, 10, 15, 20, 30, 45, 60, 90, 120, 180, 240, 300, 360, 420)
 
 
@@ -51,8 +52,8 @@ def chosen_settings(options: argparse.Namespace) -> dict[str, Any]:
     """Check the scenario's arguments, and return the settings that they change."""
     if options.scenario not in (*SCENARIOS, CAPTURE):
         raise unknown("scenario", options.scenario, [*SCENARIOS, CAPTURE])
-    if options.noise is not None and not 0 <= options.noise <= 1e3:
-        raise InputError("--noise must lie between 0 and 1000.")
+    if options.noise is not None and not 0 <= options.noise <= _MOST_NOISE:
+        raise InputError(f"--noise must lie between 0 and {_MOST_NOISE}.")
     if options.errors is not None and not 0 <= options.errors <= _MOST_ERRORS:
         raise InputError(f"--errors must lie between 0 and {_MOST_ERRORS}.")
     if options.scenario == CAPTURE and (options.set or options.noise is not None or options.errors is not None):

@@ -16,10 +16,12 @@ from spaceid_ros.reports import terminal
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.samples import SECOND, Sample, StaticFrame, ThrustSample, WrenchSample
 
+_LATEST = 1e9  # s, which keeps a time within the range of a stamp
+
 
 def seconds(text: str) -> float:
     """Parse a time that is not negative, for argparse."""
-    if not 0 <= (value := float(text)) < 1e9:
+    if not 0 <= (value := float(text)) < _LATEST:
         raise ValueError(text)
     return value
 

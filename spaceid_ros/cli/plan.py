@@ -21,6 +21,7 @@ _CAVEATS = (
     "The sigmas, the base's rate and its rest at the end hold as far as the URDF's inertials do.",
     "Only the URDF's collision shapes are kept clear. For anything else, set 'plan.lower' and 'plan.upper'.",
 )
+_MOST_EFFORT = 100  # times the usual search, at most
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,8 +39,8 @@ def run(options: argparse.Namespace) -> int:
     """Run the command, and return its exit status."""
     model = read_model(options)
     check_outputs(options, "out")
-    if not 0 < options.effort <= 100:
-        raise InputError("--effort must lie above 0, and be at most 100.")
+    if not 0 < options.effort <= _MOST_EFFORT:
+        raise InputError(f"--effort must lie above 0, and be at most {_MOST_EFFORT}.")
     planner = Planner(model.robot, model.settings, options.duration, options.seed)
     for text in (*model.robot.warnings, *planner.clearance.warnings):
         terminal.warn(text)

@@ -17,8 +17,9 @@ from spaceid_ros.signals.samples import SECOND, StaticFrame
 
 _GAP = 0.35  # s: a silence is a gap if it is longer than this,
 _GAP_PERIODS = 5  # and than this many periods
-_MOST_NAMES = 2000
+_MOST_NAMES = 2000  # that are remembered, which bounds the memory
 _UNIT_LENGTH = 0.01  # by which a valid quaternion may miss it
+_USUAL_STEP = 0.4  # of the median step, by which one may differ and be neither a gap nor a repeat
 
 
 @dataclass
@@ -55,7 +56,7 @@ class Survey:
         """The rate in Hz, from the usual steps between stamps, with gaps and repeats left out."""
         steps = self.steps
         steps = steps[steps > 0]
-        usual = steps[abs(steps / np.median(steps) - 1) < 0.4] if len(steps) > 2 else steps
+        usual = steps[abs(steps / np.median(steps) - 1) < _USUAL_STEP] if len(steps) > 2 else steps
         return float(1 / usual.mean()) if len(usual) else 0.0
 
     @property

@@ -11,7 +11,7 @@ from typing import TextIO
 
 from spaceid_ros.errors import InputError
 
-MAX_BYTES = 40_000_000
+MAX_BYTES = 40_000_000  # of a text file, so that a bag given in its place is refused
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

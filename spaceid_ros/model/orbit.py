@@ -9,7 +9,8 @@ from spaceid_ros.settings.estimation import OrbitSettings
 EARTH_MU = 3.986004418e14  # m³/s²
 _EARTH_RADIUS = 6.357e6  # m, at the poles
 _NORMAL_AND_ZENITH = {"lvlh": ((0.0, -1.0, 0.0), (0.0, 0.0, -1.0)), "hill": ((0.0, 0.0, 1.0), (1.0, 0.0, 0.0))}
-_KEPLER_STEPS = 30
+_KEPLER_STEPS = 30  # of Newton's method on Kepler's equation, at most
+_SLOWEST = 0.01  # of the square of a circular orbit's speed: a slower one is in another unit
 
 
 def frame_rate(orbit: OrbitSettings) -> Array:
@@ -66,5 +67,5 @@ def check_state(orbit: OrbitSettings) -> None:
     speed = float(np.linalg.norm(orbit.velocity))
     if radius < _EARTH_RADIUS:
         raise InputError(f"'orbit.position' lies {radius:.0f} m from the Earth's centre, inside it. Is it in km?")
-    if not 0.01 < speed**2 * radius / EARTH_MU < 2:
+    if not _SLOWEST < speed**2 * radius / EARTH_MU < 2:
         raise InputError(f"At {speed:.4g} m/s, 'orbit.velocity' gives no closed orbit about the Earth. Is it in m/s?")

@@ -20,7 +20,7 @@ from spaceid_ros.settings import PARAMETER_NAMES
 
 __all__ = ["MAX_LINKS", "parse_urdf", "parse_xml"]
 
-MAX_LINKS = 1000
+MAX_LINKS = 1000  # which bounds the time and the memory that a wrong file can take
 _MOVING = ("revolute", "continuous", "prismatic")
 _FREE = ("floating", "planar")
 _ATTRIBUTES = {
@@ -42,6 +42,7 @@ _CHILDREN = {
     "inertial": ("origin", "mass", "inertia"),
     "joint": ("origin", "parent", "child", "axis", "limit", "safety_controller", "mimic"),
 }
+_LARGEST = 1e12  # in SI units: only a limit may be larger, where it stands for none
 
 
 def parse_urdf(text: str, base_link: str = "") -> Robot:
@@ -223,7 +224,7 @@ def _numbers(element: Element | None, attribute: str, default: list[float], owne
     if (
         len(numbers) != len(default)
         or np.isnan(numbers).any()
-        or (element.tag not in ("limit", "safety_controller") and abs(numbers).max() > 1e12)
+        or (element.tag not in ("limit", "safety_controller") and abs(numbers).max() > _LARGEST)
     ):
         count = "a finite number" if len(default) == 1 else f"{len(default)} finite numbers"
         raise InputError(f"In the URDF at '{owner}': <{element.tag} {attribute}=\"{text}\"> must be {count}.")

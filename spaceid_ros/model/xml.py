@@ -10,8 +10,8 @@ from xml.etree.ElementTree import Element
 
 from spaceid_ros.errors import InputError
 
-MAX_CHARACTERS = 10_000_000
-MAX_NESTING = 64
+MAX_CHARACTERS = 10_000_000  # which bounds the memory that a wrong file can take
+MAX_NESTING = 64  # levels, well within Python's limit on recursion
 _NAME = r"""[^\s<>/=!?"']+"""
 _ATTRIBUTE = re.compile(rf"""\s*({_NAME})\s*=\s*(?:"([^"]*)"|'([^']*)')""")
 _TAG_START = re.compile(rf"<\s*(/?)({_NAME})")

@@ -28,9 +28,10 @@ from spaceid_ros.sim.capture.world import MISSED, TICK, World
 
 _PATIENCE = 5.0  # real seconds after which time runs on without a command or an estimate
 _PATIENCE_AT_REST = 0.25  # likewise after a command to stand still, which may have been a goal's last
-_ESTIMATOR_LAG = 2 * SECOND
+_ESTIMATOR_LAG = 2 * SECOND  # behind which an estimator is waited for
 _POSITION_GAIN = 2.0  # 1/s, with which the servos follow a trajectory's positions
 _TRUTH_PERIOD = SECOND // 10
+_FASTEST = 100.0  # rad/s or m/s: a command beyond it would only break the simulation
 
 
 class SimulatorNode(SpaceidNode):
@@ -99,7 +100,7 @@ class SimulatorNode(SpaceidNode):
         self._obey(velocity if any(point.velocities) else 0 * velocity)
 
     def _obey(self, velocity: Array) -> None:
-        if velocity.shape != self._velocity.shape or not (abs(velocity) < 100).all():
+        if velocity.shape != self._velocity.shape or not (abs(velocity) < _FASTEST).all():
             cause = f"A command must hold finite values for: {', '.join(self._joints)}. One was ignored."
             self.get_logger().warning(cause, throttle_duration_sec=10)
             return

@@ -13,7 +13,7 @@ from spaceid_ros.planning.wheels import planned_wheels
 from spaceid_ros.settings import Settings
 from spaceid_ros.settings.plan import PlanSettings
 
-_CHECKS_PER_SPAN = 50
+_CHECKS_PER_SPAN = 50  # instants between two knots, at which a plan's limits are checked
 
 
 class Envelope:

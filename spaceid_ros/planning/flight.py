@@ -10,6 +10,7 @@ from spaceid_ros.model.momentum import Centroidal, momentum_basis, terms_of
 from spaceid_ros.model.spatial import EYE, Array, apply, cross, exp, norm, skew
 
 _THRIFT = 1e-3  # weight of the thrusts themselves in a brake, so that no two push against each other
+_CRUMB = 1e-5  # of the largest thrust: less is the allocation's round-off
 
 
 class Flight:
@@ -101,7 +102,7 @@ class Flight:
     def flown_plan(self) -> Plan:
         """Return the plan with the firings of this flight, brakes included. Crumbs of thrust are left out."""
         plan = self.plan
-        thrust = np.where(self.thrust > 1e-5 * self.thrust.max(initial=0.0), self.thrust, 0.0)
+        thrust = np.where(self.thrust > _CRUMB * self.thrust.max(initial=0.0), self.thrust, 0.0)
         if not thrust.any():
             return Plan(plan.joints, plan.knots, plan.points)
         changes = np.r_[True, np.diff(thrust, axis=0).any(axis=1)]

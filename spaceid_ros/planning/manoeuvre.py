@@ -14,9 +14,12 @@ from spaceid_ros.planning.flight import Flight
 _FINE_STEPS = 8  # to a span at least
 _LONGEST_FINE_STEP = 0.5  # s
 _BETWEEN_STEPS = 0.99  # of the base's rate limit, since a peak may lie between two instants
-_MOST_SCALINGS = 60
+_MOST_SCALINGS = 60  # before a manoeuvre is given up
 _XU_SWING = np.radians(30)
-_XU_SPANS = 16
+_XU_SPANS = 16  # for each joint's swing
+_AIM = 0.998  # of a limit, so that a scaling ends inside it
+_MOST_SHRINKING = 0.7  # in one scaling, since the base's rate is not linear in the swing
+_NOTABLE = 0.1  # of the base's rate limit: joints or thrust that add less to the peak need not give way
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +68,13 @@ def within_limits(manoeuvre: Manoeuvre, problem: Problem, envelope: Envelope, gr
             return manoeuvre
         # Only what adds to the fastest turning is made to give way.
         peak = flight.base_rate.argmax()
-        shrink = np.clip(0.998 / max(turning, 1e-12), 0.7, 1.0)
+        shrink = np.clip(_AIM / max(turning, 1e-12), _MOST_SHRINKING, 1.0)
         recoil = flight.body.angular_velocity(np.zeros(3))[peak]
         by_joints, by_thrust = (
-            norm(np.array([recoil, flight.angular_velocity[peak] - recoil])) > 0.1 * envelope.base_rate
+            norm(np.array([recoil, flight.angular_velocity[peak] - recoil])) > _NOTABLE * envelope.base_rate
         )
         swing = shrink if by_joints else 1.0
-        thrust = min(shrink if by_thrust else 1.0, 0.998 / max(burning, 1e-12))
+        thrust = min(shrink if by_thrust else 1.0, _AIM / max(burning, 1e-12))
         manoeuvre = replace(manoeuvre, swing=manoeuvre.swing * swing, thrust=manoeuvre.thrust * thrust)
     raise np.linalg.LinAlgError("the manoeuvre cannot be scaled to its limits")
 

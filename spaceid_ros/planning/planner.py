@@ -30,13 +30,13 @@ from spaceid_ros.planning.manoeuvre import Manoeuvre, within_limits, xu_schedule
 from spaceid_ros.settings import PARAMETER_NAMES, Settings
 
 SHORTEST = 2.0  # s of a whole plan
-LONGEST = 1800.0
+LONGEST = 1800.0  # s, likewise
 _CYCLE = 8  # spans in a cycle
 _MOST_CYCLES = 2  # in a pass
 _BURNS = 3  # in a pass
 _SHORTEST_SPAN = 0.5  # s between two knots
-_LONGEST_ARM_SPAN = 4.0
-_LONGEST_WHEEL_SPAN = 30.0
+_LONGEST_ARM_SPAN = 4.0  # s, likewise for an arm,
+_LONGEST_WHEEL_SPAN = 30.0  # and for wheels, whose slews are slow
 _DIFFERENCE = 1e-3  # the step of a variable, for the search's derivatives
 _NORM = 8  # of the relative sigmas: near their maximum, and still smooth
 _SPAN_TURN = 1.0  # rad: the most that the base may turn in a span, for the forecast to follow it
@@ -44,6 +44,9 @@ _HARDEST_BURN = 3.0  # the spin that one thruster may give in a burn, over the l
 _STARTS = 12  # random manoeuvres, from the best of which the search starts
 _WORK = 6e4  # forecasts in a search, times the size of the estimator's state
 _UNSEEN = 1e-4  # a sigma that stays above this part of the vague prior's has met no information
+_UNDONE = 0.01  # of a thruster's effect, that the others may leave when they brake it
+_FEWEST_ROUNDS = 3  # of the search, however large the robot is,
+_MOST_ROUNDS = 30  # and the most at an effort of 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +111,7 @@ class Planner:
         flight = still.flight(self.problem, envelope, 1)
         effects = flight.unit_effects[0]
         left = [np.linalg.norm(effect + flight.allocated(0, -effect) @ effects) for effect in effects]
-        lone = [name for name, rest in zip(envelope.thrusters, left, strict=True) if rest > 0.01]
+        lone = [name for name, rest in zip(envelope.thrusters, left, strict=True) if rest > _UNDONE]
         if len(lone) == count:
             raise InputError("No thruster's impulse can be undone by the others, so a plan could not end at rest.")
         if lone:
@@ -204,9 +207,8 @@ class Planner:
         The search has a fixed budget, which `effort` multiplies, so one seed always gives the same plan.
         """
         start = min(self._starts, key=lambda variables: self._measures(variables)[0])
-        rounds = int(
-            np.clip(effort * min(_WORK / self.problem.without_tolerances().dynamic_count / len(start), 30), 3, None)
-        )
+        affordable = _WORK / self.problem.without_tolerances().dynamic_count / len(start)
+        rounds = int(max(effort * min(affordable, _MOST_ROUNDS), _FEWEST_ROUNDS))
         search = _Differences(self._measures)
         linear = self._joint_limits(len(start))
         tried = [start]

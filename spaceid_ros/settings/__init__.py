@@ -44,7 +44,9 @@ class Settings:
     identify: tuple[str, ...] = setting((), "Links whose ten inertial parameters are unknown.")
     initial_momentum: str = setting("unknown", "Whether the robot starts without spin.", choices=("unknown", "zero"))
     base_link: str = setting(
-        "", "The link that floats. Default: the URDF's root, or the child of a root called `world`."
+        "",
+        "The link that floats. Default: the link on a `floating` or `planar` joint, or else the URDF's root, "
+        "or the child of a root called `world`.",
     )
     method: str = setting(
         "window",

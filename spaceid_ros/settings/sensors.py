@@ -81,7 +81,9 @@ def own_joint_noise(flat: Mapping[str, Any]) -> tuple[tuple[str, str, float], ..
 class OdometrySettings:
     """The section `odometry`: the base's pose and twist."""
 
-    topic: str = setting("", "Base pose and velocity: `nav_msgs/Odometry`, `PoseStamped` or `TwistStamped`.")
+    topic: str = setting(
+        "", "Base pose and velocity: `nav_msgs/Odometry`, `PoseStamped`, `PoseWithCovarianceStamped` or `TwistStamped`."
+    )
     twist_topic: str = setting("", "A `TwistStamped` topic beside a `PoseStamped` one.")
     frame: str = setting("", "Link that is tracked. Default: `child_frame_id`, or else the base link.")
     twist_frame: str = setting("body", "Axes of the twist.", choices=("body", "world"))
@@ -107,6 +109,6 @@ class ThrusterSettings:
     gain_sigma: float | None = tolerance_setting(
         "thruster_gain",
         "Tolerance of each thruster's true over commanded thrust. "
-        "The part that all share has the default, or this where it is smaller.",
+        "The gain that all thrusters share has the default tolerance, or this one if it is smaller.",
     )
     delay: float = setting(0.0, "How long after its stamp a command takes effect.", "s", -1.0, 1.0)

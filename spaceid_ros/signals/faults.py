@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-MAX_WARNINGS = 100
+MAX_WARNINGS = 100  # that are kept, which bounds the memory
 COUNTED = {
     "late": "samples that came after their time had been fitted",
     "reordered": "samples that came out of order and were put in place",

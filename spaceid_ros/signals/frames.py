@@ -11,7 +11,7 @@ from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array, from_quaternion, transform
 from spaceid_ros.signals.samples import StaticFrame
 
-MAX_STATIC_FRAMES = 2000
+MAX_STATIC_FRAMES = 2000  # that are kept, which bounds the memory
 _IN_PLACE = np.eye(4)
 _SCOPE = re.compile("/|::")
 _FURTHEST = 1e6  # m: no static frame lies so far off

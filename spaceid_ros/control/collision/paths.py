@@ -12,7 +12,7 @@ from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array
 
 _STRIDE = 0.02  # rad or m of joint travel between two checks: at a lever of 2 m, less than the default clearance
-_PROBES_PER_SPAN = 100
+_PROBES_PER_SPAN = 100  # instants between two knots, from which those checks are chosen
 
 
 class Tightest(NamedTuple):

@@ -9,7 +9,7 @@ from spaceid_ros.model import lapack
 from spaceid_ros.model.spatial import Array, length
 
 _LARGEST_TURN = 0.1  # rad in one step of the midpoint rule, which then errs by a part in ten thousand
-_MOST_STEPS = 200
+_MOST_STEPS = 200  # in one prediction, which bounds the time of the controller's step
 
 
 class TargetMotion(NamedTuple):

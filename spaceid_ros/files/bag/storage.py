@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 from spaceid_ros.errors import InputError
 from spaceid_ros.signals.samples import SECOND
 
-BLOCK_BYTES = 1 << 20
-MAX_CHUNK_BYTES = 1 << 30
+BLOCK_BYTES = 1 << 20  # that are read at a time, which bounds the memory
+MAX_CHUNK_BYTES = 1 << 30  # beyond which a stated size is taken for damage
 STEP_BACK = 2 * SECOND  # a clock that goes back this far has been reset
 _ZSTD_MODULE = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
 _CODECS = {  # the module, its class, and what to install

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from spaceid_ros.nodes.base import SpaceidNode
 
-REPEATS = 3
+REPEATS = 3  # of a command to stop, since one message may be lost
 _PERIOD = 0.05  # real seconds, so that all repeats fit into the time that a node takes to leave
 
 

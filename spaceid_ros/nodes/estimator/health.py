@@ -12,7 +12,7 @@ from spaceid_ros.nodes.estimator.worker import Worker
 from spaceid_ros.nodes.inputs import SensorInputs
 
 _FIGURE = re.compile(r"(?<![\w.'])-?\d[\d.]*(e[-+]?\d+)?")  # but no digit of a name, such as joint3
-_MOST_LOGGED = 1000
+_MOST_LOGGED = 1000  # different warnings, which bounds the memory
 _SETTLING = 3.0  # the factor by which a mass's sigma shrinks between two lines of the log
 _LINGER = 5.0  # seconds for which a drop is reported
 

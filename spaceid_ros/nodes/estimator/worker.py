@@ -23,7 +23,7 @@ _LONGEST_SLEEP = 0.5  # s
 _LONGEST_CATCH_UP = 1.0  # after a slow fit, before an estimate of older data is published all the same
 _LONGEST_DRAIN = 2.5  # at the end; `ros2 launch` allows five seconds
 _ERROR_LIFE = 3.0  # an error that does not recur for this long is over
-_MOST_ERRORS = 10
+_MOST_ERRORS = 10  # that are reported at a time
 _UNSOUND = "The estimate is not physically possible, and is withheld."
 
 

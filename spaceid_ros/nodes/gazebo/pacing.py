@@ -10,7 +10,7 @@ from spaceid_ros.nodes.estimate_message import ESTIMATES_TOPIC
 from spaceid_ros.signals.samples import SECOND
 
 _PAUSE_LAG = 4 * SECOND  # well beyond the two seconds by which an estimator that keeps up may be behind
-_RESUME_LAG = 3 * SECOND
+_RESUME_LAG = 3 * SECOND  # lower, so that the world does not start and stop at every tick
 _PROOF_OF_MOTION = SECOND // 2  # more than can pass between a request to pause and the pause
 _PATIENCE = 60.0  # real seconds without a newer estimate, after which time runs on without one
 _POLL_PERIOD = 0.2  # real seconds
