@@ -5,7 +5,7 @@ An estimate is linear in every prior and every reading, so its variance is a sum
 
 import numpy as np
 
-from spaceid_ros.estimation.outputs import link_inertials
+from spaceid_ros.estimation.outputs import joint_factor, link_inertials
 from spaceid_ros.estimation.priors import prior_rows
 from spaceid_ros.estimation.solver.fit import Fit
 from spaceid_ros.estimation.solver.window import Window
@@ -16,6 +16,7 @@ from spaceid_ros.settings import PARAMETER_NAMES
 Budget = dict[str, dict[str, dict[str, float]]]  # by link, parameter and source: its share of the variance
 _LEAST_SHARE = 0.01  # of a variance: a smaller source is not worth listing
 _READINGS_AT_A_TIME = 200  # each has a copy of its interval's states, for every value
+_UNSEEN = "changes too recent to have shown"
 _EARLIER = "the noise of earlier data"
 
 
@@ -25,9 +26,10 @@ def error_budget(window: Window) -> Budget:
     problem = window.problem
     linear, jacobian = link_inertials(posterior)
     to_values = block_diagonal([inertial.values_jacobian(each) for each in linear.reshape(-1, 10)])
-    values_factor = to_values @ jacobian @ posterior.factor
-    gains = posterior.factor @ values_factor.T  # the covariance of θ with each value
-    parts: dict[str, Array] = {}
+    values_factor = to_values @ jacobian @ joint_factor(posterior)
+    by_constants, by_states = np.hsplit(values_factor, [problem.constant_count])
+    gains = posterior.factor @ by_constants.T  # the covariance of θ with each value, but for the states' own part
+    parts = {_UNSEEN: np.square(by_states).sum(axis=1)}
     for constant in problem.constants:
         place = problem.place[constant.name]
         part = np.square(gains[place] / posterior.sigma[place, None]).sum(axis=0)

@@ -80,11 +80,11 @@ def estimate_of(snapshot: Snapshot) -> Estimate:
     window, positions, stamp, unmodelled = snapshot
     posterior = window.posterior
     problem = window.problem
-    linear, by_constants = outputs.link_inertials(posterior)
-    whole, whole_by_constants = outputs.whole_robot(posterior, positions)
-    system = System(whole, whole_by_constants @ posterior.factor)
+    linear, jacobian = outputs.link_inertials(posterior)
+    whole, whole_jacobian = outputs.whole_robot(posterior, positions)
+    system = System(whole, whole_jacobian @ outputs.joint_factor(posterior))
     inflation = _inflation(window, outputs.relative_sigma(system, problem.settings.table.enabled))
-    factor = np.hstack([inflation[:, None] * posterior.factor, unmodelled])
-    system = System(whole, whole_by_constants @ factor)
-    estimate = summarise(problem, linear, by_constants @ factor, system, stamp, posterior.priors)
+    factor = outputs.joint_factor(posterior, np.hstack([inflation[:, None] * posterior.factor, unmodelled]))
+    system = System(whole, whole_jacobian @ factor)
+    estimate = summarise(problem, linear, jacobian @ factor, system, stamp, posterior.priors)
     return replace(estimate, extras=outputs.extras(posterior))

@@ -17,7 +17,7 @@ from spaceid_ros.estimation.solver.triangular import triangular
 from spaceid_ros.estimation.solver.window import Window
 from spaceid_ros.estimation.variables import Restart
 from spaceid_ros.model import inertial
-from spaceid_ros.model.spatial import Array
+from spaceid_ros.model.spatial import Array, norm
 from spaceid_ros.signals.span import Actuator
 
 
@@ -30,6 +30,7 @@ def remembered(snapshot: Snapshot) -> dict[str, Any]:
     entries = np.concatenate([np.arange(problem.constant_count)[problem.place[each.name]] for each in saved])
     passing = ~np.isin(np.arange(problem.constant_count), entries)
     belief = posterior.belief.marginalised(passing, problem.nominal, posterior.sigma).given_the_rest(entries)
+    lasting = {each.name: problem.place[each.name] for each in problem.states if each.restart is Restart.NEVER}
     return {
         "constants": [[each.name, len(each)] for each in saved],
         "estimate": posterior.estimate[entries].tolist(),
@@ -39,11 +40,9 @@ def remembered(snapshot: Snapshot) -> dict[str, Any]:
         "prior_sigma": posterior.sigma[entries].tolist(),
         "unmodelled": snapshot.unmodelled[entries].tolist(),
         "growth": window.tuning.growth,
-        "states": {
-            each.name: window.state[problem.place[each.name]].tolist()
-            for each in problem.states
-            if each.restart is Restart.NEVER
-        },
+        "states": {name: window.state[place].tolist() for name, place in lasting.items()},
+        "state_slopes": {name: belief.mean[place, :-1].tolist() for name, place in lasting.items()},
+        "state_sigmas": {name: norm(belief.factor[place]).tolist() for name, place in lasting.items()},
         "actuators": [list(each) for each in problem.actuators],
         "modes": [list(each) for each in problem.modes],
         "positions": snapshot.positions.tolist(),
@@ -139,6 +138,11 @@ def _belief(problem: Problem, memory: Mapping[str, Any]) -> Belief:
     for index, (row, saved) in enumerate(zip(root, memory["information"], strict=True)):
         row[index:] = _numbers(saved)
     state = np.zeros(problem.state_count)
-    for name in memory["states"].keys() & problem.place.keys():
-        state[problem.place[name]] = _numbers(memory["states"][name])
-    return Belief(constants, state, root, np.zeros((len(state), len(root))), np.zeros((len(state), len(state))))
+    slopes = np.zeros((problem.state_count, len(constants)))  # of each state by the constants
+    sigmas = np.zeros(problem.state_count)
+    for key, values in (("states", state), ("state_slopes", slopes), ("state_sigmas", sigmas)):
+        saved = memory[key] if key == "states" else memory.get(key, {})  # a file may have the states as exact
+        for name in saved.keys() & problem.place.keys():
+            values[problem.place[name]] = _numbers(saved[name])
+    mean = np.column_stack([slopes, slopes @ (_numbers(memory["estimate"]) - constants)])
+    return Belief(constants, state, root, mean, np.diag(sigmas))

@@ -22,23 +22,34 @@ def _values(posterior: Posterior) -> Values:
     }
 
 
+def joint_factor(posterior: Posterior, factor: Array | None = None) -> Array:
+    """Return a factor of the covariance of the latest x and of θ together, given one of θ, or else the posterior's.
+
+    Its first columns are that factor's, and the rest have what the states leave open even where θ is known.
+    """
+    belief = posterior.belief
+    factor = posterior.factor if factor is None else factor
+    by_constants = np.vstack([belief.mean[:, :-1] @ factor, factor])
+    return np.hstack([by_constants, np.vstack([belief.factor, np.zeros((len(factor), len(belief.factor)))])])
+
+
 def link_inertials(posterior: Posterior) -> tuple[Array, Array]:
-    """Return the unknown links' π as they are now, and its Jacobian by θ."""
+    """Return the unknown links' π as they are now, and its Jacobian by x and θ."""
     problem = posterior.problem
     values = _values(posterior)
     linear = np.zeros((len(problem.links), 10))
-    jacobian = np.zeros((len(problem.links), 10, problem.constant_count))
+    jacobian = np.zeros((len(problem.links), 10, problem.state_count + problem.constant_count))
     for index, link in enumerate(problem.links):
         for part in filter(None, (model.inertials(link, values) for model in problem.mass_models)):
             linear[index] += part.value
             for name, block in part.partials.items():
-                if isinstance(name, str) and name in problem.place:
-                    jacobian[index, :, problem.place[name]] += block
-    return linear.ravel(), jacobian.reshape(-1, problem.constant_count)
+                if isinstance(name, str) and name in problem.column:
+                    jacobian[index, :, problem.column[name]] += block
+    return linear.ravel(), jacobian.reshape(-1, jacobian.shape[2])
 
 
 def whole_robot(posterior: Posterior, positions: Array) -> tuple[Array, Array]:
-    """Return the whole robot's π in one pose, and the Jacobian of its values by θ.
+    """Return the whole robot's π in one pose, and the Jacobian of its values by x and θ.
 
     The data see its inertia about its centre. So the Jacobian is taken where they were linearised: anywhere else, an
     unknown centre would leak into that inertia.
@@ -47,7 +58,7 @@ def whole_robot(posterior: Posterior, positions: Array) -> tuple[Array, Array]:
     span = Span.at_rest(positions)
     states = posterior.belief.expected_state(problem, posterior.estimate)
     linearised = Configuration(problem, span, posterior.belief.constants, states)
-    partials = linearised.body_partials(problem.constant_place, np.zeros((2, 3)), with_inertia=True)[:, :, 0]
+    partials = linearised.body_partials(problem.column, np.zeros((2, 3)), with_inertia=True)[:, :, 0]
     linear = Configuration(problem, span, posterior.estimate, states).terms_at_rest[0, :10]
     return linear, np.vstack([partials[MASS], partials[CENTRE], partials[LOCKED_INERTIA]])
 
@@ -61,10 +72,8 @@ def relative_sigma(system: System, planar: bool) -> float:
 def extras(posterior: Posterior) -> dict[str, tuple[float, float]]:
     """Return the value and the sigma of each figure that the components report, where it was estimated."""
     problem = posterior.problem
-    belief = posterior.belief
     values = _values(posterior)
-    by_constants = np.hstack([posterior.factor, np.zeros((problem.constant_count, problem.state_count))])
-    factor = np.vstack([np.hstack([belief.mean[:, :-1] @ posterior.factor, belief.factor]), by_constants])
+    factor = joint_factor(posterior)
     found = {}
     for name, variables, index, is_gain in (extra for each in problem.components for extra in each.extras()):
         value = float(is_gain)

@@ -44,7 +44,7 @@ def relative_sigmas(window: Window, positions: Array) -> tuple[float, float]:
     """Return the sigmas of the whole robot's inertia and of its mass in a pose, each over its size."""
     posterior = window.posterior
     linear, jacobian = outputs.whole_robot(posterior, positions)
-    system = System(linear, jacobian @ posterior.factor)
+    system = System(linear, jacobian @ outputs.joint_factor(posterior))
     inertia = outputs.relative_sigma(system, posterior.problem.settings.table.enabled)
     return inertia, float(np.linalg.norm(system.factor[0]) / linear[0])
 

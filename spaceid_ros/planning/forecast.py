@@ -75,10 +75,11 @@ class Forecast:
     def estimate(self, flight: Flight) -> Estimate:
         """Return the URDF's guess, with the sigmas to expect under the tolerances."""
         posterior = self._posterior(self.problem, flight, 1.0)
-        linear, by_constants = outputs.link_inertials(posterior)
-        whole, whole_by_constants = outputs.whole_robot(posterior, flight.kinematics.positions[-1])
-        system = System(whole, whole_by_constants @ posterior.factor)
-        return summarise(self.problem, linear, by_constants @ posterior.factor, system, 0, self.problem.stated)
+        factor = outputs.joint_factor(posterior)
+        linear, jacobian = outputs.link_inertials(posterior)
+        whole, whole_jacobian = outputs.whole_robot(posterior, flight.kinematics.positions[-1])
+        system = System(whole, whole_jacobian @ factor)
+        return summarise(self.problem, linear, jacobian @ factor, system, 0, self.problem.stated)
 
     def _posterior(self, problem: Problem, flight: Flight, noise_factor: float) -> Posterior:
         batch = self._batch(flight)

@@ -11,7 +11,7 @@ from spaceid_ros.estimation.floating_base import MOMENTUM, POSITION, VELOCITY
 from spaceid_ros.estimation.mass.base import MassModel
 from spaceid_ros.estimation.mass.unknown_links import LINEAR_LABELS
 from spaceid_ros.estimation.partials import Partials
-from spaceid_ros.estimation.variables import Constant, Restart, State, Values, Variable
+from spaceid_ros.estimation.variables import Constant, ProcessNoise, Restart, State, Values, Variable
 from spaceid_ros.model import inertial
 from spaceid_ros.model.body_partials import BodyPartials
 from spaceid_ros.model.spatial import Array, skew
@@ -23,11 +23,14 @@ _SPENT = "spent_impulse"
 _USE = "propellant_use"
 _USUAL_USE = 1e-3  # kg per N s, between that of cold gas and that of hydrazine
 _MOST_USE = 0.01  # kg per N s
+_SCATTER = (
+    0.5  # √s: by this part, one second of firing may use more or less, with short pulses, unlike valves or a leak
+)
 _LEAST_LEVELS = np.array([0.8, *[0.2] * 9])  # an ideal robot may burn fuel too, from a tank near its centre
 
 
 class Propellant(MassModel):
-    """The base's π changes in proportion to the impulse that has been commanded.
+    """The base's π changes in proportion to the impulse that has been commanded, with some scatter.
 
     The constant is that change per N s, in the terms of the base's values, with its mass in kg as the unit. The base
     loses the mass between shooting intervals, which leaves its velocity as it is.
@@ -64,6 +67,9 @@ class Propellant(MassModel):
         )
         yield State(_SPENT, "N s", 0.0, ("",), Restart.NEVER)
 
+    def process_noises(self) -> Iterator[ProcessNoise]:
+        yield ProcessNoise(_SPENT, _scatter_sigmas, "the propellant used", _SCATTER, _SCATTER)
+
     def added_terms(self, configuration: "Configuration") -> Array:
         change = np.r_[self._by_use @ configuration.values[_USE], np.zeros(6)]
         return configuration.state(_SPENT) * change
@@ -99,4 +105,11 @@ class Propellant(MassModel):
         if link != self._base:
             return None
         by_use = values[_SPENT] * self._by_use
-        return Linear(by_use @ values[_USE], Partials({_USE: by_use}))
+        by_spent = self._by_use @ values[_USE][:, None]
+        return Linear(by_use @ values[_USE], Partials({_USE: by_use, _SPENT: by_spent}))
+
+
+def _scatter_sigmas(trajectory: "Trajectory") -> dict[str, Array]:
+    """Return each interval's mean thrust times the root of its length, for a random walk of the impulse that counts."""
+    span = trajectory.span
+    return {_SPENT: (span.impulses / np.sqrt(np.maximum(span.durations, 1e-3)))[:, None]}
