@@ -35,6 +35,7 @@ _ONLINE_STEPS = 6  # of the optimiser in one refit; the next refit goes on from 
 _ONLINE_TUNINGS = 2  # of the process noise in one refit
 _CONFIRMING_STEPS = 3  # where the readings already show a gross fault
 _SECOND_TRY_STEPS = 10  # from the first guess, online
+_MOST_RETUNINGS = 2  # from untuned noise, in one misfit: a true one would make every fit twice as long
 _OFFLINE_STEPS = 20  # for a whole block, which is fitted only once
 _FEWEST_TUNED = 6  # intervals, however long, before the process noise has been tuned at all
 _MOST_REALIGNMENTS = 3  # after one fit
@@ -64,6 +65,7 @@ class WindowStage:
         self._judged: Fit | None = None
         self._is_clear = False  # the last fit has left the robot's inertia far from vague
         self._doubts = 0  # fits in a row that ended badly
+        self._retunings = 0  # since the last fit that explained its data
         self._untuned = 0  # intervals since the noise and the tolerances were last tuned
         self._since_search = 0  # intervals since a soft mode was last looked for
         self._outliers = 0  # in the window, that have been counted
@@ -159,9 +161,8 @@ class WindowStage:
             is_unexplained = not verdict.is_explained or (bool(verdict.causes) and is_disturbed(fit))
             self.may_have_changed |= is_unexplained or is_alarming(self.window, fit.innovations)
         self._doubts = self._doubts + 1 if verdict.causes or not self.window.converged else 0
-        is_due = self._doubts.bit_count() == 1  # the first time, and then ever more rarely
-        if self._online and is_due and not (self.window.anchored or self.diagnosed):
-            fit, verdict = self._begun_again(verdict) or (fit, verdict)
+        if self._online and not (self.window.anchored or self.diagnosed):
+            fit, verdict = self._second_opinion(verdict) or (fit, verdict)
         self._take_verdict(fit, verdict)
         if self._online:
             self._slide()
@@ -197,16 +198,33 @@ class WindowStage:
             self._log.count("outliers", verdict.outliers.sum() - self._outliers)
             self._outliers = int(verdict.outliers.sum())
 
-    def _begun_again(self, before: Verdict) -> tuple[Fit, Verdict] | None:
-        """Fit the window as a whole recording, and keep that if it ends well, or explains a misfit by a calibration.
+    def _second_opinion(self, verdict: Verdict) -> tuple[Fit, Verdict] | None:
+        """Fit the window in other ways, where the first seconds may have led it where later data cannot reach.
 
-        The first seconds determine little, and may have led the estimate and its tuning where later data cannot reach.
+        Process noise that was tuned to a poor early fit keeps the sensors' noise low, and so stays needed. So the
+        tuning starts afresh from the present estimate. Ever more rarely, the estimate starts afresh too.
         """
-        again = self.window.begun_again()
+        window = self.window
+        found = None
+        if verdict.is_explained:
+            self._retunings = 0
+        elif window.tuning.levels and not self._untuned and self._may_retune:
+            self._retunings += 1
+            found = self._adopted(window.untuned(), _ONLINE_STEPS, verdict)
+        if found is None and self._doubts.bit_count() == 1:
+            found = self._adopted(window.begun_again(), _SECOND_TRY_STEPS, verdict)
+        return found
+
+    @property
+    def _may_retune(self) -> bool:
+        return self._retunings < _MOST_RETUNINGS and self.window.intervals >= _FEWEST_TUNED
+
+    def _adopted(self, other: Window, steps: int, before: Verdict) -> tuple[Fit, Verdict] | None:
+        """Fit another window, and keep it if that ends well, or explains a misfit by a calibration."""
         with suppress(np.linalg.LinAlgError):
-            verdict = judge(fit := again.refit(_SECOND_TRY_STEPS, _ONLINE_TUNINGS))
-            if again.converged and (not verdict.causes or (verdict.is_explained and before.causes)):
-                self.window = again
+            verdict = judge(fit := other.refit(steps, _ONLINE_TUNINGS))
+            if other.converged and (not verdict.causes or (verdict.is_explained and before.causes)):
+                self.window = other
                 return fit, verdict
         return None
 

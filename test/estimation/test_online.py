@@ -11,6 +11,7 @@ from rig import once, record, scenario, seconds
 from spaceid_ros.estimation.estimator import Estimator
 from spaceid_ros.estimation.recording import run_online
 from spaceid_ros.estimation.sliding import SHORTEST
+from spaceid_ros.files.state import load_state, save_state
 from spaceid_ros.model import inertial
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.sim import robots
@@ -167,6 +168,21 @@ def test_burning_fuel_is_tracked():
     assert sigma.max() < 0.01 * 600
     assert sigma[-1] < (600 - truth[-1]) / 4  # so the burn is seen, not merely covered
     assert not +estimator.log.counts
+
+
+def test_fuel_that_flows_apart_from_the_commands_is_within_the_sigma_also_after_a_restart(tmp_path):
+    """With an exact use for each N s, this draw ends 4.2 sigmas off."""
+    experiment = draw("base-and-target", 3)
+    full = inertial.to_values(parse_urdf(experiment.urdf).links["base"].linear)
+    burn = {"firing": random_firing(np.random.default_rng(3), 12, 10.0, 60.0), "event": burning("base", full, 0.05)}
+    recording = record(replace(experiment, duration=60.0, sensors=experiment.sensors.scaled(0.2), **burn), 3)
+    result = recording.identify()
+    base = result.estimate.bodies["base"]
+    assert abs(base.value[0] - (600 - 0.05 * 60)) < 3 * base.sigma[0] < 1.0
+    save_state(tmp_path / "state.json", result.estimator)
+    resumed = Estimator(recording.robot(), recording.settings())
+    load_state(tmp_path / "state.json", resumed)
+    assert_allclose(resumed.estimate().bodies["base"].sigma, base.sigma, rtol=0.01)
 
 
 def test_sitting_still_neither_winds_up_nor_drifts_nor_fills_memory():

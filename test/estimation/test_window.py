@@ -175,8 +175,20 @@ def test_a_second_try_that_explains_a_misfit_by_a_calibration_replaces_the_first
     monkeypatch.setattr(
         "spaceid_ros.estimation.stage.judge", lambda _: Verdict(["A joint."], is_explained=is_explained)
     )
-    assert stage._begun_again(Verdict()) is None
-    assert (stage._begun_again(Verdict(["The momentum."], is_explained=False)) is not None) == is_explained
+    stage._doubts = 1
+    assert stage._second_opinion(Verdict()) is None
+    assert (stage._second_opinion(Verdict(["The momentum."], is_explained=False)) is not None) == is_explained
+
+
+@pytest.mark.parametrize(("retunings", "recovers"), [(0, True), (2, False)])
+def test_a_misfit_that_only_an_early_tuning_keeps_up_is_tuned_afresh_but_not_for_ever(retunings, recovers):
+    stage = scenario(duration=6.0).identify().estimator.stage
+    stage.window.tuning = replace(stage.window.tuning, levels={"random torque": 0.01})
+    stage._doubts = 3  # at which no fit from the first guess is due
+    stage._retunings = retunings
+    found = stage._second_opinion(Verdict(["The momentum."], is_explained=False))
+    assert (found is not None and not found[1].causes) == recovers
+    assert (not stage.window.tuning.levels) == recovers
 
 
 def test_a_settled_fit_of_a_whole_recording_is_resumed_as_an_anchor():

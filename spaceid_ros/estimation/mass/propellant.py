@@ -21,11 +21,10 @@ if TYPE_CHECKING:
 
 _SPENT = "spent_impulse"
 _USE = "propellant_use"
+_SURPLUS = "propellant_surplus"  # the part by which one interval uses more than its impulse says
 _USUAL_USE = 1e-3  # kg per N s, between that of cold gas and that of hydrazine
 _MOST_USE = 0.01  # kg per N s
-_SCATTER = (
-    0.5  # √s: by this part, one second of firing may use more or less, with short pulses, unlike valves or a leak
-)
+_SCATTER = 0.5  # √s: the part by which a second of firing may use more or less, with short pulses or a leak
 _LEAST_LEVELS = np.array([0.8, *[0.2] * 9])  # an ideal robot may burn fuel too, from a tank near its centre
 
 
@@ -66,9 +65,10 @@ class Propellant(MassModel):
             always_grows=True,
         )
         yield State(_SPENT, "N s", 0.0, ("",), Restart.NEVER)
+        yield State(_SURPLUS, "", 0.0, ("",), correlation_time=0.0)
 
     def process_noises(self) -> Iterator[ProcessNoise]:
-        yield ProcessNoise(_SPENT, _scatter_sigmas, "the propellant used", _SCATTER, _SCATTER)
+        yield ProcessNoise(_SURPLUS, _scatter_sigmas, "the propellant used", _SCATTER, _SCATTER)
 
     def added_terms(self, configuration: "Configuration") -> Array:
         change = np.r_[self._by_use @ configuration.values[_USE], np.zeros(6)]
@@ -95,10 +95,14 @@ class Propellant(MassModel):
             POSITION: rotation @ centre,
             VELOCITY: rotation @ (skew(rate) @ centre + centre_velocity),
         }
-        found = {_SPENT: Linear(span.impulses[:, None], Partials())}
+        commanded = span.impulses[:, None]
+        spent = commanded * (1 + trajectory.knot(_SURPLUS))
+        found = {_SPENT: Linear(spent, Partials({_SURPLUS: commanded[:, :, None]}))}
         for name, sensitivity in by_terms.items():
-            by_use = span.impulses[:, None, None] * sensitivity[:, :, :10] @ self._by_use
-            found[name] = Linear(by_use @ trajectory.values[_USE], Partials({_USE: by_use}))
+            per_use = sensitivity[:, :, :10] @ self._by_use
+            per_impulse = per_use @ trajectory.values[_USE]
+            partials = {_USE: spent[:, :, None] * per_use, _SURPLUS: (commanded * per_impulse)[:, :, None]}
+            found[name] = Linear(spent * per_impulse, Partials(partials.items()))
         return found
 
     def inertials(self, link: str, values: Values) -> Linear | None:
@@ -110,6 +114,5 @@ class Propellant(MassModel):
 
 
 def _scatter_sigmas(trajectory: "Trajectory") -> dict[str, Array]:
-    """Return each interval's mean thrust times the root of its length, for a random walk of the impulse that counts."""
-    span = trajectory.span
-    return {_SPENT: (span.impulses / np.sqrt(np.maximum(span.durations, 1e-3)))[:, None]}
+    """The surplus is white noise, so a longer interval averages more of it away."""
+    return {_SURPLUS: 1 / np.sqrt(np.maximum(trajectory.span.durations, 1e-3))[:, None]}

@@ -233,11 +233,16 @@ class Window:
             self.anchored = False
             self._fitted_motion = 0.0
 
+    def untuned(self) -> "Window":
+        """Return a window of the same data and estimate, with all noise and tolerances as they were stated."""
+        twin = self.copy()
+        twin.tuning = Tuning()
+        return twin
+
     def begun_again(self) -> "Window":
         """Return a window of the same data and prior, initialised anew from the first guess and not yet tuned."""
-        again = self.copy()
+        again = self.untuned()
         batch = self.batch
-        again.tuning = Tuning()
         again.pieces = ()
         again.begin_from(
             self.prior,
