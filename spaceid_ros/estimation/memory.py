@@ -74,8 +74,12 @@ def recalled(problem: Problem, memory: Mapping[str, Any]) -> Snapshot:
     unmodelled = np.zeros((problem.constant_count, UNMODELLED))
     unmodelled[places[kept]] = _numbers(memory["unmodelled"])[kept]
     window = Window(problem)
-    if problem.settings.tolerance.level:
-        window.tuning = Tuning(growth={str(name): float(factor) for name, factor in memory["growth"].items()})
+    growth = {str(name): float(factor) for name, factor in memory["growth"].items()}
+    if not problem.settings.tolerance.level:
+        growth = {
+            each.name: growth[each.name] for each in problem.constants if each.always_grows and each.name in growth
+        }
+    window.tuning = Tuning(growth=growth)
     priors: list[BodyPrior] = [
         each for each in problem.stated if problem.links[each.body] not in memory["without_prior"]
     ]
