@@ -103,6 +103,7 @@ class Linearisation:
         """Free the Jacobians, which are most of a fit's memory. They are taken anew if they are needed again."""
         self._jacobians = None
         vars(self.trajectory).pop("carried", None)
+        self.trajectory.kinematics.release()
 
     @cached_property
     def unit_sigmas(self) -> dict[str, Array]:
