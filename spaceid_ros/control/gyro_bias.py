@@ -7,6 +7,7 @@ import pinocchio as pin
 
 from spaceid_ros.model.lapack import inverse
 from spaceid_ros.model.spatial import EYE, Array, length
+from spaceid_ros.signals.robust import median
 from spaceid_ros.signals.samples import SECOND
 
 _INTERVAL = SECOND // 5 - SECOND // 100  # at least, between the orientations that are used
@@ -77,7 +78,7 @@ class GyroBias:
     def _compare(self, excess: Array, rate: float, rate_noise: float) -> None:
         self._excess.append(excess)
         if len(self._excess) == _COMPARED_INTERVALS:
-            size = length(np.sort(self._excess, axis=0)[_COMPARED_INTERVALS // 2])
+            size = length(median(np.array(self._excess)))
             explained = _AGREEMENT + _RELATIVE_AGREEMENT * rate + _AGREEMENT_SIGMAS * (self.sigma + rate_noise)
             self.disagreement = size if size > explained else 0.0
 

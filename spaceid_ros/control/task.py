@@ -77,14 +77,18 @@ class State:
         self.hand_position = self.attitude @ self.posture.hand_position
         self.hand_rotation = self.attitude @ self.posture.hand_rotation
 
+    def other_rates(self, columns: Array) -> Array:
+        """Return the rates of all joints, with those in `columns` at zero."""
+        rates = self.joint_rates.copy()
+        rates[columns] = 0.0
+        return rates
+
     def idle_speeds(self, lines: Array, rows: Array, columns: Array) -> Array:
         """Return the inertial speeds along lines on the robot while the joints in `columns` stand still.
 
         `rows` are those lines times their bodies' J*.
         """
-        others = self.joint_rates.copy()
-        others[columns] = 0.0
-        return lines @ (self.posture.twist_per_momentum @ self.momentum) + rows @ others
+        return lines @ (self.posture.twist_per_momentum @ self.momentum) + rows @ self.other_rates(columns)
 
     def target_twist(self) -> Array:
         """Return the free target's twist at the base's origin, in base axes."""

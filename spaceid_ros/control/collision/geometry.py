@@ -124,11 +124,11 @@ class Geometry:
         in_hand = np.array([robot.movers(shape.link) >= hand_movers for shape in self.shapes], bool)[self.pairs[:, 0]]
         self.grips = with_target & in_hand & (usual < _GRIPPING_DISTANCE * self.clearance)
         self.when_free = with_target
-        self.when_held = with_target & (first != second) & (usual > 0) & ~self.grips
+        when_held = with_target & (first != second) & (usual > 0) & ~self.grips
         self.always = ~with_target & ~connected & (usual > 0)
         self.required = np.where(usual > 0, np.minimum(self.clearance, usual / 2), self.clearance)
         self.required_when_free = np.where(with_target, self.clearance, self.required)
-        self.beside_held = self.always | self.when_held  # the pairs to watch
+        self.beside_held = self.always | when_held  # the pairs to watch
         self.beside_free = self.always | self.when_free
         self.while_gripping = self.beside_free & ~self.grips
 

@@ -61,8 +61,7 @@ class Hand:
     def equations(self, state: State, twist: Array) -> tuple[Array, Array]:
         """Return the weighted J* and what J* q̇ must be for a twist. The gyro gives the momentum."""
         jacobian, drift = state.posture.generalised_jacobian(state.momentum)
-        others = state.joint_rates.copy()
-        others[self.limits.columns] = 0.0
+        others = state.other_rates(self.limits.columns)
         wanted = (twist.reshape(2, 3) @ state.attitude).ravel() - drift - jacobian @ others
         return self._weights[:, None] * jacobian.take(self.limits.columns, axis=1), self._weights * wanted
 
