@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks import Row
 from spaceid_ros.cli.parallel import run_trials
-from spaceid_ros.estimation.estimate import Estimate
-from spaceid_ros.estimation.estimator import Estimator
-from spaceid_ros.estimation.recording import Watcher, run_online
+from spaceid_ros.estimation.results.estimate import Estimate
+from spaceid_ros.estimation.running.estimator import Estimator
+from spaceid_ros.estimation.running.recording import Watcher, run_online
 from spaceid_ros.sim.draws import burning, changing, paused, random_firing, random_target
 from spaceid_ros.sim.experiment import START_STAMP, Experiment, Simulation
 from spaceid_ros.sim.plant import Plant

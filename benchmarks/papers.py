@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks import papers_checks as checks
-from spaceid_ros.estimation.estimate import OK, Estimate
-from spaceid_ros.estimation.recording import identify
+from spaceid_ros.estimation.results.estimate import OK, Estimate
+from spaceid_ros.estimation.running.recording import identify
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.sim.campaign import varied

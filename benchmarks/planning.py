@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks import Row
 from spaceid_ros.control.plan import Plan
-from spaceid_ros.estimation.recording import identify
+from spaceid_ros.estimation.running.recording import identify
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.model.urdf import parse_urdf

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks import Row
-from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.sim.experiment import Simulation
 from spaceid_ros.sim.scenarios import draw
 

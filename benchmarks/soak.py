@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import Row
-from spaceid_ros.estimation.estimate import Estimate
-from spaceid_ros.estimation.estimator import Estimator
-from spaceid_ros.estimation.recording import run_online
+from spaceid_ros.estimation.results.estimate import Estimate
+from spaceid_ros.estimation.running.estimator import Estimator
+from spaceid_ros.estimation.running.recording import run_online
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.samples import SECOND, ImuSample, JointSample, PoseSample, Sample, TwistSample
 from spaceid_ros.sim import robots

@@ -17,7 +17,7 @@ from scipy.interpolate import make_lsq_spline
 from scipy.spatial.transform import Rotation
 
 from benchmarks import Row
-from spaceid_ros.estimation.recording import identify
+from spaceid_ros.estimation.running.recording import identify
 from spaceid_ros.model.spatial import Array, rms
 from spaceid_ros.signals.samples import ImuSample, JointSample, PoseSample, Sample, TwistSample
 from spaceid_ros.sim.experiment import START_STAMP, Experiment, Simulation

@@ -3,8 +3,8 @@
 from spaceid_ros.control.controller import Command, Controller
 from spaceid_ros.control.task import Outcome
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.estimate import BodyEstimate, Estimate
-from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.results.estimate import BodyEstimate, Estimate
+from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.files.plan_file import read_plan
 from spaceid_ros.files.settings_file import read_settings
 from spaceid_ros.files.state import load_state, save_state

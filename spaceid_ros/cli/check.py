@@ -7,7 +7,7 @@ from typing import Any
 
 from spaceid_ros.cli.inputs import add_robot_arguments
 from spaceid_ros.errors import InputError, unknown
-from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.files import audit
 from spaceid_ros.files.audit import ERROR, WARNING, Finding
 from spaceid_ros.files.bag import Bag

@@ -7,9 +7,9 @@ from typing import Any
 from spaceid_ros.cli.inputs import whole_number
 from spaceid_ros.cli.main import MISFIT_STATUS
 from spaceid_ros.errors import InputError, unknown
-from spaceid_ros.estimation.estimate import MISFIT, Estimate
-from spaceid_ros.estimation.estimator import Estimator
-from spaceid_ros.estimation.recording import run_online
+from spaceid_ros.estimation.results.estimate import MISFIT, Estimate
+from spaceid_ros.estimation.running.estimator import Estimator
+from spaceid_ros.estimation.running.recording import run_online
 from spaceid_ros.files.bag.writer import write_bag
 from spaceid_ros.files.plan_file import read_plan
 from spaceid_ros.files.settings_file import settings_text

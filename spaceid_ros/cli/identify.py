@@ -8,8 +8,8 @@ from pathlib import Path
 from spaceid_ros.cli.inputs import add_bag_arguments, add_model_arguments, arrivals, check_outputs, read_model
 from spaceid_ros.cli.main import MISFIT_STATUS
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.estimate import MISFIT, Estimate
-from spaceid_ros.estimation.recording import Arrivals, Watcher, identify
+from spaceid_ros.estimation.results.estimate import MISFIT, Estimate
+from spaceid_ros.estimation.running.recording import Arrivals, Watcher, identify
 from spaceid_ros.estimation.validation.prediction import Validation, validate
 from spaceid_ros.files.bag import Bag
 from spaceid_ros.files.history import HistoryCsv

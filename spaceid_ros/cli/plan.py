@@ -8,8 +8,8 @@ import numpy as np
 
 from spaceid_ros.cli.inputs import add_model_arguments, check_outputs, read_model, seconds, whole_number
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.estimate import UNITS, BodyEstimate
-from spaceid_ros.estimation.identifiability import blind_spots
+from spaceid_ros.estimation.results.estimate import UNITS, BodyEstimate
+from spaceid_ros.estimation.results.identifiability import blind_spots
 from spaceid_ros.files.plan_file import write_plan
 from spaceid_ros.model import inertial
 from spaceid_ros.planning.planner import Design, Planner

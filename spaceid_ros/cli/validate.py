@@ -5,7 +5,7 @@ from pathlib import Path
 
 from spaceid_ros.cli.inputs import add_bag_arguments, add_model_arguments, arrivals, check_outputs, read_model
 from spaceid_ros.cli.main import MISFIT_STATUS
-from spaceid_ros.estimation.estimate import MISFIT
+from spaceid_ros.estimation.results.estimate import MISFIT
 from spaceid_ros.estimation.validation.prediction import validate
 from spaceid_ros.files.bag import Bag
 from spaceid_ros.reports import terminal

@@ -28,7 +28,8 @@ from spaceid_ros.control.task import Demand, Outcome, State, Task
 from spaceid_ros.control.thrusters import Thrusters
 from spaceid_ros.control.tuning import SelfTuning, gyro_bias
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.estimate import Estimate, TargetPrior
+from spaceid_ros.estimation.dynamics.priors import TargetPrior
+from spaceid_ros.estimation.results.estimate import Estimate
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array, length
 from spaceid_ros.settings import Settings

@@ -9,7 +9,7 @@ from spaceid_ros.control.supervisor.grasp import GraspCheck
 from spaceid_ros.control.target.mass import target_mass
 from spaceid_ros.control.target.motion import TargetMotion
 from spaceid_ros.control.tuning import SelfTuning
-from spaceid_ros.estimation.estimate import TargetPrior
+from spaceid_ros.estimation.dynamics.priors import TargetPrior
 from spaceid_ros.model.spatial import Array, cross, norm
 from spaceid_ros.settings.controller import ControllerSettings
 

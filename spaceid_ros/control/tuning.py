@@ -6,7 +6,7 @@ from math import expm1
 import numpy as np
 
 from spaceid_ros.control.floating import FloatingModel
-from spaceid_ros.estimation.estimate import NO_EXCITATION, OK, BodyEstimate
+from spaceid_ros.estimation.results.estimate import NO_EXCITATION, OK, BodyEstimate
 from spaceid_ros.model import inertial
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array

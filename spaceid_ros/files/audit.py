@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.identifiability import blind_spots
+from spaceid_ros.estimation.results.identifiability import blind_spots
 from spaceid_ros.files.survey import Survey
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.planning.planner import Planner

@@ -6,7 +6,7 @@ from typing import TextIO
 
 import numpy as np
 
-from spaceid_ros.estimation.estimate import Estimate
+from spaceid_ros.estimation.results.estimate import Estimate
 from spaceid_ros.settings import PARAMETER_NAMES
 
 FORMAT_VERSION = 1

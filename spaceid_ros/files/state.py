@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation import memory
-from spaceid_ros.estimation.estimate import MISFIT
-from spaceid_ros.estimation.estimator import Estimator
-from spaceid_ros.estimation.problem import Problem
-from spaceid_ros.estimation.stage import WindowStage
+from spaceid_ros.estimation.dynamics.problem import Problem
+from spaceid_ros.estimation.results import memory
+from spaceid_ros.estimation.results.estimate import MISFIT
+from spaceid_ros.estimation.running.estimator import Estimator
+from spaceid_ros.estimation.running.stage import WindowStage
 from spaceid_ros.files.text import read_text, write_text
 
 FORMAT = "spaceid_ros estimator state"

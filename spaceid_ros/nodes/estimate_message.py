@@ -5,7 +5,7 @@ import math
 import numpy as np
 from geometry_msgs.msg import Inertia, Vector3
 
-from spaceid_ros.estimation.estimate import MISFIT, NO_EXCITATION, OK, BodyEstimate, Estimate
+from spaceid_ros.estimation.results.estimate import MISFIT, NO_EXCITATION, OK, BodyEstimate, Estimate
 from spaceid_ros.msg import BodyEstimate as BodyMessage
 from spaceid_ros.msg import ExtraEstimate, InertialEstimates
 from spaceid_ros.settings import PARAMETER_NAMES

@@ -3,7 +3,7 @@
 import numpy as np
 from geometry_msgs.msg import Point
 
-from spaceid_ros.estimation.estimate import TargetPrior
+from spaceid_ros.estimation.dynamics.priors import TargetPrior
 from spaceid_ros.msg import TargetEstimate
 from spaceid_ros.nodes.base import SpaceidNode
 from spaceid_ros.signals.samples import SECOND

@@ -8,7 +8,7 @@ from spaceid_ros.control.collision.geometry import NO_TARGET_SHAPES, Geometry
 from spaceid_ros.control.collision.paths import PathCheck, Tightest
 from spaceid_ros.control.plan import Plan
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.dynamics.problem import Problem
 from spaceid_ros.planning.envelope import Envelope
 from spaceid_ros.planning.manoeuvre import Manoeuvre, within_limits
 

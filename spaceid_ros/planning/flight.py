@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from spaceid_ros.control.plan import Plan
-from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.dynamics.problem import Problem
 from spaceid_ros.model.kinematics import Kinematics
 from spaceid_ros.model.momentum import Centroidal, momentum_basis, terms_of
 from spaceid_ros.model.spatial import EYE, Array, apply, cross, exp, norm, skew

@@ -5,18 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation import outputs
-from spaceid_ros.estimation.estimate import Estimate
-from spaceid_ros.estimation.floating_base import ATTITUDE, MOMENTUM, POSITION, VELOCITY
-from spaceid_ros.estimation.problem import Problem
-from spaceid_ros.estimation.sensors.camera import TARGET_CENTRE
+from spaceid_ros.estimation.components import problem_of
+from spaceid_ros.estimation.components.sensors.camera import TARGET_CENTRE
+from spaceid_ros.estimation.dynamics.floating_base import ATTITUDE, MOMENTUM, POSITION, VELOCITY
+from spaceid_ros.estimation.dynamics.problem import Problem
+from spaceid_ros.estimation.dynamics.variables import Restart
+from spaceid_ros.estimation.noise.sensor_noise import Weighted, expected_lasting
+from spaceid_ros.estimation.results import outputs
+from spaceid_ros.estimation.results.estimate import Estimate
+from spaceid_ros.estimation.results.summary import System, summarise
 from spaceid_ros.estimation.solver.belief import Belief
 from spaceid_ros.estimation.solver.fit import Fit, Knowledge, Tuning
 from spaceid_ros.estimation.solver.linearisation import Batch, Linearisation
 from spaceid_ros.estimation.solver.posterior import Posterior
-from spaceid_ros.estimation.solver.sensor_noise import Weighted, expected_lasting
-from spaceid_ros.estimation.summary import System, summarise
-from spaceid_ros.estimation.variables import Restart
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import EYE, Array, apply, log
 from spaceid_ros.planning.flight import Flight
@@ -37,7 +38,7 @@ class Forecast:
             raise InputError(f"Set 'identify' to the links to plan for. Valid choices: {', '.join(robot.links)}.")
         if settings.thrusters.names and not settings.thrusters.topic:
             settings = replace(settings, thrusters=replace(settings.thrusters, topic="planned"))
-        self.problem = Problem(robot, settings)
+        self.problem = problem_of(robot, settings)
         self._as_drawn = self.problem.without_tolerances()
         error_times = {name: sensor.error_time for sensor in self.problem.sensors for name in sensor.channels}
         self.notes: list[str] = []

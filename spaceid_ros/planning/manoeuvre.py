@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 
 from spaceid_ros.control.plan import Plan
-from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.dynamics.problem import Problem
 from spaceid_ros.model.spatial import Array, norm
 from spaceid_ros.planning.envelope import Envelope
 from spaceid_ros.planning.flight import Flight

@@ -16,9 +16,9 @@ from scipy.optimize import minimize
 
 from spaceid_ros.control.plan import Plan, rest_to_rest_spline
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.estimate import Estimate
+from spaceid_ros.estimation.results.estimate import Estimate
+from spaceid_ros.estimation.results.summary import covariance_factor
 from spaceid_ros.estimation.solver.triangular import triangular
-from spaceid_ros.estimation.summary import covariance_factor
 from spaceid_ros.model import inertial
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spaceid_ros.estimation.budget import Budget
-from spaceid_ros.estimation.estimate import MISFIT, NO_EXCITATION, UNITS, BodyEstimate, Estimate
+from spaceid_ros.estimation.results.budget import Budget
+from spaceid_ros.estimation.results.estimate import MISFIT, NO_EXCITATION, UNITS, BodyEstimate, Estimate
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings import PARAMETER_NAMES
 from spaceid_ros.signals.faults import COUNTED, FaultLog

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from spaceid_ros.estimation.estimate import MISFIT, OK, UNITS, Estimate
-from spaceid_ros.estimation.recording import identify
+from spaceid_ros.estimation.results.estimate import MISFIT, OK, UNITS, Estimate
+from spaceid_ros.estimation.running.recording import identify
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings import PARAMETER_NAMES

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.estimate import OK
-from spaceid_ros.estimation.recording import identify
+from spaceid_ros.estimation.results.estimate import OK
+from spaceid_ros.estimation.running.recording import identify
 from spaceid_ros.settings import parse_settings
 from spaceid_ros.settings.schema import flatten
 from spaceid_ros.sim.campaign import varied

@@ -11,7 +11,7 @@ from spaceid_ros.control.sensing import Joints
 from spaceid_ros.control.step import bounded_rates
 from spaceid_ros.control.thrusters import Thrusters
 from spaceid_ros.control.tuning import SelfTuning, weighed
-from spaceid_ros.estimation.estimate import BodyEstimate
+from spaceid_ros.estimation.results.estimate import BodyEstimate
 from spaceid_ros.model import inertial
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import Settings

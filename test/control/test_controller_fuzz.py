@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from spaceid_ros.control.controller import Controller
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.estimate import BodyEstimate
+from spaceid_ros.estimation.results.estimate import BodyEstimate
 from spaceid_ros.model.inertial import pseudo_inertia
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.signals.samples import SECOND

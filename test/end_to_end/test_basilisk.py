@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from spaceid_ros.estimation.recording import identify
+from spaceid_ros.estimation.running.recording import identify
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import parse_settings
 from spaceid_ros.signals.samples import SECOND, AttitudeSample, ImuSample, JointSample

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from rig import record
 
-from spaceid_ros.estimation.effectors import EFFECTORS
-from spaceid_ros.estimation.estimator import Estimator
-from spaceid_ros.estimation.mass import MASS_MODELS
-from spaceid_ros.estimation.sensors import SENSORS
+from spaceid_ros.estimation.components.effectors import EFFECTORS
+from spaceid_ros.estimation.components.mass import MASS_MODELS
+from spaceid_ros.estimation.components.sensors import SENSORS
+from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.estimation.solver.linearisation import Linearisation
 from spaceid_ros.model.spatial import exp
 from spaceid_ros.signals.samples import AttitudeSample, PoseSample, ThrustSample, WrenchSample

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rig import record
 
-from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.model.inertial import is_physical
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim.experiment import Watched

@@ -9,7 +9,7 @@ from capture_loops import already_holding
 from rig import record, scenario
 from scipy.interpolate import make_interp_spline
 
-from spaceid_ros.estimation.recording import identify
+from spaceid_ros.estimation.running.recording import identify
 from spaceid_ros.estimation.validation.prediction import validate
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.reports.text.validation import remarks

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from rig import scenario, seconds
 
-from spaceid_ros.estimation import problem
-from spaceid_ros.estimation.sensors.gyro import Gyro
+from spaceid_ros.estimation import components
+from spaceid_ros.estimation.components.sensors.gyro import Gyro
 from spaceid_ros.signals.samples import ImuSample
 
 WARM_UP = np.array([4e-3, -6e-3, 2e-3])
@@ -21,8 +21,8 @@ def test_the_manuals_sensor_explains_a_warm_up_that_the_stock_gyro_cannot(monkey
         ImuSample, lambda s: s._replace(angular_velocity=s.angular_velocity + WARM_UP * np.exp(-seconds(s) / 10))
     )
     stock = recording.identify().estimate
-    sensors = [example["WarmingGyro"] if each is Gyro else each for each in problem.SENSORS]
-    monkeypatch.setattr(problem, "SENSORS", sensors)
+    sensors = [example["WarmingGyro"] if each is Gyro else each for each in components.SENSORS]
+    monkeypatch.setattr(components, "SENSORS", sensors)
     estimate = recording.identify().estimate
     recording.check(estimate)
     found, sigma = np.array([estimate.extras[f"warm_up.{axis}"] for axis in "xyz"]).T

@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from rig import once, record, scenario, seconds
 
-from spaceid_ros.estimation.estimator import Estimator
-from spaceid_ros.estimation.recording import run_online
-from spaceid_ros.estimation.sliding import SHORTEST
+from spaceid_ros.estimation.running.estimator import Estimator
+from spaceid_ros.estimation.running.recording import run_online
+from spaceid_ros.estimation.running.sliding import SHORTEST
 from spaceid_ros.files.state import load_state, save_state
 from spaceid_ros.model import inertial
 from spaceid_ros.model.urdf import parse_urdf

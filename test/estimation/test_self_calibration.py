@@ -8,9 +8,9 @@ import pytest
 from rig import record, scaled, scenario, seconds
 from scipy.spatial.transform import Rotation
 
-from spaceid_ros.estimation.estimate import TargetPrior
-from spaceid_ros.estimation.estimator import Estimator
-from spaceid_ros.estimation.recording import run_online
+from spaceid_ros.estimation.dynamics.priors import TargetPrior
+from spaceid_ros.estimation.running.estimator import Estimator
+from spaceid_ros.estimation.running.recording import run_online
 from spaceid_ros.estimation.validation.prediction import validate
 from spaceid_ros.signals.samples import ImuSample, PoseSample, ThrustSample, TwistSample
 from spaceid_ros.sim import robots

@@ -7,14 +7,14 @@ import pytest
 from rig import record, scaled, scenario, seconds
 
 from spaceid_ros.estimation import estimator as estimator_module
-from spaceid_ros.estimation.estimator import Estimator
-from spaceid_ros.estimation.memory import remembered
 from spaceid_ros.estimation.monitor.changes import ChangeWatch
 from spaceid_ros.estimation.monitor.consistency import Verdict
-from spaceid_ros.estimation.recording import run_online
-from spaceid_ros.estimation.sliding import SHORTEST, slide
-from spaceid_ros.estimation.solver.optimiser import Optimiser
-from spaceid_ros.estimation.solver.window import Window
+from spaceid_ros.estimation.results.memory import remembered
+from spaceid_ros.estimation.running.estimator import Estimator
+from spaceid_ros.estimation.running.optimiser import Optimiser
+from spaceid_ros.estimation.running.recording import run_online
+from spaceid_ros.estimation.running.sliding import SHORTEST, slide
+from spaceid_ros.estimation.running.window import Window
 from spaceid_ros.signals.samples import ImuSample, PoseSample
 from spaceid_ros.sim import robots
 from spaceid_ros.sim.draws import changing, random_target, sines
@@ -100,8 +100,8 @@ def test_after_a_fit_has_diverged_the_next_is_doubted_for_a_while(monkeypatch):
 
 def test_a_block_that_did_not_fit_is_not_forgotten_for_the_good_ones_after_it(monkeypatch):
     monkeypatch.setattr(estimator_module, "_BACKLOG", 20)
-    monkeypatch.setattr("spaceid_ros.estimation.sliding.MISFIT_LENGTH", 1)
-    monkeypatch.setattr("spaceid_ros.estimation.sliding.MOST_NODES", 300)
+    monkeypatch.setattr("spaceid_ros.estimation.running.sliding.MISFIT_LENGTH", 1)
+    monkeypatch.setattr("spaceid_ros.estimation.running.sliding.MOST_NODES", 300)
     recording = scenario(duration=24.0).changed(
         ImuSample, lambda s: s._replace(angular_velocity=scaled(s.angular_velocity, 3.0)) if seconds(s) < 9 else s
     )
@@ -127,7 +127,7 @@ def test_a_capture_that_leads_to_a_misfit_is_taken_back(monkeypatch):
     samples = iter(recording.samples)
     while not estimator.log.counts["changes"]:
         estimator.add(next(samples))
-    monkeypatch.setattr("spaceid_ros.estimation.stage.judge", lambda _: Verdict(["The model is wrong."]))
+    monkeypatch.setattr("spaceid_ros.estimation.running.stage.judge", lambda _: Verdict(["The model is wrong."]))
     while not estimator.stage.verdict.causes:
         estimator.add(next(samples))
     assert not estimator.log.counts["changes"]
@@ -163,7 +163,7 @@ def test_no_alarm_is_raised_in_the_first_few_intervals_however_long_they_are(mon
         return admit(watch, window, span, predictable)
 
     monkeypatch.setattr(ChangeWatch, "admit", noted)
-    monkeypatch.setattr("spaceid_ros.estimation.sliding.is_settled", lambda *_: False)
+    monkeypatch.setattr("spaceid_ros.estimation.running.sliding.is_settled", lambda *_: False)
     scenario("satellite", 0, 50.0).identify(online=True)
     first = min(motion for motion, predictable in admitted if predictable)
     assert 25 < first < 35  # s, in intervals of five
@@ -173,7 +173,7 @@ def test_no_alarm_is_raised_in_the_first_few_intervals_however_long_they_are(mon
 def test_a_second_try_that_explains_a_misfit_by_a_calibration_replaces_the_first(is_explained, monkeypatch):
     stage = scenario(duration=6.0).identify().estimator.stage
     monkeypatch.setattr(
-        "spaceid_ros.estimation.stage.judge", lambda _: Verdict(["A joint."], is_explained=is_explained)
+        "spaceid_ros.estimation.running.stage.judge", lambda _: Verdict(["A joint."], is_explained=is_explained)
     )
     stage._doubts = 1
     assert stage._second_opinion(Verdict()) is None
@@ -207,6 +207,6 @@ def test_a_fit_without_tuning_does_not_put_the_next_tuning_off(monkeypatch):
         return float(window.intervals == 18)
 
     monkeypatch.setattr(Window, "refit", noted)
-    monkeypatch.setattr("spaceid_ros.estimation.stage.WindowStage._moved", moved_once)
+    monkeypatch.setattr("spaceid_ros.estimation.running.stage.WindowStage._moved", moved_once)
     scenario(duration=15.0).identify(online=True)
     assert tuned[-3:] == [14, 20, 28]

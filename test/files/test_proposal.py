@@ -11,7 +11,7 @@ from rig import record
 from scipy.spatial.transform import Rotation
 
 from spaceid_ros.cli.main import main
-from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.files import audit
 from spaceid_ros.files.bag import Bag
 from spaceid_ros.files.settings_file import read_settings

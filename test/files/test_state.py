@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 from rig import record, scenario
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.estimator import Estimator
-from spaceid_ros.estimation.recording import run_online
+from spaceid_ros.estimation.running.estimator import Estimator
+from spaceid_ros.estimation.running.recording import run_online
 from spaceid_ros.files.state import load_state, save_state
 
 

@@ -8,7 +8,7 @@ pytest.importorskip("spaceid_ros.msg")
 
 from rclpy.serialization import deserialize_message, serialize_message
 
-from spaceid_ros.estimation.estimate import BodyEstimate, Estimate
+from spaceid_ros.estimation.results.estimate import BodyEstimate, Estimate
 from spaceid_ros.nodes.estimate_message import from_message, to_message
 from spaceid_ros.nodes.estimator.markers import to_markers
 

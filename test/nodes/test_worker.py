@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from rig import scenario
 
-from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.nodes.estimator.worker import Worker
 from spaceid_ros.settings.node import NodeSettings
 from spaceid_ros.signals.samples import ThrustSample

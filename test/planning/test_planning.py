@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from spaceid_ros.cli.main import main
 from spaceid_ros.control.plan import Plan
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.identifiability import blind_spots
-from spaceid_ros.estimation.recording import identify
+from spaceid_ros.estimation.results.identifiability import blind_spots
+from spaceid_ros.estimation.running.recording import identify
 from spaceid_ros.files.plan_file import read_plan, write_plan
 from spaceid_ros.files.settings_file import settings_text
 from spaceid_ros.files.urdf_file import with_inertials

@@ -102,7 +102,7 @@ def test_identify_without_a_report_imports_no_plotting(folder):
         [sys.executable, "-c", code, *words("identify", folder), "--end=2"], capture_output=True, text=True
     )
     modules = run.stdout.splitlines()[-1].split()
-    assert "spaceid_ros.estimation.solver.window" in modules and not {"matplotlib", "scipy.optimize"} & set(modules)
+    assert "spaceid_ros.estimation.running.window" in modules and not {"matplotlib", "scipy.optimize"} & set(modules)
 
 
 # Once all frames have loaded, this page logs what each one shows.

@@ -8,7 +8,7 @@ from rig import scenario, seconds
 from scipy.spatial.transform import Rotation
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import parse_settings
 from spaceid_ros.signals.channels import PAIRS

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 from rig import record
 
-from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.signals.thinning import thinned
 from spaceid_ros.sim.scenarios import draw
 from spaceid_ros.sim.sensors import SensorSuite

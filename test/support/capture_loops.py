@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spaceid_ros.estimation.estimate import BodyEstimate
+from spaceid_ros.estimation.results.estimate import BodyEstimate
 from spaceid_ros.settings import parse_settings
 from spaceid_ros.sim.capture.loop import ClosedLoop
 from spaceid_ros.sim.capture.scenes import settings_tree

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from spaceid_ros.estimation.recording import identify
+from spaceid_ros.estimation.running.recording import identify
 from spaceid_ros.model import inertial
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import parse_settings

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spaceid_ros.control.target.filter import CENTRE, SHAPE, TargetFilter
-from spaceid_ros.estimation.estimate import TargetPrior
+from spaceid_ros.estimation.dynamics.priors import TargetPrior
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array, skew
 

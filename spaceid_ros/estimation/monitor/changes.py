@@ -9,7 +9,7 @@ from functools import reduce
 
 import numpy as np
 
-from spaceid_ros.estimation.solver.window import Window
+from spaceid_ros.estimation.running.window import Window
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.faults import FaultLog

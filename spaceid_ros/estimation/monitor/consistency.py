@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spaceid_ros.estimation.monitor.calibration import far_out
+from spaceid_ros.estimation.noise.sensor_noise import base_sigma
 from spaceid_ros.estimation.solver.fit import Fit
-from spaceid_ros.estimation.solver.sensor_noise import base_sigma
 from spaceid_ros.model.spatial import Array, apply, norm, rms
 from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.robust import white_noise

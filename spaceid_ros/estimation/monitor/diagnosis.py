@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from spaceid_ros.estimation.problem import Problem
-from spaceid_ros.estimation.solver.shooting import Configuration
+from spaceid_ros.estimation.dynamics.problem import Problem
+from spaceid_ros.estimation.dynamics.shooting import Configuration
 from spaceid_ros.model.spatial import Array, apply, log, norm, rms, transposed
 from spaceid_ros.signals.robust import median
 from spaceid_ros.signals.span import Span

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spaceid_ros.estimation.component import Mode
-from spaceid_ros.estimation.mass import soft_modes
+from spaceid_ros.estimation.components.mass import soft_modes
+from spaceid_ros.estimation.dynamics.component import Mode
 from spaceid_ros.estimation.monitor.consistency import is_disturbed, judge
+from spaceid_ros.estimation.running.window import Window
 from spaceid_ros.estimation.solver.fit import Fit, Tuning
 from spaceid_ros.estimation.solver.linearisation import Linearisation
-from spaceid_ros.estimation.solver.window import Window
 from spaceid_ros.model.spatial import Array, rms
 from spaceid_ros.signals.channels import CHANNELS
 

@@ -13,11 +13,11 @@ from dataclasses import replace
 import numpy as np
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.estimate import Estimate
-from spaceid_ros.estimation.problem import Problem
-from spaceid_ros.estimation.solver.shooting import Configuration
+from spaceid_ros.estimation.dynamics.problem import Problem
+from spaceid_ros.estimation.dynamics.shooting import Configuration
+from spaceid_ros.estimation.results.estimate import Estimate
+from spaceid_ros.estimation.results.summary import doubted, drawn_system, summarise
 from spaceid_ros.estimation.solver.triangular import back_substituted, triangular
-from spaceid_ros.estimation.summary import doubted, drawn_system, summarise
 from spaceid_ros.model import inertial
 from spaceid_ros.model.momentum import momentum_basis
 from spaceid_ros.model.spatial import EYE, Array, apply, exp, log, norm, rms, skew, transposed

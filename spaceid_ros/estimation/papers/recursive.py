@@ -12,13 +12,13 @@ from functools import partial
 import numpy as np
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.estimate import Estimate
-from spaceid_ros.estimation.priors import prior_rows
-from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.dynamics.priors import prior_rows
+from spaceid_ros.estimation.dynamics.problem import Problem
+from spaceid_ros.estimation.dynamics.shooting import Configuration
+from spaceid_ros.estimation.results.estimate import Estimate
+from spaceid_ros.estimation.results.summary import covariance_factor, doubted, drawn_system, summarise
 from spaceid_ros.estimation.solver.physical import physical_fit
-from spaceid_ros.estimation.solver.shooting import Configuration
 from spaceid_ros.estimation.solver.triangular import triangular
-from spaceid_ros.estimation.summary import covariance_factor, doubted, drawn_system, summarise
 from spaceid_ros.model import inertial
 from spaceid_ros.model.kinematics import Kinematics
 from spaceid_ros.model.momentum import momentum_basis, momentum_regressor

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.dynamics.problem import Problem
 from spaceid_ros.estimation.solver.triangular import back_substituted, inverse, triangular
 from spaceid_ros.model.spatial import Array
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spaceid_ros.estimation.priors import BodyPrior
-from spaceid_ros.estimation.solver import process_noise, sensor_noise, tolerances
+from spaceid_ros.estimation.dynamics.priors import BodyPrior
+from spaceid_ros.estimation.noise import process_noise, sensor_noise, tolerances
 from spaceid_ros.estimation.solver.belief import Belief
 from spaceid_ros.estimation.solver.linearisation import Batch, Errors, Linearisation
 from spaceid_ros.estimation.solver.posterior import Posterior

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from spaceid_ros.estimation.problem import Problem
-from spaceid_ros.estimation.sensors.base import Residual, Sensor
+from spaceid_ros.estimation.dynamics.input_noise import InputNoise
+from spaceid_ros.estimation.dynamics.problem import Problem
+from spaceid_ros.estimation.dynamics.sensitivity import Derivatives, Wanted, derivatives
+from spaceid_ros.estimation.dynamics.sensor import Residual, Sensor
+from spaceid_ros.estimation.dynamics.shooting import Trajectory
 from spaceid_ros.estimation.solver.belief import Belief
-from spaceid_ros.estimation.solver.input_noise import InputNoise
-from spaceid_ros.estimation.solver.sensitivity import Derivatives, Wanted, derivatives
-from spaceid_ros.estimation.solver.shooting import Trajectory
 from spaceid_ros.estimation.solver.smoother import Chain, Transitions
 from spaceid_ros.model.spatial import Array, apply
 from spaceid_ros.signals.channels import CHANNELS

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from spaceid_ros.estimation.priors import BodyPrior, prior_rows
-from spaceid_ros.estimation.problem import Problem
+from spaceid_ros.estimation.dynamics.priors import BodyPrior, prior_rows
+from spaceid_ros.estimation.dynamics.problem import Problem
 from spaceid_ros.estimation.solver.belief import Belief
 from spaceid_ros.estimation.solver.triangular import back_substituted, inverse, updated
 from spaceid_ros.model.spatial import Array

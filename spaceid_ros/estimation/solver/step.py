@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spaceid_ros.estimation.priors import prior_rows
+from spaceid_ros.estimation.dynamics.priors import prior_rows
 from spaceid_ros.estimation.solver.physical import physical_fit
 from spaceid_ros.estimation.solver.posterior import Posterior
 from spaceid_ros.estimation.solver.reduced import Reduced

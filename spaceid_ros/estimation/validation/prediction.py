@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.estimate import MISFIT, NO_EXCITATION, OK
-from spaceid_ros.estimation.mass import known_links
-from spaceid_ros.estimation.problem import Problem
-from spaceid_ros.estimation.recording import Arrivals
-from spaceid_ros.estimation.solver import tolerances
+from spaceid_ros.estimation.components import problem_of
+from spaceid_ros.estimation.components.mass import known_links
+from spaceid_ros.estimation.noise import tolerances
+from spaceid_ros.estimation.results.estimate import MISFIT, NO_EXCITATION, OK
+from spaceid_ros.estimation.running.recording import Arrivals
+from spaceid_ros.estimation.running.stage import WindowStage
+from spaceid_ros.estimation.running.window import Window
 from spaceid_ros.estimation.solver.fit import Fit
-from spaceid_ros.estimation.solver.window import Window
-from spaceid_ros.estimation.stage import WindowStage
 from spaceid_ros.estimation.validation.traces import Trace, traces
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
@@ -118,7 +118,7 @@ def _wrong_inertials(fit: Fit) -> list[str]:
 
 class _Run:
     def __init__(self, robot: Robot, settings: Settings) -> None:
-        self.problem = Problem(robot, settings)
+        self.problem = problem_of(robot, settings)
         self.log = FaultLog()
         for warning in robot.warnings:
             self.log.warn(warning)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spaceid_ros.estimation.noise.sensor_noise import base_sigma
 from spaceid_ros.estimation.solver.fit import Fit
-from spaceid_ros.estimation.solver.sensor_noise import base_sigma
 from spaceid_ros.model import orbit
 from spaceid_ros.model.spatial import Array, apply, exp, log, transposed
 from spaceid_ros.signals.robust import NOISE_ORDER, white_noise

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from spaceid_ros.estimation.estimate import MISFIT, Estimate
+from spaceid_ros.estimation.results.estimate import MISFIT, Estimate
 from spaceid_ros.nodes.estimator.worker import Worker
 from spaceid_ros.nodes.inputs import SensorInputs
 

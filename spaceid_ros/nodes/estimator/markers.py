@@ -5,7 +5,7 @@ from geometry_msgs.msg import Point, Quaternion, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from spaceid_ros.estimation.estimate import MISFIT, BodyEstimate, Estimate
+from spaceid_ros.estimation.results.estimate import MISFIT, BodyEstimate, Estimate
 from spaceid_ros.model.inertial import tensor
 from spaceid_ros.model.spatial import EYE, Array, to_quaternion
 

@@ -7,8 +7,8 @@ from std_srvs.srv import SetBool, Trigger
 from visualization_msgs.msg import MarkerArray
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.estimate import Estimate
-from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.results.estimate import Estimate
+from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.msg import InertialEstimates
 from spaceid_ros.nodes.base import LATCHED, SpaceidNode, run

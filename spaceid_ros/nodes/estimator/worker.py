@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.estimate import Estimate
-from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.results.estimate import Estimate
+from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.files.state import load_state, save_state
 from spaceid_ros.model.inertial import is_physical
 from spaceid_ros.settings.node import NodeSettings

@@ -12,7 +12,7 @@ from std_msgs.msg import Empty
 import spaceid_ros.action as action
 from spaceid_ros.control import task
 from spaceid_ros.errors import InputError
-from spaceid_ros.estimation.estimate import OK
+from spaceid_ros.estimation.results.estimate import OK
 from spaceid_ros.msg import InertialEstimates
 from spaceid_ros.nodes.base import LATCHED, SpaceidNode, run
 from spaceid_ros.nodes.estimate_message import ESTIMATES_TOPIC, from_message

@@ -9,7 +9,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from spaceid_ros.estimation.estimate import UNITS
+from spaceid_ros.estimation.results.estimate import UNITS
 from spaceid_ros.estimation.validation.traces import Trace
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array

@@ -11,9 +11,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from spaceid_ros.estimation.budget import Budget
-from spaceid_ros.estimation.estimate import MISFIT, NO_EXCITATION, OK, UNITS, BodyEstimate, Estimate
-from spaceid_ros.estimation.identifiability import how_to_determine
+from spaceid_ros.estimation.results.budget import Budget
+from spaceid_ros.estimation.results.estimate import MISFIT, NO_EXCITATION, OK, UNITS, BodyEstimate, Estimate
+from spaceid_ros.estimation.results.identifiability import how_to_determine
 from spaceid_ros.estimation.validation.prediction import HORIZON, Validation
 from spaceid_ros.files.model import Model
 from spaceid_ros.reports import terminal

@@ -1,6 +1,6 @@
 """A validation in words and rows, for the terminal and for the pages."""
 
-from spaceid_ros.estimation.estimate import MISFIT, NO_EXCITATION, OK
+from spaceid_ros.estimation.results.estimate import MISFIT, NO_EXCITATION, OK
 from spaceid_ros.estimation.validation.prediction import Validation
 from spaceid_ros.signals.channels import CHANNELS
 

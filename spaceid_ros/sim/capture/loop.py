@@ -6,8 +6,8 @@ import numpy as np
 
 from spaceid_ros.control.controller import Controller
 from spaceid_ros.control.task import Outcome
-from spaceid_ros.estimation.estimate import Estimate
-from spaceid_ros.estimation.estimator import Estimator
+from spaceid_ros.estimation.results.estimate import Estimate
+from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import Settings, parse_settings
 from spaceid_ros.signals.samples import SECOND, Sample, ThrustSample

@@ -1,0 +1,55 @@
+"""A gyro."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from spaceid_ros.estimation.components.sensors.frame import Frame
+from spaceid_ros.estimation.components.sensors.triad import LEAST_WALK, Triad
+from spaceid_ros.estimation.dynamics.component import Extra
+from spaceid_ros.estimation.dynamics.sensor import Observed, Residual, Sensor, slope_between_readings
+from spaceid_ros.estimation.dynamics.variables import ProcessNoise, Variable, random_walk
+from spaceid_ros.model.spatial import apply
+from spaceid_ros.signals.span import Readings
+
+if TYPE_CHECKING:
+    from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
+
+_MOST_GROWTH = 10.0  # of the bias's walk: a quicker one would hide a wrong model
+
+
+class Gyro(Sensor):
+    """It reads the angular velocity of its frame. Its misalignment includes that of its mount."""
+
+    channels = ("gyro",)
+    section = "imu"
+    _triad = Triad("gyro", "the gyro", "rate", "rad/s")
+
+    def variables(self) -> Iterator[Variable]:
+        yield from super().variables()
+        imu = self.settings.imu
+        tolerance = self.settings.tolerance
+        scale = tolerance.sigma("gyro_scale", imu.scale_sigma)
+        yield from self._triad.variables(scale, tolerance.sigma("gyro_misalignment"), imu.bias)
+
+    def extras(self) -> Iterator[Extra]:
+        yield from super().extras()
+        yield from self._triad.extras()
+
+    def process_noises(self) -> Iterator[ProcessNoise]:
+        tolerance = self.settings.tolerance
+        walk = max(tolerance.sigma("gyro_bias_walk"), LEAST_WALK * self.settings.imu.bias)
+        highest = walk * _MOST_GROWTH if tolerance.level else walk
+        sigmas = random_walk(**{self._triad.walk: 1.0})
+        yield ProcessNoise(self._triad.walk, sigmas, "the walk of the gyro's bias", walk, highest)
+
+    def predict(self, trajectory: "Trajectory", channel: str, readings: Readings) -> Residual:
+        rate = Frame(trajectory, channel, readings.node).own_rate
+        predicted, partials = self._triad.reading(trajectory, readings.node, rate)
+        return Residual(readings.value - predicted, partials, slope_between_readings(trajectory, readings, predicted))
+
+    def base_rates(self, configuration: "Configuration") -> Observed | None:
+        if not (readings := configuration.span.readings.get("gyro")):
+            return None
+        mount = configuration.mount("gyro")
+        rates = self._triad.corrected(readings.value, configuration.values)
+        return Observed(readings.node, apply(mount.rotation, rates) - mount.angular_velocity)

@@ -1,0 +1,94 @@
+"""The errors of a three-axis inertial sensor."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spaceid_ros.estimation.dynamics.component import Extra, Linear
+from spaceid_ros.estimation.dynamics.variables import AXES, Constant, Restart, State, Values, Variable
+from spaceid_ros.model.spatial import EYE, Array
+
+if TYPE_CHECKING:
+    from spaceid_ros.estimation.dynamics.shooting import Trajectory
+
+LEAST_WALK = 1e-3  # of the bias's prior sigma, per √s
+_ROWS, _COLUMNS = np.nonzero(1 - EYE)
+_SCALE_LIMIT = 0.5  # a sensor that is further off reads in another unit
+_MISALIGNMENT_LIMIT = 0.3  # rad; or in other axes
+_ALIKE = 0.2  # of the largest error of scale: axes that differ by less share one error
+_COARSE_ERROR = 0.05  # of the scale, beyond which two decimals show it
+
+
+class Triad:
+    """It reads (1 + scale + misalignment) v + bias. The bias is a constant plus a state that walks."""
+
+    def __init__(self, name: str, what: str, quantity: str, unit: str) -> None:
+        self._name = name
+        self._what = what
+        self._quantity = quantity
+        self._unit = unit
+        self._scale = f"{name}_scale"
+        self._misalignment = f"{name}_misalignment"
+        self._bias = f"{name}_bias"
+        self.walk = f"{name}_bias_walk"
+
+    def variables(self, scale: float, misalignment: float, bias: float) -> Iterator[Variable]:
+        """Yield the variables, with these prior sigmas."""
+        yield Constant(
+            self._scale,
+            "",
+            scale,
+            source=f"{self._what}'s scale",
+            group=self._name,
+            describe=self._describe_scale,
+            limit=_SCALE_LIMIT,
+        )
+        yield Constant(
+            self._misalignment,
+            "rad",
+            misalignment,
+            [AXES[row] + AXES[column] for row, column in zip(_ROWS, _COLUMNS, strict=True)],
+            source=f"{self._what}'s misalignment",
+            group=self._name,
+            describe=self._describe_misalignment,
+            limit=_MISALIGNMENT_LIMIT,
+        )
+        yield Constant(self._bias, self._unit, bias, source=f"{self._what}'s bias", saved=False)
+        yield State(self.walk, self._unit, bias, restart=Restart.GAP)
+
+    def extras(self) -> Iterator[Extra]:
+        """Yield the bias and the scale."""
+        for index, axis in enumerate(AXES):
+            yield Extra(f"{self._bias}.{axis}", (self._bias, self.walk), index)
+            yield Extra(f"{self._scale}.{axis}", (self._scale,), index, is_gain=True)
+
+    def _matrix(self, values: Values) -> Array:
+        matrix = np.diag(1 + values[self._scale])
+        matrix[_ROWS, _COLUMNS] = values[self._misalignment]
+        return matrix
+
+    def reading(self, trajectory: "Trajectory", nodes: Array, true: Linear) -> Linear:
+        """Return what the sensor reads of a vector in its axes."""
+        matrix = self._matrix(trajectory.values)
+        partials = matrix @ true.partials
+        partials[self._scale] = EYE * true.value[:, None]
+        partials[self._misalignment] = EYE[:, _ROWS] * true.value[:, None, _COLUMNS]
+        partials[self._bias] = EYE
+        partials[self.walk] = EYE
+        bias = trajectory.values[self._bias] + trajectory.state(self.walk, nodes)
+        return Linear(true.value @ matrix.T + bias, partials)
+
+    def corrected(self, readings: Array, values: Values) -> Array:
+        """Take the constant errors out of readings."""
+        return (readings - values[self._bias]) @ np.linalg.inv(self._matrix(values)).T
+
+    def _describe_scale(self, values: Values) -> str:
+        errors = values[self._scale]
+        worst = int(abs(errors).argmax())
+        axis = "" if np.ptp(errors) < _ALIKE * abs(errors[worst]) else f" on its {AXES[worst]} axis"
+        digits = 2 if abs(errors[worst]) > _COARSE_ERROR else 3
+        return f"{self._what} reads {1 + errors[worst]:.{digits}f} of the true {self._quantity}{axis}"
+
+    def _describe_misalignment(self, values: Values) -> str:
+        return f"{self._what}'s axes are up to {np.degrees(abs(values[self._misalignment]).max()):.2g}° off"
