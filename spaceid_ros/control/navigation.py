@@ -102,6 +102,11 @@ class Navigation:
         last = self._raw_attitude.stamp
         return "" if last is not None and now - last <= self._timeout else "no recent gyro data"
 
+    @property
+    def gyro_lacks_its_noise(self) -> bool:
+        """Whether the gyro's rate stays exactly the same, although it has always had noise."""
+        return bool(self.gyro_repeats.seconds) and self.gyro_repeats.is_noisy
+
     def fault(self, now: int) -> str:
         """Return why the robot's state is not measured, or nothing."""
         return self.gyro_fault(now) or self.joints.fault(now)

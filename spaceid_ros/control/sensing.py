@@ -145,6 +145,11 @@ class Encoder:
         self.position = position
         self.velocity = velocity
 
+    @property
+    def is_stuck(self) -> bool:
+        """Whether the position stays exactly the same, although it has always had noise."""
+        return bool(self.repeats.seconds) and self.repeats.is_noisy
+
     def _is_filler(self, position: float, velocity: float) -> bool:
         if velocity != 0:
             self._zero_since = None

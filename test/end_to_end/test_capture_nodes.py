@@ -179,6 +179,8 @@ def test_a_controller_stops_the_robot_only_if_its_forerunner_left_a_goal_unfinis
     rig.ros.until(lambda: not any(rig.commands[-1].data) and thrusts, "a stop")
     assert not any(thrusts[-1].effort)
     rig.ros.until(lambda: not list(rig.ros.folder.rglob("*.goal")), "the marker to go")
+    joints = rig.ros.listen(JointState, "joint_states")
+    assert max(map(abs, rig.ros.until(lambda: joints, "joint states")[-1].velocity)) < 1e-3
 
 
 def test_position_commands_reach_the_target_and_a_gripper_that_is_not_there_is_named(rig):

@@ -1,5 +1,6 @@
 """The controller node beside the drivers that ros2_control offers, over DDS."""
 
+import signal
 import sys
 from pathlib import Path
 
@@ -97,6 +98,84 @@ def test_a_stop_is_repeated_and_a_wrench_goes_to_a_driver_that_starts_late(ros, 
     ros.until(lambda: not any(any(message.data) for message in velocities[-4:]), "the order to stop, and its repeats")
     latecomer = ros.listen(WrenchStamped, "late")
     assert ros.until(lambda: latecomer, "the order to stop")[0].wrench == WrenchStamped().wrench
+
+
+VELOCITY = {"controller.command_type": "velocity", "controller.command_topic": "arm_velocity_controller/commands"}
+
+
+def set_off(ros, manager, folder, firing=30.0):
+    """Return a long plan's goal, once it turns joint1 and fires thruster1, which it does for `firing` seconds."""
+    from action_goal import Goal
+
+    from spaceid_ros import action
+
+    plant = manager.world.plant
+    motion = ("joint1",), np.array([0.0, 30.0]), plant.joint_positions[0] + np.array([[0.0], [0.4]])
+    write_plan(folder / "plan", Plan(*motion, ("thruster1",), np.array([2.0, firing]), np.array([[2.0], [0.0]])))
+    goal = Goal(ros, action.ExecutePlan, "execute_plan", file=str(folder / "plan"))
+    while not (any(manager.duty_cycles[-1]) and plant.joint_velocities[0] > 0.005):
+        assert not goal._ended.done(), goal.result()
+        manager.tick(patience=1.0)
+    return goal
+
+
+def is_marked(ros):
+    return bool(list(ros.folder.rglob("*.goal")))
+
+
+def lose_stops(manager, driver, count):
+    """Let time pass until this many more stops have failed to reach a driver."""
+    lost = manager.lost[driver]
+    lost.clear()
+    manager.until(lambda: sum(not any(command) for command in lost) >= count, f"{count} stops for the {driver}")
+
+
+def assert_stops_and_falls_silent(ros, manager):
+    manager.deaf.clear()
+    manager.until(lambda: not is_marked(ros), "the marker to go")
+    assert abs(manager.world.plant.joint_velocities).max() < 1e-3 and not any(manager.duty_cycles[-1])
+    ros.spin(1.0)
+    manager.deaf = {"arm", "thrusters"}
+    manager.lost = {"arm": [], "thrusters": []}
+    for _ in range(50):
+        manager.tick()
+    assert manager.lost == {"arm": [], "thrusters": []}
+
+
+@pytest.mark.slow
+def test_an_inherited_stop_outlives_its_heir_and_is_repeated_until_the_robot_obeys(ros, tmp_path):
+    manager, first = start(ros, "arm_velocity_controller", **VELOCITY)
+    set_off(ros, manager, tmp_path)
+    manager.deaf = {"arm", "thrusters"}
+    first.stop(signal.SIGKILL)
+    for ending in (signal.SIGKILL, signal.SIGINT):
+        heir = ros.start("controller", {**EXAMPLE, **VELOCITY})
+        ros.until(lambda heir=heir: "An earlier controller" in heir.output, "the next controller")
+        lose_stops(manager, "arm", 20)
+        heir.stop(ending)
+        assert is_marked(ros)
+    assert "The robot was not seen to stop" in heir.output
+    last = ros.start("controller", {**EXAMPLE, **VELOCITY})
+    ros.until(lambda: "Not yet seen to stop" in last.output, "the drivers to have been matched for long")
+    lose_stops(manager, "arm", 150)
+    manager.deaf = {"thrusters"}
+    manager.until(lambda: "still told to: the thrusters" in last.output, "the arm alone to be seen at rest")
+    assert is_marked(ros) and abs(manager.world.plant.joint_velocities).max() < 1e-3
+    assert_stops_and_falls_silent(ros, manager)
+
+
+def test_the_stops_within_a_goal_and_at_its_end_are_repeated_until_the_robot_obeys(ros, tmp_path):
+    manager, _ = start(ros, "arm_velocity_controller", **VELOCITY)
+    goal = set_off(ros, manager, tmp_path, firing=6.0)
+    manager.deaf = {"thrusters"}
+    lose_stops(manager, "thrusters", 10)
+    assert not goal._ended.done()
+    manager.deaf.add("arm")
+    goal.handle.cancel_goal_async()
+    assert manager.run(goal).reason == "cancelled"
+    lose_stops(manager, "arm", 150)
+    assert is_marked(ros) and manager.world.plant.joint_velocities[0] > 0.005
+    assert_stops_and_falls_silent(ros, manager)
 
 
 class GripperRig:

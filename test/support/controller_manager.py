@@ -57,6 +57,8 @@ class ControllerManager:
         self.ros, self.world = ros, World(servicer_scene(0), 0, start_stamp=SECOND)
         self.world.target_present = False
         self.duty_cycles, self._commands, self._time = [[0.0] * 12], 0, self.world.stamp / SECOND
+        self.deaf = set()  # of "arm" and "thrusters": the drivers whose messages are lost
+        self.lost = {"arm": [], "thrusters": []}
         self._follow, self.world.plant.follow = self.world.plant.follow, self._drive
         assert PARAMETERS[arm]["joints"] == list(self.world.plant.joint_names)
         assert PARAMETERS["thruster_controller"]["joints"] == list(self.world.scene.thrusters)
@@ -82,11 +84,11 @@ class ControllerManager:
         self._commands += 1
 
     def _on_array(self, message):
-        self._law.receive(message.data)
+        (self.lost["arm"].append if "arm" in self.deaf else self._law.receive)(list(message.data))
         self._commands += 1
 
     def _on_thrust(self, message):
-        self.duty_cycles.append(list(message.data))
+        (self.lost["thrusters"] if "thrusters" in self.deaf else self.duty_cycles).append(list(message.data))
 
     def _close(self, position, _):
         return gripper_controller(position, HANDLE if self.world.grasp() else 0.0)
@@ -106,6 +108,10 @@ class ControllerManager:
             if self._commands > before:
                 return
             self.ros.spin(0.001)
+
+    def until(self, condition, what):
+        """Let time pass until `condition()` is true."""
+        self.ros.until(lambda: condition() or self.tick(), what)
 
     def run(self, goal):
         """The goal's result. Time waits for each command, so a busy machine only slows the run."""

@@ -9,7 +9,6 @@ from spaceid_ros.control.controller import Command, Controller
 from spaceid_ros.control.streaming import held_position, stopping_trajectory
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.nodes.base import SpaceidNode
-from spaceid_ros.nodes.controller.stop_repeater import StopRepeater
 from spaceid_ros.nodes.controller.thrust_publisher import ThrustPublisher
 from spaceid_ros.nodes.outputs import resolved_topic
 from spaceid_ros.signals.samples import SECOND
@@ -33,19 +32,18 @@ class CommandPublisher:
         self._joints = list(controller.joint_names)
         kind, topic = _FORMS[self._settings.command_type]
         self._publisher = node.create_publisher(kind, resolved_topic(node, self._settings.command_topic or topic), 10)
-        self._stop = StopRepeater(node, self._send_rest)
-        self._thrusters: ThrustPublisher | None = None
+        self.arm_holds_speed = self._settings.command_type == "velocity"  # the other forms end at rest by themselves
+        self.thrusters: ThrustPublisher | None = None
         if controller.thruster_names:
-            self._thrusters = ThrustPublisher(node, controller, node.settings.thrusters.topic or THRUST_TOPIC)
+            self.thrusters = ThrustPublisher(node, controller, node.settings.thrusters.topic or THRUST_TOPIC)
 
     def publish(self, command: Command, stamp: int) -> None:
         """Send the command that was worked out at `stamp`, in nanoseconds."""
-        if self._thrusters:
-            self._thrusters.publish(command.thrust, stamp)
+        if self.thrusters:
+            self.thrusters.publish(command.thrust, stamp)
         form = self._settings.command_type
         if form == "velocity":
             self._send_array(command.velocity.tolist())
-            self._stop.note(is_stop=not command.velocity.any())
         elif command.position is None:
             return
         elif form == "position":
@@ -53,22 +51,13 @@ class CommandPublisher:
         else:
             self._publisher.publish(self._trajectory(stamp, command.position, command.velocity))
 
-    def heard(self) -> list[bool]:
-        """Return whether anyone listens, for each topic on which a command stands until it is replaced."""
-        heard = [self._thrusters.listeners > 0] if self._thrusters else []
-        if self._settings.command_type == "velocity":
-            heard.append(self._publisher.get_subscription_count() > 0)
-        return heard
+    @property
+    def arm_listeners(self) -> int:
+        """How many subscribers get the arm's commands."""
+        return self._publisher.get_subscription_count()
 
-    def stop(self) -> None:
-        """Tell the drivers to stop, whatever they were last told and by whom."""
-        if self._thrusters:
-            self._thrusters.stop()
-        if self._settings.command_type == "velocity":
-            self._send_rest()
-            self._stop.note(is_stop=True)
-
-    def _send_rest(self) -> None:
+    def stop_arm(self) -> None:
+        """Tell a velocity controller to stand still."""
         self._send_array([0.0] * len(self._joints))
 
     def _send_array(self, values: list[float]) -> None:

@@ -15,7 +15,6 @@ from spaceid_ros.control.controller import Controller
 from spaceid_ros.errors import InputError
 from spaceid_ros.model.spatial import Array, cross
 from spaceid_ros.nodes.base import SpaceidNode
-from spaceid_ros.nodes.controller.stop_repeater import StopRepeater
 from spaceid_ros.nodes.outputs import resolved_topic
 from spaceid_ros.signals.samples import SECOND
 
@@ -25,11 +24,11 @@ _DEFAULT_TYPE = "JointState"
 _QOS = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _SEARCH_PERIOD = 0.2  # real seconds
 _DISCOVERY_TIME = 4.0  # real seconds in which a running driver is found: Fast DDS announces it every three
-_REFRESH_PERIOD = SECOND // 10  # after which a firing is sent again, for a driver that lost it or has a watchdog
+_REFRESH_PERIOD = SECOND // 10  # after which a thrust is sent again, for a driver that lost it or has a watchdog
 
 
 class ThrustPublisher:
-    """Publishes on `topic` when the thrust changes, and again while any thruster fires."""
+    """Publishes on `topic` when the thrust changes, and again while it stands, even at zero."""
 
     def __init__(self, node: SpaceidNode, controller: Controller, topic: str) -> None:
         self._node = node
@@ -39,17 +38,13 @@ class ThrustPublisher:
         self._topic = resolved_topic(node, topic)
         self._publisher: Any = None
         self._thrust = np.zeros(len(self._names))
-        self._has_sent = False  # before that, the thrusters may be firing on another's command
-        self._greeted = 0
         self._stamp = 0  # of the last message
-        self._stop = StopRepeater(node, self._send_again)
         self._started = time.monotonic()
         self._check_settings()
         if node.settings.controller.thruster_type == "auto":
             node.every(_SEARCH_PERIOD, self._follow_driver)
         else:
             self._advertise(node.settings.controller.thruster_type)
-        node.every(_SEARCH_PERIOD, self._greet_newcomers)
 
     @property
     def listeners(self) -> int:
@@ -57,23 +52,19 @@ class ThrustPublisher:
         return self._publisher.get_subscription_count() if self._publisher else 0
 
     def stop(self) -> None:
-        """Turn all thrusters off, whatever they were last told and by whom."""
-        self._has_sent = False
-        self.publish(np.zeros(len(self._names)), self._node.get_clock().now().nanoseconds)
+        """Turn all thrusters off. Nothing is sent while the driver's type is still being looked for."""
+        self._thrust = np.zeros(len(self._names))
+        if self._publisher is not None:
+            self._send(max(self._node.get_clock().now().nanoseconds, self._stamp + 1))
 
     def publish(self, thrust: Array, stamp: int) -> None:
         """Publish a thrust, which is in newtons and in the order of `thrusters.names`."""
-        has_changed = not self._has_sent or (thrust != self._thrust).any()
-        is_due = thrust.any() and abs(stamp - self._stamp) >= _REFRESH_PERIOD
-        if not (has_changed or is_due):
+        if (thrust == self._thrust).all() and abs(stamp - self._stamp) < _REFRESH_PERIOD:
             return
         if self._publisher is None:
             self._advertise(self._wanted_type() or _DEFAULT_TYPE)
         self._thrust = thrust.copy()
-        self._stamp = stamp
-        self._has_sent = True
-        self._send()
-        self._stop.note(is_stop=not thrust.any())
+        self._send(stamp)
 
     def _check_settings(self) -> None:
         scale = self._settings.scale
@@ -105,27 +96,16 @@ class ThrustPublisher:
         elif wanted not in (None, _DEFAULT_TYPE) and self._publisher.msg_type is not _TYPES[wanted]:
             self._advertise(wanted)
 
-    def _greet_newcomers(self) -> None:
-        """A driver that is found only after the order to stop must still get it."""
-        listeners = self.listeners
-        if listeners > self._greeted and self._has_sent and not self._thrust.any():
-            self._stop.note(is_stop=True)
-        self._greeted = listeners
-
     def _advertise(self, type_name: str) -> None:
         if self._publisher is not None:
             self._node.destroy_publisher(self._publisher)
         # Through an event handler, the executor would keep the old publisher alive, and DDS would refuse the new type.
         no_events = PublisherEventCallbacks(use_default_callbacks=False)
         self._publisher = self._node.create_publisher(_TYPES[type_name], self._topic, _QOS, event_callbacks=no_events)
-        self._greeted = 0
         self._node.get_logger().info(f"Thruster commands go to '{self._topic}' as {type_name}.")
 
-    def _send_again(self) -> None:
-        self._stamp = max(self._node.get_clock().now().nanoseconds, self._stamp + 1)
-        self._send()
-
-    def _send(self) -> None:
+    def _send(self, stamp: int) -> None:
+        self._stamp = stamp
         kind = self._publisher.msg_type
         if kind is Float64MultiArray:
             self._publisher.publish(Float64MultiArray(data=(self._thrust / self._settings.scale).tolist()))
@@ -134,7 +114,7 @@ class ThrustPublisher:
             message = JointState(name=list(self._names), effort=self._thrust.tolist())
         else:
             message = self._wrench()
-        message.header.stamp = Time(sec=self._stamp // SECOND, nanosec=self._stamp % SECOND)
+        message.header.stamp = Time(sec=stamp // SECOND, nanosec=stamp % SECOND)
         self._publisher.publish(message)
 
     def _base_to_wrench_frame(self) -> Array:
