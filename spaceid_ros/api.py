@@ -1,7 +1,7 @@
 """The public Python API. What is not named here may change in any release."""
 
 from spaceid_ros.control.controller import Command, Controller
-from spaceid_ros.control.task import Outcome
+from spaceid_ros.control.tasks.task import Outcome
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.results.estimate import BodyEstimate, Estimate
 from spaceid_ros.estimation.running.estimator import Estimator

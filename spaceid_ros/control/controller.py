@@ -6,27 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spaceid_ros.control import follow, task
-from spaceid_ros.control.capture import Capture
-from spaceid_ros.control.collision.dampers import Dampers
-from spaceid_ros.control.collision.geometry import Geometry
-from spaceid_ros.control.collision.paths import PathCheck
+from spaceid_ros.control.actuators.servos import LONGEST_LAG
+from spaceid_ros.control.actuators.thrusters import Thrusters
+from spaceid_ros.control.constraints.collision.dampers import Dampers
+from spaceid_ros.control.constraints.collision.geometry import Geometry
+from spaceid_ros.control.constraints.collision.paths import PathCheck
+from spaceid_ros.control.constraints.limits import JointLimits
+from spaceid_ros.control.constraints.step import Inequalities
 from spaceid_ros.control.floating import FloatingModel
-from spaceid_ros.control.interception.hand import Hand
-from spaceid_ros.control.interception.keep_clear import KeepClear, Retreat
-from spaceid_ros.control.limits import JointLimits
-from spaceid_ros.control.load import Load
-from spaceid_ros.control.perception import Perception
 from spaceid_ros.control.plan import Plan
-from spaceid_ros.control.rest import RestCheck
-from spaceid_ros.control.servos import LONGEST_LAG
-from spaceid_ros.control.stabilise import Stabilise
-from spaceid_ros.control.step import Inequalities
+from spaceid_ros.control.state.load import Load
+from spaceid_ros.control.state.perception import Perception
+from spaceid_ros.control.state.snapshot import State
+from spaceid_ros.control.state.tuning import SelfTuning, gyro_bias
 from spaceid_ros.control.supervisor.goal import Budget, Firing, Supervisor
-from spaceid_ros.control.survey import Survey
-from spaceid_ros.control.task import Demand, Outcome, State, Task
-from spaceid_ros.control.thrusters import Thrusters
-from spaceid_ros.control.tuning import SelfTuning, gyro_bias
+from spaceid_ros.control.tasks import follow, task
+from spaceid_ros.control.tasks.capture import Capture
+from spaceid_ros.control.tasks.interception.hand import Hand
+from spaceid_ros.control.tasks.interception.keep_clear import KeepClear, Retreat
+from spaceid_ros.control.tasks.rest import RestCheck
+from spaceid_ros.control.tasks.stabilise import Stabilise
+from spaceid_ros.control.tasks.survey import Survey
+from spaceid_ros.control.tasks.task import Demand, Outcome, Task
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.dynamics.priors import TargetPrior
 from spaceid_ros.estimation.results.estimate import Estimate

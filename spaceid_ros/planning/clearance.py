@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from spaceid_ros.control.collision.geometry import NO_TARGET_SHAPES, Geometry
-from spaceid_ros.control.collision.paths import PathCheck, Tightest
+from spaceid_ros.control.constraints.collision.geometry import NO_TARGET_SHAPES, Geometry
+from spaceid_ros.control.constraints.collision.paths import PathCheck, Tightest
 from spaceid_ros.control.plan import Plan
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.dynamics.problem import Problem

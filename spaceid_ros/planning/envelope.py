@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spaceid_ros.control.limits import POSITION_MARGIN, JointLimits
+from spaceid_ros.control.constraints.limits import POSITION_MARGIN, JointLimits
 from spaceid_ros.control.plan import Plan
 from spaceid_ros.errors import InputError
 from spaceid_ros.model.robot import Robot

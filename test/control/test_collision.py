@@ -8,13 +8,13 @@ from capture_loops import already_holding, fixed_model, run_until, still_target_
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from spaceid_ros.control.collision.geometry import Geometry
-from spaceid_ros.control.collision.paths import PathCheck
-from spaceid_ros.control.collision.proximity import Proximity
-from spaceid_ros.control.collision.shapes import read_shapes
+from spaceid_ros.control.constraints.collision.geometry import Geometry
+from spaceid_ros.control.constraints.collision.paths import PathCheck
+from spaceid_ros.control.constraints.collision.proximity import Proximity
+from spaceid_ros.control.constraints.collision.shapes import read_shapes
+from spaceid_ros.control.constraints.step import Inequalities, bounded_rates
 from spaceid_ros.control.floating import FloatingModel, lines
 from spaceid_ros.control.plan import Plan
-from spaceid_ros.control.step import Inequalities, bounded_rates
 from spaceid_ros.errors import InputError
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.planning.planner import Planner

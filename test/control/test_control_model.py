@@ -5,12 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
+from spaceid_ros.control.actuators.thrusters import Thrusters
+from spaceid_ros.control.constraints.limits import JointLimits
+from spaceid_ros.control.constraints.step import bounded_rates
 from spaceid_ros.control.floating import FloatingModel
-from spaceid_ros.control.limits import JointLimits
-from spaceid_ros.control.sensing import Joints
-from spaceid_ros.control.step import bounded_rates
-from spaceid_ros.control.thrusters import Thrusters
-from spaceid_ros.control.tuning import SelfTuning, weighed
+from spaceid_ros.control.state.sensing import Joints
+from spaceid_ros.control.state.tuning import SelfTuning, weighed
 from spaceid_ros.estimation.results.estimate import BodyEstimate
 from spaceid_ros.model import inertial
 from spaceid_ros.model.urdf import parse_urdf

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from capture_loops import already_holding, fixed_model, run_until, tell_the_truth, without_shapes
 
-from spaceid_ros.control.rest import RestCheck
-from spaceid_ros.control.thrusters import Pulses
+from spaceid_ros.control.actuators.thrusters import Pulses
+from spaceid_ros.control.tasks.rest import RestCheck
 from spaceid_ros.signals.samples import JointSample
 from spaceid_ros.sim.capture.scenes import servicer_scene
 

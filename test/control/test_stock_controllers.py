@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from stock_controllers import SERVO_LAG, UPDATE_PERIOD, ForwardController, Point, TrajectoryController
 
-from spaceid_ros.control.streaming import COASTING_TIME, held_position, stopping_trajectory
+from spaceid_ros.control.actuators.streaming import COASTING_TIME, held_position, stopping_trajectory
 from spaceid_ros.signals.samples import SECOND, JointSample
 from spaceid_ros.sim.capture.loop import ClosedLoop
 from spaceid_ros.sim.capture.scenes import servicer_scene

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from capture_loops import already_holding, assert_stopped_gently, fixed_model, run_until, tell_the_truth
 
-from spaceid_ros.control.perception import HandView
 from spaceid_ros.control.plan import Plan
-from spaceid_ros.control.supervisor.grasp import GraspCheck
+from spaceid_ros.control.state.grasp import GraspCheck
+from spaceid_ros.control.state.perception import HandView
 from spaceid_ros.control.supervisor.momentum import MomentumCheck
 from spaceid_ros.signals.samples import SECOND, CameraSample, ImuSample, JointSample
 from spaceid_ros.sim.capture.scenes import servicer_scene

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from spaceid_ros.control.target.filter import CENTRE, SHAPE, Sighting, TrackModel, Viewpoint
-from spaceid_ros.control.target.motion import TargetMotion
-from spaceid_ros.control.target.tracker import Tracker
+from spaceid_ros.control.state.target.filter import CENTRE, SHAPE, Sighting, TrackModel, Viewpoint
+from spaceid_ros.control.state.target.motion import TargetMotion
+from spaceid_ros.control.state.target.tracker import Tracker
 from spaceid_ros.model.inertial import six_terms, tensor
 from spaceid_ros.model.spatial import exp, log
 from spaceid_ros.signals.samples import SECOND

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from spaceid_ros.cli import capture as cli
 from spaceid_ros.control.plan import Plan
-from spaceid_ros.control.task import CANCELLED, Outcome
+from spaceid_ros.control.tasks.task import CANCELLED, Outcome
 from spaceid_ros.errors import InputError
 from spaceid_ros.model.spatial import exp
 from spaceid_ros.signals.samples import SECOND, CameraSample, ImuSample, JointSample

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spaceid_ros.control import task
-from spaceid_ros.control.limits import JointLimits
-from spaceid_ros.control.perception import Perception
-from spaceid_ros.control.supervisor.grasp import GraspCheck
+from spaceid_ros.control.constraints.limits import JointLimits
+from spaceid_ros.control.state.grasp import GraspCheck
+from spaceid_ros.control.state.perception import Perception
+from spaceid_ros.control.state.snapshot import State
 from spaceid_ros.control.supervisor.joints import JointCheck
 from spaceid_ros.control.supervisor.momentum import MomentumCheck
-from spaceid_ros.control.task import Outcome, State
+from spaceid_ros.control.tasks import task
+from spaceid_ros.control.tasks.task import Outcome
 from spaceid_ros.model.spatial import Array, length
 from spaceid_ros.signals.samples import SECOND
 

@@ -4,10 +4,10 @@ from collections import deque
 
 import numpy as np
 
-from spaceid_ros.control.limits import JointLimits
-from spaceid_ros.control.navigation import Navigation
-from spaceid_ros.control.servos import LONGEST_LAG
-from spaceid_ros.control.task import State
+from spaceid_ros.control.actuators.servos import LONGEST_LAG
+from spaceid_ros.control.constraints.limits import JointLimits
+from spaceid_ros.control.state.navigation import Navigation
+from spaceid_ros.control.state.snapshot import State
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.samples import SECOND
 

@@ -7,7 +7,7 @@ far off, as it is while the load is unknown.
 import numpy as np
 import pinocchio as pin
 
-from spaceid_ros.control.task import State
+from spaceid_ros.control.state.snapshot import State
 from spaceid_ros.model.spatial import Array, length, norm
 
 _BLOCK = 0.1  # s over which the signals are averaged

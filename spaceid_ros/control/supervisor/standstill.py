@@ -4,9 +4,9 @@ from collections import deque
 
 import numpy as np
 
+from spaceid_ros.control.constraints.limits import JointLimits
 from spaceid_ros.control.floating import FloatingModel
-from spaceid_ros.control.limits import JointLimits
-from spaceid_ros.control.navigation import Navigation
+from spaceid_ros.control.state.navigation import Navigation
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.samples import SECOND
 

@@ -9,12 +9,12 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 
 import spaceid_ros.action as action
-from spaceid_ros.control import task
-from spaceid_ros.control.capture import Capture
 from spaceid_ros.control.controller import Controller
-from spaceid_ros.control.follow import Follow
-from spaceid_ros.control.stabilise import Stabilise
-from spaceid_ros.control.task import Outcome
+from spaceid_ros.control.tasks import task
+from spaceid_ros.control.tasks.capture import Capture
+from spaceid_ros.control.tasks.follow import Follow
+from spaceid_ros.control.tasks.stabilise import Stabilise
+from spaceid_ros.control.tasks.task import Outcome
 from spaceid_ros.errors import InputError
 from spaceid_ros.files.plan_file import read_plan
 from spaceid_ros.nodes.base import SpaceidNode

@@ -5,8 +5,8 @@ from rclpy.duration import Duration
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
+from spaceid_ros.control.actuators.streaming import held_position, stopping_trajectory
 from spaceid_ros.control.controller import Command, Controller
-from spaceid_ros.control.streaming import held_position, stopping_trajectory
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.nodes.base import SpaceidNode
 from spaceid_ros.nodes.controller.thrust_publisher import ThrustPublisher

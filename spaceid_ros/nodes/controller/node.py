@@ -6,10 +6,10 @@ from collections.abc import Iterable
 
 from std_srvs.srv import Trigger
 
-from spaceid_ros.control import task
-from spaceid_ros.control.capture import Capture
 from spaceid_ros.control.controller import Controller
-from spaceid_ros.control.task import Outcome
+from spaceid_ros.control.tasks import task
+from spaceid_ros.control.tasks.capture import Capture
+from spaceid_ros.control.tasks.task import Outcome
 from spaceid_ros.errors import InputError
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.msg import InertialEstimates, TargetEstimate

@@ -10,7 +10,7 @@ from rclpy.action import ActionClient
 from std_msgs.msg import Empty
 
 import spaceid_ros.action as action
-from spaceid_ros.control import task
+from spaceid_ros.control.tasks import task
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.results.estimate import OK
 from spaceid_ros.msg import InertialEstimates

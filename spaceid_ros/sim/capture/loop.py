@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from spaceid_ros.control.controller import Controller
-from spaceid_ros.control.task import Outcome
+from spaceid_ros.control.tasks.task import Outcome
 from spaceid_ros.estimation.results.estimate import Estimate
 from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.model.urdf import parse_urdf

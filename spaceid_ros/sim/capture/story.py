@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spaceid_ros.control.task import Outcome
+from spaceid_ros.control.tasks.task import Outcome
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.signals.samples import SECOND

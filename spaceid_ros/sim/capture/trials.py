@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spaceid_ros.control.capture import Capture
+from spaceid_ros.control.tasks.capture import Capture
 from spaceid_ros.model.spatial import rms
 from spaceid_ros.sim.capture.loop import ClosedLoop
 from spaceid_ros.sim.capture.scenes import TRIAL_TIME, li_scene, started_earlier

@@ -1,0 +1,1 @@
+"""The joint limits, the clearance, and the step that keeps both."""

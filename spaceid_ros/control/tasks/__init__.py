@@ -1,0 +1,1 @@
+"""The parts of which goals are made. Each turns the state into a demand, or ends with an outcome."""
