@@ -17,10 +17,11 @@ import numpy as np
 
 import spaceid_ros.nodes  # noqa: F401  (makes the generated messages importable)
 from benchmarks import Row
+from spaceid_ros.devices.odometry import TwistSample
 from spaceid_ros.files.settings_file import settings_text
 from spaceid_ros.files.urdf_file import with_inertials
 from spaceid_ros.model.spatial import Array
-from spaceid_ros.signals.samples import SECOND, TwistSample
+from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim.experiment import START_STAMP, Simulation
 from spaceid_ros.sim.scenarios import draw
 from spaceid_ros.sim.sensors import SensorSuite

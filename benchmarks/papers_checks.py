@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from spaceid_ros.devices.joints import JointSample
 from spaceid_ros.model.inertial import to_values
 from spaceid_ros.model.kinematics import Kinematics
 from spaceid_ros.model.momentum import momentum_basis, momentum_regressor
 from spaceid_ros.model.spatial import Array, apply, log, norm, transposed
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import Settings, parse_settings
-from spaceid_ros.signals.samples import JointSample, Sample
+from spaceid_ros.signals.samples import Sample
 from spaceid_ros.sim.experiment import Experiment, Simulation
 from spaceid_ros.sim.plant import Plant
 

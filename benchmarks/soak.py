@@ -11,11 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import Row
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.joints import JointSample
+from spaceid_ros.devices.odometry import PoseSample, TwistSample
 from spaceid_ros.estimation.results.estimate import Estimate
 from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.estimation.running.recording import run_online
 from spaceid_ros.model.spatial import Array
-from spaceid_ros.signals.samples import SECOND, ImuSample, JointSample, PoseSample, Sample, TwistSample
+from spaceid_ros.signals.samples import SECOND, Sample
 from spaceid_ros.sim import robots
 from spaceid_ros.sim.draws import changing, ease, random_target, sines
 from spaceid_ros.sim.experiment import START_STAMP, Simulation

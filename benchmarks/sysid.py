@@ -17,9 +17,12 @@ from scipy.interpolate import make_lsq_spline
 from scipy.spatial.transform import Rotation
 
 from benchmarks import Row
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.joints import JointSample
+from spaceid_ros.devices.odometry import PoseSample, TwistSample
 from spaceid_ros.estimation.running.recording import identify
 from spaceid_ros.model.spatial import Array, rms
-from spaceid_ros.signals.samples import ImuSample, JointSample, PoseSample, Sample, TwistSample
+from spaceid_ros.signals.samples import Sample
 from spaceid_ros.sim.experiment import START_STAMP, Experiment, Simulation
 from spaceid_ros.sim.plant import Plant
 from spaceid_ros.sim.scenarios import draw

@@ -2,6 +2,12 @@
 
 from spaceid_ros.control.controller import Command, Controller
 from spaceid_ros.control.tasks.task import Outcome
+from spaceid_ros.devices.attitude import AttitudeSample
+from spaceid_ros.devices.camera import CameraSample
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.joints import JointSample
+from spaceid_ros.devices.odometry import PoseSample, TwistSample
+from spaceid_ros.devices.thrusters import ThrustSample, WrenchSample
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.results.estimate import BodyEstimate, Estimate
 from spaceid_ros.estimation.running.estimator import Estimator
@@ -10,16 +16,6 @@ from spaceid_ros.files.settings_file import read_settings
 from spaceid_ros.files.state import load_state, save_state
 from spaceid_ros.files.urdf_file import read_robot
 from spaceid_ros.settings import parse_settings
-from spaceid_ros.signals.samples import (
-    AttitudeSample,
-    CameraSample,
-    ImuSample,
-    JointSample,
-    PoseSample,
-    ThrustSample,
-    TwistSample,
-    WrenchSample,
-)
 
 __all__ = [
     "AttitudeSample",

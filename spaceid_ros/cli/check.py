@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from spaceid_ros.cli.inputs import add_robot_arguments
-from spaceid_ros.errors import InputError, unknown
+from spaceid_ros.devices.base.survey import ERROR, NOTE, WARNING, Finding, Survey
+from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.files import audit
-from spaceid_ros.files.audit import ERROR, WARNING, Finding
 from spaceid_ros.files.bag import Bag
 from spaceid_ros.files.proposal import propose
 from spaceid_ros.files.settings_file import read_settings, settings_text
-from spaceid_ros.files.survey import Survey, static_frames, survey
+from spaceid_ros.files.survey import survey
 from spaceid_ros.files.text import write_text
 from spaceid_ros.files.urdf_file import read_robot, xacro_arguments
 from spaceid_ros.model.robot import Robot
@@ -52,7 +52,7 @@ def run(options: argparse.Namespace) -> int:
         with Bag(options.bag) as bag:
             by_topic = survey(bag, _readable_topics(bag, None if settings else options.namespace))
             frames = Frames(robot)
-            for frame in static_frames(bag):
+            for frame in bag.static_frames():
                 frames.add(frame)
             if settings is None:
                 tree, doubts = propose(robot, by_topic, frames)
@@ -65,7 +65,7 @@ def run(options: argparse.Namespace) -> int:
             findings += _against_the_robot(robot, settings, surveys, frames)
             if not any(each.level == ERROR for each in findings):
                 findings += _screening(bag, robot, settings, frames)
-            findings += audit.unused(settings, surveys, by_topic)
+            findings += audit.unused(surveys, by_topic)
             findings += [Finding(WARNING, text) for text in bag.warnings]
     elif settings is not None:
         findings += _against_the_robot(robot, settings, surveys, Frames(robot))
@@ -100,28 +100,27 @@ def _topics(
     for source, topic in settings.topics.items():
         try:
             name = bag.require(topic)
-            MessageReader(source, name, bag.topics[name].type_name, settings, terminal.warn)
+            reader = MessageReader(source, name, bag.topics[name].type_name, settings, terminal.warn)
         except InputError as error:
             yield Finding(ERROR, str(error))
             continue
         each = by_topic.get(name) or survey(bag, [name])[name]
-        target = settings.camera.target_frame.lstrip("/")
-        if not each.type_name.endswith("/TFMessage"):
+        if not reader.wanted_frame:
             by_source[source] = each
-        elif target in each.children:
-            by_source[source] = each.children[target]
+        elif reader.wanted_frame in each.children:
+            by_source[source] = each.children[reader.wanted_frame]
         else:
-            yield Finding(ERROR, str(unknown(f"'camera.target_frame' (not on '{name}'):", target, each.children)))
+            yield Finding(ERROR, str(reader.missed(each.children)))
 
 
 def _against_the_robot(robot: Robot, settings: Settings, surveys: dict[str, Survey], frames: Frames) -> list[Finding]:
-    findings = list(audit.timing(surveys))
+    findings = list(audit.timing(settings, surveys))
     try:
         Estimator(robot, settings)
     except InputError as error:
         return [*findings, Finding(ERROR, str(error))]
-    frames.warn = lambda text: findings.append(Finding(audit.NOTE, text))
-    findings += list(audit.geometry(robot, settings, surveys, frames))
+    frames.warn = lambda text: findings.append(Finding(NOTE, text))
+    findings += list(audit.devices(robot, settings, surveys, frames))
     return [*findings, *audit.reach(robot, settings, surveys)]
 
 
@@ -134,7 +133,7 @@ def _screening(bag: Bag, robot: Robot, settings: Settings, frames: Frames) -> li
             screen.passed(sample)
     except InputError as error:
         return [Finding(ERROR, str(error))]
-    counted = [Finding(audit.NOTE, f"Left out: {count} {COUNTED[kind]}.") for kind, count in log.counts.items()]
+    counted = [Finding(NOTE, f"Left out: {count} {COUNTED[kind]}.") for kind, count in log.counts.items()]
     return [*(Finding(WARNING, text) for text in log.warnings), *counted]
 
 
@@ -160,7 +159,7 @@ def _show(robot: Robot, surveys: dict[str, Survey], findings: list[Finding], pro
         for source, each in surveys.items():
             table.add_row(source, each.topic, each.type_name, str(len(each.received)), f"{each.rate:.3g} Hz")
         terminal.show(table)
-    for level, text in sorted(findings, key=lambda each: (ERROR, WARNING, audit.NOTE).index(each.level)):
+    for level, text in sorted(findings, key=lambda each: (ERROR, WARNING, NOTE).index(each.level)):
         print(f"{level}: {text}")
     if not any(each.level in (ERROR, WARNING) for each in findings):
         print("Nothing is wrong.")

@@ -14,7 +14,7 @@ from spaceid_ros.files.urdf_file import read_urdf, xacro_arguments
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.reports import terminal
 from spaceid_ros.settings import Settings
-from spaceid_ros.signals.samples import SECOND, Sample, StaticFrame, ThrustSample, WrenchSample
+from spaceid_ros.signals.samples import HELD, SECOND, Sample
 
 _LATEST = 1e9  # s, which keeps a time within the range of a stamp
 
@@ -89,7 +89,7 @@ def arrivals(
 ) -> Iterator[tuple[int, Sample]]:
     """Yield the samples from `start` to `end` seconds, with progress.
 
-    Earlier thrust and frames still hold, and come too.
+    Earlier commands and frames still hold, and come too.
     """
     length = (bag.end - bag.start) / SECOND
     if start >= end or start > length:
@@ -107,6 +107,6 @@ def arrivals(
                 shown = since + SECOND // 4
             if since >= first:
                 yield since, sample
-            elif isinstance(sample, ThrustSample | WrenchSample | StaticFrame):
+            elif type(sample) in HELD:
                 yield first, sample
         advance(min(end, length) * SECOND)

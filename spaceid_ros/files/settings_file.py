@@ -9,8 +9,8 @@ import yaml
 
 from spaceid_ros.errors import InputError
 from spaceid_ros.files.text import read_text
+from spaceid_ros.schema import flatten, specs
 from spaceid_ros.settings import Settings, parse_settings
-from spaceid_ros.settings.schema import flatten, specs
 
 ESTIMATOR = "spaceid_estimator"
 _PARAMETERS = "ros__parameters"

@@ -27,7 +27,7 @@ def save_state(path: str | Path, estimator: Estimator) -> None:
         "robot": problem.robot.name,
         "fingerprint": _fingerprint(problem),
         "links": list(problem.links),
-        "holding": "camera" in estimator.feed.streams.muted,
+        "holding": estimator.feed.streams.holding,
         **memory.remembered(stage.snapshot(estimator.feed.peek())),
     }
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "checksum": _digest(content)}
@@ -57,7 +57,7 @@ def load_state(path: str | Path, estimator: Estimator) -> None:
         raise InputError(f"The state file '{path}' is damaged: its numbers describe no bodies.") from None
     stage.resume(snapshot)
     stage.lose_momentum()
-    estimator.feed.streams.muted = {"camera"} if holding else set()
+    estimator.feed.streams.holding = holding
 
 
 def _stage(estimator: Estimator) -> WindowStage:

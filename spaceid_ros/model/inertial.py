@@ -10,6 +10,7 @@ import numpy as np
 from spaceid_ros.model.lapack import symmetric_eigen
 from spaceid_ros.model.spatial import EYE, Array
 
+PARAMETER_NAMES = ("mass", "com_x", "com_y", "com_z", "ixx", "ixy", "ixz", "iyy", "iyz", "izz")  # of the values
 _UPPER = np.triu_indices(3)
 _SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 

@@ -1,16 +1,36 @@
 """An orbit about the Earth: either a circular one whose frame the odometry uses, or Kepler's from a state vector."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from spaceid_ros.errors import InputError
 from spaceid_ros.model.spatial import EYE, Array, exp, norm
-from spaceid_ros.settings.estimation import OrbitSettings
+from spaceid_ros.schema import setting
 
 EARTH_MU = 3.986004418e14  # m³/s²
 _EARTH_RADIUS = 6.357e6  # m, at the poles
 _NORMAL_AND_ZENITH = {"lvlh": ((0.0, -1.0, 0.0), (0.0, 0.0, -1.0)), "hill": ((0.0, 0.0, 1.0), (1.0, 0.0, 0.0))}
 _KEPLER_STEPS = 30  # of Newton's method on Kepler's equation, at most
 _SLOWEST = 0.01  # of the square of a circular orbit's speed: a slower one is in another unit
+
+
+@dataclass(frozen=True)
+class OrbitSettings:
+    """The section `orbit`: a state vector, or the rate of an orbiting frame."""
+
+    rate: float = setting(
+        0.0, "Rate of the circular orbit, where odometry is in an orbiting frame.", "rad/s", 0.0, 0.01
+    )
+    axes: str = setting("lvlh", "`lvlh`: x along track, z down. `hill`: x up, y along track.", choices=("lvlh", "hill"))
+    position: tuple[float, ...] = setting((), "From the Earth's centre at `epoch`, in the frame of `attitude`.", "m")
+    velocity: tuple[float, ...] = setting((), "At `epoch`, in the same inertial frame.", "m/s")
+    epoch: float = setting(0.0, "Time of that position and velocity, on the stamps' clock.", "s")
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the robot is in an orbit of either kind."""
+        return bool(self.rate or self.position)
 
 
 def frame_rate(orbit: OrbitSettings) -> Array:

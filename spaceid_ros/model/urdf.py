@@ -13,10 +13,10 @@ import numpy as np
 
 from spaceid_ros.errors import InputError, unknown
 from spaceid_ros.model import inertial
+from spaceid_ros.model.inertial import PARAMETER_NAMES
 from spaceid_ros.model.robot import Joint, Link, Robot
 from spaceid_ros.model.spatial import Array, from_quaternion, from_rpy, transform
 from spaceid_ros.model.xml import parse_xml
-from spaceid_ros.settings import PARAMETER_NAMES
 
 __all__ = ["MAX_LINKS", "parse_urdf", "parse_xml"]
 

@@ -12,8 +12,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from spaceid_ros.errors import InputError
 from spaceid_ros.nodes.base import SpaceidNode
 from spaceid_ros.nodes.decoding import decoded
-from spaceid_ros.nodes.outputs import message_class
-from spaceid_ros.signals.messages import CONVERTERS, STATIC_FRAMES_TOPIC, MessageReader
+from spaceid_ros.nodes.outputs import message_class, resolved_topic
+from spaceid_ros.signals.messages import CONVERTERS, STATIC_FRAMES_TOPIC, TRANSFORMS, MessageReader, static_frames
 from spaceid_ros.signals.receipt import ReceiptClock
 from spaceid_ros.signals.samples import SECOND, Sample
 
@@ -27,6 +27,7 @@ class _Input:
     source: str
     topic: str  # as configured
     name: str  # after namespace and remapping
+    holds: bool  # each of its messages stands until the next
     subscription: Any = None
     terms: tuple[str, bool, bool] | None = None  # type, reliable, latched
     reader: MessageReader | None = None
@@ -63,7 +64,13 @@ class SensorInputs:
         self.counts: Counter[str] = Counter()  # messages that were not used, by cause
         self.warnings: list[str] = []
         self._inputs = [
-            _Input(source, topic, self._resolved(topic), heard=time.monotonic())
+            _Input(
+                source,
+                topic,
+                resolved_topic(node, topic),
+                node.settings.device_of(source).holds,
+                heard=time.monotonic(),
+            )
             for source, topic in (node.settings.topics if topics is None else topics).items()
         ]
         self._subscribe_to_static_frames()
@@ -88,34 +95,26 @@ class SensorInputs:
         is_due = not self._simulated or abs(self._now() - each.heard_on_clock) > silence * SECOND
         if not each.publishers and (is_due or not each.received):
             return f"Topic '{each.name}' has no publisher."
-        if is_due and each.source != "thrusters":  # a thrust command holds until the next
+        if is_due and not each.holds:
             return f"Topic '{each.name}' is silent."
         return ""
 
     def _now(self) -> int:
         return int(self._node.get_clock().now().nanoseconds)
 
-    def _resolved(self, topic: str) -> str:
-        try:
-            return self._node.resolve_topic_name(topic)
-        except Exception:  # rclpy's class for this is private
-            raise InputError(f"'{topic}' is not a valid topic name. Use letters, digits, '_' and '/'.") from None
-
     def _warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
 
     def _subscribe_to_static_frames(self) -> None:
-        (type_name,) = CONVERTERS["static_frames"]
         try:
-            kind = message_class(type_name)
+            kind = message_class(TRANSFORMS)
         except ImportError:
             self._node.get_logger().info(f"tf2_msgs is not installed, so '{STATIC_FRAMES_TOPIC}' is not read.")
             return
-        reader = MessageReader("static_frames", STATIC_FRAMES_TOPIC, type_name, self._node.settings, self._warn)
         qos = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._node.create_subscription(
-            kind, STATIC_FRAMES_TOPIC, lambda m: self._on_samples(reader.read(m, 0), True), qos
+            kind, STATIC_FRAMES_TOPIC, lambda m: self._on_samples(static_frames(m), True), qos
         )
 
     def _search(self) -> None:
@@ -146,21 +145,19 @@ class SensorInputs:
             return
         profiles = [offer.qos_profile for offer in offers if offer.topic_type == type_name]
         reliable = all(profile.reliability == ReliabilityPolicy.RELIABLE for profile in profiles)
-        latched = each.source == "thrusters" and all(
-            profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for profile in profiles
-        )
+        latched = each.holds and all(profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for profile in profiles)
         if not (each.terms and each.terms[1] <= reliable and each.terms[2] <= latched):
             self._unsubscribe(each)
             self._subscribe(each, type_name, reliable, latched)
 
     def _preferences(self, each: _Input) -> list[str]:
-        """The types that can serve, best first. Thrust commands count in the type that their driver listens to."""
+        """The types that can serve, best first. Commands count in the type that their driver listens to."""
         preferred = [each.terms[0]] if each.terms else []
-        if each.source == "thrusters":
+        if each.holds:
             listeners = self._node.get_subscriptions_info_by_topic(each.topic)
             own = (self._node.get_name(), self._node.get_namespace())
             heeded = {info.topic_type for info in listeners if (info.node_name, info.node_namespace) != own}
-            preferred = [name for name in [*preferred, *CONVERTERS["thrusters"]] if name in heeded] + preferred
+            preferred = [name for name in [*preferred, *CONVERTERS[each.source]] if name in heeded] + preferred
         return [*preferred, *CONVERTERS[each.source]]
 
     def _unsubscribe(self, each: _Input) -> None:
@@ -200,7 +197,7 @@ class SensorInputs:
             return
         if self._simulated:
             received = self._now()
-        self._on_samples(self._samples(each, reader, kind, data, received), each.source == "thrusters")
+        self._on_samples(self._samples(each, reader, kind, data, received), each.holds)
 
     def _samples(self, each: _Input, reader: MessageReader, kind: type, data: bytes, received: int) -> Iterator[Sample]:
         try:

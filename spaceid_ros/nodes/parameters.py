@@ -11,9 +11,9 @@ from rclpy.node import Node
 
 from spaceid_ros.errors import InputError, unknown
 from spaceid_ros.files.settings_file import read_parameters
+from spaceid_ros.schema import Spec, build, specs
 from spaceid_ros.settings import Settings, parse_settings
 from spaceid_ros.settings.node import NodeInputs
-from spaceid_ros.settings.schema import Spec, build, specs
 
 
 def take_parameters(node: Node, options: type) -> tuple[NodeInputs, Any, Settings]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from spaceid_ros.devices.base.commanded import Actuator
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.components import problem_of
 from spaceid_ros.estimation.components.sensors.camera import TARGET_CENTRE
@@ -25,7 +26,7 @@ from spaceid_ros.settings import Settings
 from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.robust import FINEST_NOISE
 from spaceid_ros.signals.samples import SECOND
-from spaceid_ros.signals.span import Actuator, Firing, Readings, Span
+from spaceid_ros.signals.span import Firing, Readings, Span
 
 INTERVAL_STEPS = 4  # a flight's steps per span must be a multiple of this
 
@@ -43,14 +44,14 @@ class Forecast:
         error_times = {name: sensor.error_time for sensor in self.problem.sensors for name in sensor.channels}
         self.notes: list[str] = []
         self._channels: dict[str, tuple[str, float]] = {}  # link, and noise per √Hz
-        used = {"odometry" if source == "twist" else source for source in settings.topics}
         lacking = []
-        for name, (sensor, key, *_) in CHANNELS.items():
-            section = getattr(settings, sensor)
-            noise = getattr(section, key)
-            link = section.frame or ("" if sensor == "camera" else robot.base_link)
-            if sensor not in used or (name == "acceleration" and noise is None):
-                continue
+        devices = {channel.name: device for device in settings.sensors for channel in device.channels}
+        for name in filter(devices.__contains__, CHANNELS):
+            device = devices[name]
+            sensor = device.section
+            key = CHANNELS[name].noise_key
+            noise = getattr(device, key)
+            link = device.frame or ("" if device.watches_target else robot.base_link)
             if noise is None or not link:
                 lacking.append(f"'{sensor}.{key if link else 'frame'}'")
             else:
@@ -103,7 +104,7 @@ class Forecast:
             firing = Firing(np.zeros((len(instants), 6)), np.zeros((len(instants), 6)), pose[:, :, :3], pose[:, :, 3])
             firing.level[nodes, 2] = thrust
             firing.slope[nodes, 2] = np.diff(thrust, prepend=0.0) / flight.step
-            firings[Actuator(name, is_wrench=False)] = firing
+            firings[Actuator(name, is_net=False)] = firing
         readings = {}
         zeros = np.zeros((len(nodes), 3))
         for name, (_, density) in self._channels.items():

@@ -4,41 +4,33 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from spaceid_ros.devices import Devices
+from spaceid_ros.devices.joints import JOINT_NOISE_PREFIX, own_joint_noise
 from spaceid_ros.errors import InputError, unknown
-from spaceid_ros.settings.attitude import AttitudeSettings
-from spaceid_ros.settings.camera import CameraSettings
+from spaceid_ros.model.inertial import PARAMETER_NAMES
+from spaceid_ros.model.orbit import OrbitSettings
+from spaceid_ros.schema import Spec, build, checked, flatten, setting
 from spaceid_ros.settings.controller import ControllerSettings
 from spaceid_ros.settings.estimation import (
     DisturbanceSettings,
     LightSettings,
     ModeSettings,
-    OrbitSettings,
     Prior,
     RecursiveSettings,
     TableSettings,
 )
 from spaceid_ros.settings.node import NodeSettings
 from spaceid_ros.settings.plan import PlanSettings
-from spaceid_ros.settings.schema import Spec, build, checked, flatten, setting
-from spaceid_ros.settings.sensors import (
-    JOINT_NOISE_PREFIX,
-    ImuSettings,
-    JointSettings,
-    OdometrySettings,
-    ThrusterSettings,
-    own_joint_noise,
-)
 from spaceid_ros.settings.tolerance import OWN_PREFIXES, ToleranceSettings, own_tolerances
 
 FORMAT_VERSION = 1
-PARAMETER_NAMES = ("mass", "com_x", "com_y", "com_z", "ixx", "ixy", "ixz", "iyy", "iyz", "izz")
 _PRIOR_GROUPS = {"com": PARAMETER_NAMES[1:4], "inertia": PARAMETER_NAMES[4:]}
 _OWNED_BY_ROS = ("use_sim_time", "robot_description", "qos_overrides", "start_type_description_service")
 
 
 @dataclass(frozen=True)
-class Settings:
-    """All settings of the estimator, the controller and the planner."""
+class Settings(Devices):
+    """All settings of the estimator, the controller and the planner. `Devices` has the sections of the inputs."""
 
     format_version: int = setting(FORMAT_VERSION, "Version of this file's format.", "", 1, FORMAT_VERSION)
     identify: tuple[str, ...] = setting((), "Links whose ten inertial parameters are unknown.")
@@ -53,12 +45,6 @@ class Settings:
         "`window` is the full fit. `recursive` (needs odometry) and `light` (gyro and camera) cost less and know less.",
         choices=("window", "recursive", "light"),
     )
-    imu: ImuSettings = field(default_factory=ImuSettings)
-    joints: JointSettings = field(default_factory=JointSettings)
-    odometry: OdometrySettings = field(default_factory=OdometrySettings)
-    attitude: AttitudeSettings = field(default_factory=AttitudeSettings)
-    camera: CameraSettings = field(default_factory=CameraSettings)
-    thrusters: ThrusterSettings = field(default_factory=ThrusterSettings)
     tolerance: ToleranceSettings = field(default_factory=ToleranceSettings)
     table: TableSettings = field(default_factory=TableSettings)
     orbit: OrbitSettings = field(default_factory=OrbitSettings)
@@ -71,29 +57,11 @@ class Settings:
     plan: PlanSettings = field(default_factory=PlanSettings)
     priors: tuple[Prior, ...] = ()
 
-    @property
-    def topics(self) -> dict[str, str]:
-        """The topic of each input in use, by source: imu, joints, odometry, twist, attitude, camera, thrusters."""
-        every = {
-            "imu": self.imu.topic,
-            "joints": self.joints.topic,
-            "odometry": self.odometry.topic,
-            "twist": self.odometry.twist_topic,
-            "attitude": self.attitude.topic,
-            "camera": self.camera.topic,
-            "thrusters": self.thrusters.topic,
-        }
-        return {source: topic for source, topic in every.items() if topic}
-
     def in_namespace(self, namespace: str) -> "Settings":
         """Return the same settings with each relative topic in full, as a node in that namespace would resolve it."""
         prefix = f"/{namespace.strip('/')}".rstrip("/")
-        settings = self
-        for source, topic in self.topics.items():
-            if not topic.startswith("/"):
-                group, key = ("odometry", "twist_topic") if source == "twist" else (source, "topic")
-                settings = replace(settings, **{group: replace(getattr(settings, group), **{key: f"{prefix}/{topic}"})})
-        return settings
+        sections: dict[str, Any] = {each.section: each.in_namespace(prefix) for each in self.devices}
+        return replace(self, **sections)
 
 
 def parse_settings(tree: Mapping[str, Any]) -> Settings:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from spaceid_ros.schema import setting
 from spaceid_ros.settings.drivers import DriverSettings
-from spaceid_ros.settings.schema import setting
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from spaceid_ros.settings.schema import setting
+from spaceid_ros.schema import setting
 
 
 @dataclass(frozen=True)
@@ -31,24 +31,6 @@ class TableSettings:
     enabled: bool = setting(False, "The base glides on an air-bearing table, with its z axis upright.")
     tilt: float = setting(1e-3, "Prior sigma of the table's unknown tilt.", "rad", 0.0, 0.1)
     drag: float = setting(0.02, "Prior sigma of the unknown rates at which speed and spin decay.", "1/s", 0.0, 1.0)
-
-
-@dataclass(frozen=True)
-class OrbitSettings:
-    """The section `orbit`: a state vector, or the rate of an orbiting frame."""
-
-    rate: float = setting(
-        0.0, "Rate of the circular orbit, where odometry is in an orbiting frame.", "rad/s", 0.0, 0.01
-    )
-    axes: str = setting("lvlh", "`lvlh`: x along track, z down. `hill`: x up, y along track.", choices=("lvlh", "hill"))
-    position: tuple[float, ...] = setting((), "From the Earth's centre at `epoch`, in the frame of `attitude`.", "m")
-    velocity: tuple[float, ...] = setting((), "At `epoch`, in the same inertial frame.", "m/s")
-    epoch: float = setting(0.0, "Time of that position and velocity, on the stamps' clock.", "s")
-
-    @property
-    def is_given(self) -> bool:
-        """Whether the robot is in an orbit of either kind."""
-        return bool(self.rate or self.position)
 
 
 @dataclass(frozen=True)

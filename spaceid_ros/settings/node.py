@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from spaceid_ros.settings.schema import setting
+from spaceid_ros.schema import setting
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from spaceid_ros.settings.schema import setting
+from spaceid_ros.schema import setting
 
 
 def _per_joint(what: str, default: str) -> Any:

@@ -3,8 +3,8 @@
 import math
 from itertools import groupby
 
+from spaceid_ros.schema import Spec, specs
 from spaceid_ros.settings import Settings
-from spaceid_ros.settings.schema import Spec, specs
 
 _INTRODUCTION = """\
 # Settings
@@ -49,7 +49,8 @@ def _values(spec: Spec) -> str:
 def page() -> str:
     """Return the text of docs/settings.md."""
     parts = [_INTRODUCTION]
-    for section, members in groupby(specs(Settings), lambda spec: spec.key.rpartition(".")[0]):
+    general_first = sorted(specs(Settings), key=lambda spec: "." in spec.key)
+    for section, members in groupby(general_first, lambda spec: spec.key.rpartition(".")[0]):
         rows = [f"| `{spec.key}` | {_values(spec)} | {_default(spec)} | {spec.description} |\n" for spec in members]
         parts.append(
             f"## {section or 'General'}\n\n| Setting | Values | Default | Meaning |\n|---|---|---|---|\n{''.join(rows)}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from spaceid_ros.errors import unknown
-from spaceid_ros.settings.schema import Spec, checked, setting
+from spaceid_ros.schema import Spec, checked, setting, tolerance_setting
 
 # One sigma each, at level 1.
 USUAL = {
@@ -15,7 +15,6 @@ USUAL = {
     "joint_position": 5e-4,
     "joint_rotation": 1e-3,
     "joint_backlash": 1e-4,
-    "gyro_scale": 0.002,
     "gyro_misalignment": 0.002,
     "gyro_bias_walk": 1e-5,
     "accelerometer_scale": 0.002,
@@ -26,7 +25,6 @@ USUAL = {
     "camera_position": 0.002,
     "camera_rotation": 0.003,
     "camera_range": 0.005,
-    "thruster_gain": 0.03,
     "thruster_direction": 0.01,
     "thruster_lag": 0.02,
 }
@@ -34,9 +32,8 @@ _OF_EACH = {"links": ("link", ("mass", "centre", "inertia")), "joints": ("joint"
 OWN_PREFIXES = tuple(f"tolerance.{group}." for group in _OF_EACH)
 
 
-def tolerance_setting(name: str, description: str, unit: str = "") -> Any:
-    """Declare a setting that states one of the usual tolerances."""
-    return setting(None, f"{description} Default: {USUAL[name]:g} times `tolerance.level`.", unit, 0.0, 10.0)
+def _usual(name: str, description: str, unit: str = "") -> Any:
+    return tolerance_setting(USUAL[name], description, unit)
 
 
 class Stated(float):
@@ -62,49 +59,50 @@ class ToleranceSettings:
         "simulation, and no tolerance grows. A tolerance that you state is not scaled.",
         "", 0.0, 100.0,
     )  # fmt: skip
-    link_mass: float | None = tolerance_setting(
+    link_mass: float | None = _usual(
         "link_mass", "Of a known link's mass, as a part of it. For one link: `tolerance.links.NAME.mass`."
     )
-    link_centre: float | None = tolerance_setting(
+    link_centre: float | None = _usual(
         "link_centre", "Of its centre, as a part of its radius of gyration. For one: `tolerance.links.NAME.centre`."
     )
-    link_inertia: float | None = tolerance_setting(
+    link_inertia: float | None = _usual(
         "link_inertia", "Of its moments, as a part of each. For one: `tolerance.links.NAME.inertia`."
     )
-    joint_position: float | None = tolerance_setting(
+    joint_position: float | None = _usual(
         "joint_position", "Of a moving joint's origin. For one joint: `tolerance.joints.NAME.position`.", "m"
     )
-    joint_rotation: float | None = tolerance_setting(
+    joint_rotation: float | None = _usual(
         "joint_rotation", "Of its axis and its zero. For one: `tolerance.joints.NAME.rotation`.", "rad"
     )
-    joint_backlash: float | None = tolerance_setting(
+    joint_backlash: float | None = _usual(
         "joint_backlash", "Its play, to either side. For one: `tolerance.joints.NAME.backlash`.", "rad or m"
     )
-    gyro_misalignment: float | None = tolerance_setting("gyro_misalignment", "Of each of the gyro's axes.", "rad")
-    gyro_bias_walk: float | None = tolerance_setting("gyro_bias_walk", "How fast the gyro's bias walks.", "rad/s/√s")
-    accelerometer_scale: float | None = tolerance_setting(
+    gyro_misalignment: float | None = _usual("gyro_misalignment", "Of each of the gyro's axes.", "rad")
+    gyro_bias_walk: float | None = _usual("gyro_bias_walk", "How fast the gyro's bias walks.", "rad/s/√s")
+    accelerometer_scale: float | None = _usual(
         "accelerometer_scale", "Of each entry of the accelerometer's scale and misalignment matrix."
     )
-    accelerometer_position: float | None = tolerance_setting(
-        "accelerometer_position", "Of where the accelerometer sits.", "m"
-    )
-    odometry_position: float | None = tolerance_setting("odometry_position", "Of where the tracked frame sits.", "m")
-    odometry_rotation: float | None = tolerance_setting("odometry_rotation", "Of the tracked frame's axes.", "rad")
-    attitude_rotation: float | None = tolerance_setting("attitude_rotation", "Of the star tracker's axes.", "rad")
-    camera_position: float | None = tolerance_setting("camera_position", "Of where the camera sits.", "m")
-    camera_rotation: float | None = tolerance_setting("camera_rotation", "Of the camera's axes.", "rad")
-    camera_range: float | None = tolerance_setting("camera_range", "Of the range that it reads, as a part of it.")
-    thruster_direction: float | None = tolerance_setting("thruster_direction", "Of a thruster's direction.", "rad")
-    thruster_lag: float | None = tolerance_setting(
+    accelerometer_position: float | None = _usual("accelerometer_position", "Of where the accelerometer sits.", "m")
+    odometry_position: float | None = _usual("odometry_position", "Of where the tracked frame sits.", "m")
+    odometry_rotation: float | None = _usual("odometry_rotation", "Of the tracked frame's axes.", "rad")
+    attitude_rotation: float | None = _usual("attitude_rotation", "Of the star tracker's axes.", "rad")
+    camera_position: float | None = _usual("camera_position", "Of where the camera sits.", "m")
+    camera_rotation: float | None = _usual("camera_rotation", "Of the camera's axes.", "rad")
+    camera_range: float | None = _usual("camera_range", "Of the range that it reads, as a part of it.")
+    thruster_direction: float | None = _usual("thruster_direction", "Of a thruster's direction.", "rad")
+    thruster_lag: float | None = _usual(
         "thruster_lag", "Of how much later than stated the thrust follows its command.", "s"
     )
     own: tuple[OwnTolerance, ...] = ()
 
-    def sigma(self, kind: str, stated: float | None = None, name: str = "") -> float:
+    def sigma(self, kind: str, name: str = "") -> float:
         """Return the tolerance of one `kind`: that of the link or joint `name`, or the stated one, or the default."""
-        candidates = [each.sigma for each in self.own if (each.name, each.kind) == (name, kind)]
-        given = [each for each in (*candidates, stated, getattr(self, kind, None)) if each is not None]
-        return Stated(given[0]) if given else self.level * USUAL[kind]
+        own = (each.sigma for each in self.own if (each.name, each.kind) == (name, kind))
+        return self.of(USUAL[kind], next(own, getattr(self, kind)))
+
+    def of(self, usual: float, stated: float | None = None) -> float:
+        """Return a tolerance as it is stated, or else the usual one at this level."""
+        return self.level * usual if stated is None else Stated(stated)
 
 
 def own_tolerances(flat: Mapping[str, Any]) -> tuple[OwnTolerance, ...]:

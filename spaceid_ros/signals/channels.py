@@ -1,58 +1,26 @@
-"""The three-axis quantities that sensors measure, and the streams that carry them in pairs."""
+"""The three-axis quantities that sensors measure, and the streams that carry them."""
 
 from collections import Counter
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from spaceid_ros.devices import DEVICES
+from spaceid_ros.devices.base.sensor import Channel, SensorDevice
 from spaceid_ros.model.spatial import Array, from_quaternion, norm
-from spaceid_ros.settings import Settings
 from spaceid_ros.signals.buffer import Buffer
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.robust import FINEST_NOISE
-from spaceid_ros.signals.samples import AttitudeSample, CameraSample, ImuSample, PoseSample, SensorSample, TwistSample
 
 _COARSE_STEP = 0.1  # of a channel's coarse noise
 _UNIT_LENGTH = 0.1  # by which a quaternion's length may miss 1, and it still be a rotation
 _LARGEST = 1e12  # of any number, which also drops an infinite quaternion
 
-
-class Channel(NamedTuple):
-    """What is fixed about one three-axis quantity. Its levels are in `unit`."""
-
-    sensor: str  # the section of the settings
-    noise_key: str
-    unit: str
-    coarse_noise: float  # assumed until enough data show the real level
-    absurd: float  # larger readings are dropped
-
-
+_SENSORS = [device for device in DEVICES if isinstance(device, SensorDevice)]
+_EVERY = [channel for device in _SENSORS for each in device.samples.values() for channel in each.channels]
 # In the order of their use as the witness of the base's turning.
-CHANNELS = {
-    "gyro": Channel("imu", "noise", "rad/s", 0.01, 1e3),
-    "orientation": Channel("odometry", "orientation_noise", "rad", 0.02, np.inf),
-    "angular_velocity": Channel("odometry", "angular_velocity_noise", "rad/s", 0.02, 1e3),
-    "camera_orientation": Channel("camera", "orientation_noise", "rad", 0.05, np.inf),
-    "position": Channel("odometry", "position_noise", "m", 0.02, 1e12),
-    "linear_velocity": Channel("odometry", "linear_velocity_noise", "m/s", 0.02, 1e5),
-    "camera_position": Channel("camera", "position_noise", "m", 0.01, 1e5),
-    "acceleration": Channel("imu", "acceleration_noise", "m/s²", 0.05, 1e4),
-    "attitude": Channel("attitude", "noise", "rad", 0.02, np.inf),
-}
-PAIRS: dict[type, tuple[str, ...]] = {  # the channels of each kind of sample, in the order of its fields
-    ImuSample: ("gyro", "acceleration"),
-    PoseSample: ("position", "orientation"),
-    TwistSample: ("linear_velocity", "angular_velocity"),
-    CameraSample: ("camera_position", "camera_orientation"),
-    AttitudeSample: ("attitude",),
-}
-ORIENTATIONS = ("orientation", "camera_orientation", "attitude")
-
-
-def is_in_use(channel: str, settings: Settings) -> bool:
-    """Return whether a channel is read once its sensor is. The accelerometer needs its noise to be set."""
-    return channel != "acceleration" or settings.imu.acceleration_noise is not None
+CHANNELS = {channel.name: channel for channel in sorted(_EVERY, key=lambda channel: channel.rank)}
 
 
 class Measured(NamedTuple):
@@ -74,16 +42,15 @@ class Shown(NamedTuple):
 class SensorStream:
     """One kind of sample, after screening. Its frame is the settings', or else that of most samples last read."""
 
-    def __init__(self, kind: type, settings: Settings, log: FaultLog) -> None:
-        self.sensor = CHANNELS[PAIRS[kind][0]].sensor
-        self._settings = settings
-        self._section = getattr(settings, self.sensor)
-        self._pair = PAIRS[kind]
-        self.frame: str | None = self._section.frame or None
-        self.buffer: Buffer[SensorSample] = Buffer(log)
+    def __init__(self, kind: type, device: SensorDevice, log: FaultLog) -> None:
+        self.device = device
+        self._width = 3 * len(device.samples[kind].channels)
+        self.channels = [each for each in device.samples[kind].channels if each in device.channels]
+        self.frame: str | None = device.frame or None
+        self.buffer: Buffer[Any] = Buffer(log)
         self.shown: Callable[[str], Shown] = lambda _: Shown()  # by channel; the feed's screen knows it
 
-    def add(self, sample: SensorSample) -> None:
+    def add(self, sample: Any) -> None:
         """Keep a sample, in the order of the stamps."""
         if self.frame is None:
             self.frame = sample.frame
@@ -95,44 +62,41 @@ class SensorStream:
         if not samples:
             return {}
         stamps = np.array(listed, np.int64)
-        if not self._section.frame:
+        if not self.device.frame:
             frames = [sample.frame.lstrip("/") for sample in samples]
             self.frame = Counter(frames).most_common(1)[0][0]
             stamps = stamps[[frame == self.frame for frame in frames]]
             samples = [sample for sample, frame in zip(samples, frames, strict=True) if frame == self.frame]
-        unstated = (0.0,) * 3 * len(self._pair)
+        unstated = (0.0,) * self._width
         variances = np.array([unstated if sample.variance is None else sample.variance for sample in samples], float)
         found = {}
-        for index, name in enumerate(self._pair):
-            if not is_in_use(name, self._settings):
-                continue
+        for index, channel in enumerate(self.channels):
             values = np.array([sample[2 + index] for sample in samples], float)
             variance = variances[:, 3 * index : 3 * index + 3]
-            shown = self.shown(name)
+            shown = self.shown(channel.name)
             for axis, limit in shown.limits:
                 variance[values[:, axis] == limit, axis] = np.inf
             unused = variance == np.inf
-            if name not in ORIENTATIONS:
+            if not channel.is_orientation:
                 values[unused & ~np.isfinite(values)] = 0.0
             measured = ~unused.all(axis=1)
-            valid = measured & (abs(values) < min(CHANNELS[name].absurd, _LARGEST)).all(axis=1)
-            if name in ORIENTATIONS:
+            valid = measured & (abs(values) < min(channel.absurd, _LARGEST)).all(axis=1)
+            if channel.is_orientation:
                 valid[valid] = abs(norm(values[valid]) - 1) < _UNIT_LENGTH
-            values = from_quaternion(values[valid]) if name in ORIENTATIONS else values[valid]
-            sigma = self._sigma(name, variance[valid], shown.rounding_noise)
-            found[name] = Measured(stamps[valid], values, sigma, stamps[measured & ~valid])
+            values = from_quaternion(values[valid]) if channel.is_orientation else values[valid]
+            sigma = self._sigma(channel, variance[valid], shown.rounding_noise)
+            found[channel.name] = Measured(stamps[valid], values, sigma, stamps[measured & ~valid])
         return found
 
-    def _sigma(self, name: str, variance: Array, rounding: float) -> Array:
+    def _sigma(self, channel: Channel, variance: Array, rounding: float) -> Array:
         """The declared noise, or else the messages', and at least what the rounding is worth."""
         sigma = np.sqrt(np.where(variance > 0, variance, np.nan))
-        if (declared := getattr(self._section, CHANNELS[name].noise_key)) is not None:
-            sigma[:] = declared
-        if name == "attitude" and self._section.boresight_noise is not None:
-            sigma[:, 2] = self._section.boresight_noise
+        for axis, declared in enumerate(self.device.stated_noise(channel)):
+            if declared is not None:
+                sigma[:, axis] = declared
         if rounding:
             # A fine step is no level for a noise that nobody has declared. That is learned, with the rounding in it.
-            is_coarse = rounding > _COARSE_STEP * CHANNELS[name].coarse_noise
+            is_coarse = rounding > _COARSE_STEP * channel.coarse_noise
             sigma = (np.fmax if is_coarse else np.maximum)(sigma, rounding)
         sigma[variance == np.inf] = np.inf
         return np.maximum(sigma, FINEST_NOISE)

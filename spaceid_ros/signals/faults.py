@@ -2,7 +2,11 @@
 
 from collections import Counter
 
+from spaceid_ros.devices import DEVICES
+from spaceid_ros.devices.base.commanded import CommandedDevice
+
 MAX_WARNINGS = 100  # that are kept, which bounds the memory
+_NOUNS = [each.noun for each in DEVICES if isinstance(each, CommandedDevice)]
 COUNTED = {
     "late": "samples that came after their time had been fitted",
     "reordered": "samples that came out of order and were put in place",
@@ -14,7 +18,7 @@ COUNTED = {
     "resent": "readings that were sent again under a new stamp, or stuck",
     "lost": "poses that were the identity, as for lost tracking",
     "clipped": "readings at the end of a sensor's range",
-    "unknown_thruster": "commands for a thruster that the robot lacks",
+    **{f"unknown_{noun}": f"commands for a {noun} that the robot lacks" for noun in _NOUNS},
     "outliers": "readings gated as outliers",
     "gaps": "gaps bridged",
     "time_jumps": "steps back in time",

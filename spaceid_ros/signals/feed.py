@@ -10,17 +10,7 @@ from spaceid_ros.settings import Settings
 from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.joints import SILENT_PERIODS
-from spaceid_ros.signals.samples import (
-    SECOND,
-    AttitudeSample,
-    ImuSample,
-    PoseSample,
-    Sample,
-    StaticFrame,
-    ThrustSample,
-    TwistSample,
-    WrenchSample,
-)
+from spaceid_ros.signals.samples import HELD, SECOND, Sample, StaticFrame
 from spaceid_ros.signals.screening import Screen
 from spaceid_ros.signals.span import Span
 from spaceid_ros.signals.streams import Streams
@@ -28,7 +18,7 @@ from spaceid_ros.signals.timeline import EARLIEST, LATEST, Timeline
 
 INTERVAL = SECOND // 2  # the longest interval, unless the joints are sampled more slowly
 _SLOW_INTERVAL = 10 * SECOND  # the longest of a spacecraft, whose telemetry is sparse and whose motion is slow,
-_SLOW_WITHOUT_GYRO = 5 * SECOND  # the same on a star tracker alone,
+_SLOW_WITHOUT_RATES = 5 * SECOND  # the same where no sensor reads its rate,
 _SLOW_READINGS = 25  # and the readings of its quickest sensor that such an interval holds
 _INTERVAL_TURN = 0.2  # rad
 _LEAST_WAIT = SECOND // 4  # for late samples, before an interval counts as complete
@@ -60,6 +50,14 @@ class Feed:
         for stream in self.streams.sensors.values():
             stream.shown = self._screen.shown
         self._log = log
+        sensors = settings.sensors
+        self._is_spacecraft = any(each.of_spacecraft for each in sensors) and not any(s.tracks_place for s in sensors)
+        self._rates = [  # each stream that reads a rate, that rate's place in a sample, and its absurd size
+            (stream, 2 + index, channel.absurd)
+            for stream in self.streams.sensors.values()
+            for index, channel in enumerate(stream.channels)
+            if channel.shows_rate
+        ]
         self._timeline = Timeline(log)
         self._wait = _LEAST_WAIT
         self._cursor: int | None = None  # all before it has been handed out
@@ -104,7 +102,7 @@ class Feed:
             return False
         before = self.newest
         if not self._timeline.admits(stamp):
-            if stamp < before and isinstance(sample, ThrustSample | WrenchSample):
+            if stamp < before and type(sample) in HELD:
                 self.streams.add(sample)  # however old, a command holds until the next
             self._jump = self._timeline.hold(sample)
             self._went_back = stamp < before
@@ -124,7 +122,8 @@ class Feed:
         self._jump = []
         self.streams.clear_motion()
         if self._went_back:
-            self.streams.thrust.clear()
+            for commands in self.streams.commands:
+                commands.clear()
         if self._continues is not None:
             self._log.count("time_jumps" if self._went_back else "gaps")
         self._cursor = self._continues = None
@@ -216,39 +215,32 @@ class Feed:
         return edges
 
     def longest_interval(self, start: int) -> int:
-        """Return the longest that an interval from `start` may be.
-
-        Only a robot with a star tracker and no odometry is taken to be a spacecraft.
-        """
-        sensors = self.streams.sensors
-        if AttitudeSample not in sensors or PoseSample in sensors:
+        """Return the longest that an interval from `start` may be."""
+        if not self._is_spacecraft:
             return INTERVAL
+        sensors = self.streams.sensors
         near = (stream.buffer.between(start, start, _NEAR_READINGS)[0] for stream in sensors.values())
         period = min((int(np.median(np.diff(stamps))) for stamps in near if len(stamps) > 2), default=0)
-        return min(
-            max(_SLOW_READINGS * period, INTERVAL), _SLOW_INTERVAL if ImuSample in sensors else _SLOW_WITHOUT_GYRO
-        )
+        return min(max(_SLOW_READINGS * period, INTERVAL), _SLOW_INTERVAL if self._rates else _SLOW_WITHOUT_RATES)
 
     def _length(self, start: int) -> int:
         """Short enough that the base turns little, and that drag, which grows as the spin squared, is nearly steady."""
         longest = self.longest_interval(start)
-        absurd = CHANNELS["gyro"].absurd
-        for kind, field in ((ImuSample, "angular_velocity"), (TwistSample, "angular")):
-            if stream := self.streams.sensors.get(kind):
-                stamps, near = stream.buffer.between(start, start, _NEAR_READINGS)
-                spins = sorted(spin for sample in near if (spin := hypot(*getattr(sample, field))) < absurd)
-                if len(spins) > 2:
-                    spin = max(spins[1], 1e-9)
-                    period = (stamps[-1] - stamps[0]) // (len(stamps) - 1)
-                    return min(max(int(_INTERVAL_TURN / (spin + spin**2 / 2) * SECOND), period), longest)
+        for stream, field, absurd in self._rates:
+            stamps, near = stream.buffer.between(start, start, _NEAR_READINGS)
+            spins = sorted(spin for sample in near if (spin := hypot(*sample[field])) < absurd)
+            if len(spins) > 2:
+                spin = max(spins[1], 1e-9)
+                period = (stamps[-1] - stamps[0]) // (len(stamps) - 1)
+                return min(max(int(_INTERVAL_TURN / (spin + spin**2 / 2) * SECOND), period), longest)
         return longest
 
     def _silences(self, span: Span) -> int:
         """How often a sensor fell silent for over a second and five of its periods, and came back."""
         count = 0
-        for name in ("gyro", "position", "camera_position"):
-            if name in span.readings:
-                stamps = span.stamps[span.readings[name].node]
+        for name, readings in span.readings.items():
+            if CHANNELS[name].counts_gaps:
+                stamps = span.stamps[readings.node]
                 last, period = self._heard.get(name, (stamps[0], _STAMP_RANGE // 8))
                 steps = np.diff(stamps, prepend=last)
                 period = int(min(steps[steps > 0].min(initial=_PERIOD_GROWTH * period), _STAMP_RANGE // 8))

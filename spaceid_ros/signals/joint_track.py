@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spaceid_ros.devices.joints import Joints
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array
-from spaceid_ros.settings.sensors import JointSettings
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.robust import FEWEST_FOR_NOISE, FINEST_NOISE, median, running_median, white_noise
 from spaceid_ros.signals.samples import SECOND
@@ -82,7 +82,7 @@ class JointTrack:
         origin: int,
         times: Array,
         table: Array,
-        settings: JointSettings,
+        settings: Joints,
         log: FaultLog,
         floors: Array,  # (columns, 2): the noise that the rounding of each position and velocity is worth
     ) -> None:
@@ -201,7 +201,7 @@ class JointTrack:
             if turns.any():
                 self._positions[np.ix_(rows[1:], group)] -= 2 * np.pi * np.cumsum(turns, axis=0)
 
-    def _stated(self, settings: JointSettings, what: str) -> Array:
+    def _stated(self, settings: Joints, what: str) -> Array:
         """Each column's declared noise; NaN where there is none."""
         return np.array([settings.noise(self._joints[column].name, what) for column in self._columns], float)
 

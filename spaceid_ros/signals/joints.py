@@ -5,6 +5,7 @@ from math import nan
 
 import numpy as np
 
+from spaceid_ros.devices.joints import JointSample
 from spaceid_ros.errors import InputError, unknown
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
@@ -12,14 +13,13 @@ from spaceid_ros.signals.buffer import Buffer
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.joint_track import JointTrack
 from spaceid_ros.signals.robust import median
-from spaceid_ros.signals.samples import SECOND, JointSample
+from spaceid_ros.signals.samples import SECOND
 
 _ABSURD = 1e9  # in SI units: no joint reads so much
 _CONTEXT = SECOND // 3  # the time that is smoothed beyond each end of a span,
 _CONTEXT_SAMPLES = 12  # and the samples beyond that,
 _FURTHEST = 15 * SECOND  # as far as this
-_NEGLIGIBLE_MASS = 0.005  # of the robot's, on a joint that nobody publishes
-_LAPSE = SECOND  # of silence, after which such a joint is taken to stand still
+_LAPSE = SECOND  # of silence, after which a joint that carries little is taken to stand still
 SILENT_PERIODS = 3  # without a reading, before a slow joint counts as silent
 _PERIOD_SAMPLES = 8  # whose median step is the period
 
@@ -47,11 +47,7 @@ class JointStream:
             raise InputError(
                 f"The URDF has moving joints ({', '.join(self._columns)}): set 'joints.topic', or 'joints.held'."
             )
-        carried = dict.fromkeys(self._columns, 0.0)
-        for name, link in robot.links.items():
-            for mover in robot.movers(name) & carried.keys():
-                carried[mover] += np.inf if name in settings.identify else link.linear[0]
-        self._dispensable = {name for name, mass in carried.items() if mass <= _NEGLIGIBLE_MASS * robot.mass}
+        self._dispensable = self._columns.keys() - settings.joints.needed(robot, settings.identify)
         self._may_lapse = {
             column
             for name, column in self._columns.items()

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from spaceid_ros.devices.base.fields import stamp_of
 from spaceid_ros.signals.messages import MessageReader
 from spaceid_ros.signals.samples import SECOND, Sample
 
@@ -32,7 +33,7 @@ class ReceiptClock:
     def read(self, reader: MessageReader, message: Any, received: int) -> list[tuple[int, Sample]]:
         """Return the samples that can be given a time by now, each with its time of receipt."""
         header = getattr(message, "header", None)
-        stamp = header.stamp.sec * SECOND + header.stamp.nanosec if header is not None else 0
+        stamp = stamp_of(header) if header is not None else 0
         if stamp:
             self._follow(received, stamp)
         if self._holding:

@@ -5,30 +5,22 @@ unused, and names that the robot lacks. It needs no model of the motion, so wron
 """
 
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from math import inf, isfinite, nan
+from typing import Any
 
+from spaceid_ros.devices.base.commanded import CommandedDevice
+from spaceid_ros.devices.base.sensor import Blank, Channel, SensorDevice
+from spaceid_ros.devices.joints import JointSample
 from spaceid_ros.errors import InputError
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
-from spaceid_ros.signals.channels import CHANNELS, ORIENTATIONS, PAIRS, Shown, is_in_use
+from spaceid_ros.signals.channels import Shown
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.frames import Frames
 from spaceid_ros.signals.repeats import CLEAR_CHANGE, FALSE_ALARM, Repeats
-from spaceid_ros.signals.samples import (
-    SECOND,
-    CameraSample,
-    Floats,
-    ImuSample,
-    JointSample,
-    PoseSample,
-    Sample,
-    SensorSample,
-    StaticFrame,
-    ThrustSample,
-    TwistSample,
-    WrenchSample,
-    check_shape,
-)
+from spaceid_ros.signals.samples import SECOND, Floats, Sample, StaticFrame, check_shape
 from spaceid_ros.signals.timeline import LATEST
 
 UNMEASURED_VARIANCE = 999.0  # in SI units; drivers mark an unused axis with anything from here to the largest float
@@ -39,60 +31,57 @@ _LEAST_TRAVEL = 1e-6  # rad or m; a simulator's joint at rest reports speeds tha
 _EXACT = 1e-3  # of a held velocity; a position that follows it so closely shows an ideal servo, and no dead sensor
 _FRAME_MAJORITY = 2  # another frame takes over at this many times the messages, so two sensors never take turns
 _FRAME_SILENCE = 2 * SECOND  # after which a frame has been given up, as when its driver is replaced
-_MOST_NAMES = 100  # frames or thrusters that are remembered
+_MOST_NAMES = 100  # frames or actuators that are remembered
 _ALL_AXES = (0, 1, 2)
-_STEERED_BY: dict[type, slice] = {ImuSample: slice(0, 3), PoseSample: slice(3, 6)}  # of a variance; otherwise all of it
 
 
 class Screen:
     """`frames` must hear the `StaticFrame`s. Faults are counted and named in `log`."""
 
     def __init__(self, robot: Robot, settings: Settings, frames: Frames, log: FaultLog) -> None:
-        self._settings = settings
         self._frames = frames
         self._log = log
-        self._sensors = {kind: _SensorScreen(kind, settings, robot.base_link, log) for kind in PAIRS}
+        self._sensors: dict[type, _SensorScreen] = {}
+        self._gates: dict[type, Callable[[Any], Sample | None]] = {JointSample: self._live_joints}
+        for device in settings.devices:
+            if isinstance(device, SensorDevice):
+                self._sensors |= {kind: _SensorScreen(kind, device, robot.base_link, log) for kind in device.samples}
+            elif isinstance(device, CommandedDevice):
+                self._gates[device.by_link] = partial(self._known_links, device)
+                self._gates[device.net] = partial(self._in_known_frame, device)
+        self._gates |= {kind: each.passed for kind, each in self._sensors.items()}
         self._joints = {name: _JointScreen(name, log) for name in robot.joint_index}
         self._placed: set[str] = set()
 
     def passed(self, sample: Sample) -> Sample | None:
         """Return the part of a sample that was measured, or None. Raises `InputError` for a vector of the wrong length.
 
-        An axis that was not measured keeps its value and gets an infinite variance. A joint or thruster is left out.
+        An axis that was not measured keeps its value and gets an infinite variance. A joint or actuator is left out.
         """
         check_shape(sample)
-        if isinstance(sample, JointSample):
-            return self._live_joints(sample)
-        if isinstance(sample, ThrustSample):
-            return self._known_thrusters(sample)
-        if isinstance(sample, WrenchSample):
-            return sample if self._is_placed(self._settings.thrusters.frame or sample.frame) else None
-        if isinstance(sample, StaticFrame):
-            return sample
-        return self._sensors[type(sample)].passed(sample)
+        return sample if isinstance(sample, StaticFrame) else self._gates[type(sample)](sample)
 
     def passed_for_control(self, sample: Sample) -> Sample | None:
         """Return the sample if a control law can steer by it, or None.
 
-        It needs every axis of a rate, attitude or sighting.
+        It needs every axis of each channel that `steers`.
 
         Copies pass, as do all joint states: a supervisor knows the commands too, and must see a sensor freeze.
         """
         check_shape(sample)
-        if not isinstance(sample, SensorSample):
+        if (sensor := self._sensors.get(type(sample))) is None:
             return sample
-        sensor = self._sensors[type(sample)]
         passed = sensor.passed(sample, keep_copies=True)
         if passed is None or passed.variance is None:
             return passed
-        return None if inf in passed.variance[_STEERED_BY.get(type(sample), slice(None))] else sample
+        return None if any(passed.variance[axis] == inf for axis in sensor.steering_axes) else sample
 
     def shown(self, channel: str) -> Shown:
         """Return the quantisation and the range that a channel has shown so far."""
         (screen,) = (sensor.channels[channel] for sensor in self._sensors.values() if channel in sensor.channels)
         # This is the largest of three. Of a quaternion's four terms, which hold half the angle, one hardly changes.
         noise = sorted(trace.lasting_rounding_noise() for trace in screen.repeats.traces)[2]
-        return Shown(2 * noise if channel in ORIENTATIONS else noise, frozenset(screen.limits))
+        return Shown(2 * noise if screen.is_orientation else noise, frozenset(screen.limits))
 
     def joint_rounding_noise(self, name: str) -> tuple[float, float]:
         """Return the rounding noise of a joint's position and of its velocity, or 0 where none has shown."""
@@ -121,18 +110,22 @@ class Screen:
         names = [sample.names[index] for index in live]
         return JointSample(sample.stamp, names, [positions[i] for i in live], [velocities[i] for i in live])
 
-    def _known_thrusters(self, sample: ThrustSample) -> ThrustSample:
-        if self._placed.issuperset(sample.names):
+    def _known_links(self, device: CommandedDevice, sample: Any) -> Sample:
+        stamp, names, levels = sample
+        if self._placed.issuperset(names):
             return sample
-        known = [pair for pair in zip(sample.names, sample.thrust, strict=False) if self._is_placed(pair[0])]
-        return ThrustSample(sample.stamp, [name for name, _ in known], [thrust for _, thrust in known])
+        known = [pair for pair in zip(names, levels, strict=False) if self._is_placed(device, pair[0])]
+        return device.by_link(stamp, [name for name, _ in known], [level for _, level in known])
 
-    def _is_placed(self, name: str) -> bool:
+    def _in_known_frame(self, device: CommandedDevice, sample: Any) -> Sample | None:
+        return sample if self._is_placed(device, device.frame or sample.frame) else None
+
+    def _is_placed(self, device: CommandedDevice, name: str) -> bool:
         if name not in self._placed:
             try:
-                self._frames.locate(name, "thruster")
+                self._frames.locate(name, device.noun)
             except InputError as error:
-                self._log.count("unknown_thruster")
+                self._log.count(f"unknown_{device.noun}")
                 self._log.warn(f"{error} Its commands are left out.")
                 return False
             if len(self._placed) < _MOST_NAMES:
@@ -196,30 +189,32 @@ class _JointScreen:
 class _SensorScreen:
     """One kind of sample."""
 
-    def __init__(self, kind: type, settings: Settings, base_link: str, log: FaultLog) -> None:
-        self._sensor = CHANNELS[PAIRS[kind][0]].sensor
+    def __init__(self, kind: type, device: SensorDevice, base_link: str, log: FaultLog) -> None:
+        channels, self._blank = device.samples[kind]
+        self._sensor = device.section
         self._log = log
-        self.channels = {name: _ChannelScreen(name, log) for name in PAIRS[kind]}
-        self._used = [name for name in PAIRS[kind] if is_in_use(name, settings)]  # the first, or both
-        self._frame_is_set = bool(getattr(settings, self._sensor).frame)
+        self.channels = {each.name: _ChannelScreen(each, log) for each in channels}
+        self.steering_axes = [axis for axis in range(3 * len(channels)) if channels[axis // 3].steers]
+        self._used = [self.channels[each.name] for each in channels if each in device.channels]
+        self._frame_is_set = bool(device.frame)
         self._base_link = base_link
         self._frame: str | None = None
         self._heard = 0  # the last stamp in that frame
         self._votes: Counter[str] = Counter()
         self._has_measured = False
 
-    def passed(self, sample: SensorSample, keep_copies: bool = False) -> SensorSample | None:
+    def passed(self, sample: Any, keep_copies: bool = False) -> Any:
         if not (self._frame_is_set or self._is_in_usual_frame(sample)):
             return None
-        fields: tuple[Floats, ...] = sample[2:-1]  # type: ignore[assignment]
-        if self._is_placeholder(sample, fields):
+        fields: tuple[Floats, ...] = sample[2:-1]
+        if self._blank is not Blank.READING and self._is_placeholder(fields):
             return None
         self._has_measured = True
         variance = sample.variance
         unmeasured: list[int] = []
-        for index, name in enumerate(self._used):
+        for index, channel in enumerate(self._used):
             stated = None if variance is None else variance[3 * index : 3 * index + 3]
-            if axes := self.channels[name].unmeasured(sample.stamp, tuple(fields[index]), stated, keep_copies):
+            if axes := channel.unmeasured(sample.stamp, tuple(fields[index]), stated, keep_copies):
                 unmeasured += [3 * index + axis for axis in axes]
         if not unmeasured:
             return sample
@@ -228,7 +223,7 @@ class _SensorScreen:
         given = [0.0] * 3 * len(fields) if variance is None else variance
         return sample._replace(variance=[inf if axis in unmeasured else each for axis, each in enumerate(given)])
 
-    def _is_in_usual_frame(self, sample: SensorSample) -> bool:
+    def _is_in_usual_frame(self, sample: Any) -> bool:
         """A topic's frame is the one that most of its messages name, until no message has named it for a while."""
         frame = sample.frame.lstrip("/") or self._base_link
         if frame in self._votes or len(self._votes) < _MOST_NAMES:
@@ -248,14 +243,11 @@ class _SensorScreen:
         self._heard = sample.stamp
         return True
 
-    def _is_placeholder(self, sample: SensorSample, fields: tuple[Floats, ...]) -> bool:
-        """Whether this is the message that a driver sends when it has nothing: the identity, or a twist of zeros.
-
-        An ideal simulation starts with just these, so they count as faults only after a real reading.
-        """
-        if isinstance(sample, ImuSample) or not all(map(_is_blank, fields)):
+    def _is_placeholder(self, fields: tuple[Floats, ...]) -> bool:
+        """Whether this is the message that a driver sends when it has nothing: the identity, or only zeros."""
+        if not all(map(_is_blank, fields)):
             return False
-        if isinstance(sample, CameraSample) or (self._has_measured and not isinstance(sample, TwistSample)):
+        if self._blank is Blank.LOST or (self._blank is Blank.LOST_ONCE_FOUND and self._has_measured):
             self._log.count("lost")
             self._log.warn(f"The {self._sensor} topic sent the identity, as for lost tracking. That is left out.")
         return True
@@ -271,12 +263,12 @@ def _is_blank(values: Floats) -> bool:
 class _ChannelScreen:
     """One three-axis quantity."""
 
-    def __init__(self, name: str, log: FaultLog) -> None:
-        self._is_orientation = name in ORIENTATIONS
-        self._is_pose = CHANNELS[name].unit in ("m", "rad")
-        self._label = name.replace("_", " ")
+    def __init__(self, channel: Channel, log: FaultLog) -> None:
+        self.is_orientation = channel.is_orientation
+        self._is_pose = channel.unit in ("m", "rad")
+        self._label = channel.name.replace("_", " ")
         self._log = log
-        self.repeats = Repeats([_COARSEST_STEP * CHANNELS[name].coarse_noise] * (4 if self._is_orientation else 3))
+        self.repeats = Repeats([_COARSEST_STEP * channel.coarse_noise] * (4 if self.is_orientation else 3))
         self.limits: set[tuple[int, float]] = set()  # (axis, value) of each end of the range that has shown
 
     def unmeasured(
@@ -298,7 +290,7 @@ class _ChannelScreen:
             if repeats.age >= _STUCK:
                 self._log.warn(f"The {self._label} reading was stuck, and is left out for that time.")
             return _ALL_AXES
-        if self._is_orientation:
+        if self.is_orientation:
             return marked
         dead = [
             axis

@@ -3,10 +3,12 @@
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
+from spaceid_ros.devices import DEVICES
+from spaceid_ros.devices.base.commanded import Actuator, CommandedDevice
 from spaceid_ros.model.spatial import Array, apply, cross, norm
 from spaceid_ros.signals.samples import SECOND
 
@@ -16,6 +18,7 @@ _LONG = 160  # in intervals of up to this many nodes
 _BLOCK_NODES = 400  # whose derivatives, of some hundred columns, stay in a processor's cache
 _BY_INTERVAL = ("edges", "lengths", "fresh", "excited", "joint_noise", "joint_rate")
 BY_NODE = ("stamps", "clock", "positions", "velocities", "since_switch")
+_PUSHING = {each.section for each in DEVICES if isinstance(each, CommandedDevice) and each.pushes}
 _LEAST_STEP_SHARE = 0.01  # of two steps together: a shorter one gives no usable second difference
 
 
@@ -36,18 +39,11 @@ class Readings:
         return Readings(*(getattr(self, item.name)[rows] for item in fields(self)))
 
 
-class Actuator(NamedTuple):
-    """A thruster, which pushes along +z of its link, or the frame in which a net wrench is commanded."""
-
-    name: str
-    is_wrench: bool
-
-
 @dataclass(frozen=True, eq=False)
 class Firing:
     """One actuator's commands, as means over the step from each node to the next."""
 
-    level: Array  # (nodes, 6): force and torque in its own axes
+    level: Array  # (nodes, 6): up to two vectors in its own axes, such as a force and a torque
     slope: Array  # the rate of change of that
     axes: Array  # (nodes, 3, 3): from its frame to the base
     place: Array  # in the base frame
@@ -75,14 +71,14 @@ class Span:
     edges: Array  # (intervals, 2) stamps
     lengths: Array  # nodes in each interval
     fresh: Array  # per interval: its motion does not continue that of the one before
-    excited: Array  # per interval: a joint moves or a thruster fires
+    excited: Array  # per interval: a joint moves or an actuator fires
     joint_noise: Array  # (intervals, joints): the density of the smoothed velocities' error, per √Hz
     joint_rate: Array  # per interval: how often the joints are read, in Hz
     stamps: Array  # per node, as are the next four
     clock: Array  # seconds since the timeline began
     positions: Array  # (nodes, joints), as is the next
     velocities: Array
-    since_switch: Array  # seconds since a thruster last switched; infinite if none has
+    since_switch: Array  # seconds since an actuator last switched; infinite if none has
     firings: dict[Actuator, Firing]  # of the actuators that fire
     readings: dict[str, Readings]
     frames: dict[str, tuple[str, Array]]  # by channel: the link that carries its sensor, and the transform into it
@@ -130,11 +126,19 @@ class Span:
         steps[self.lasts] = 0.0
         return steps
 
+    def firings_of(self, device: str) -> dict[Actuator, Firing]:
+        """Return the firings of the device that has this section."""
+        return {actuator: each for actuator, each in self.firings.items() if actuator.device == device}
+
+    @property
+    def _pushes(self) -> list[Firing]:
+        return [each for actuator, each in self.firings.items() if actuator.device in _PUSHING]
+
     @cached_property
     def wrench(self) -> Array:
         """The commanded force and torque about the base's origin, in its axes, from each node to the next."""
         total = np.zeros((len(self.stamps), 6))
-        for firing in self.firings.values():
+        for firing in self._pushes:
             force = apply(firing.axes, firing.level[:, :3])
             total += np.hstack([force, apply(firing.axes, firing.level[:, 3:]) + cross(firing.place, force)])
         return total
@@ -142,8 +146,8 @@ class Span:
     @cached_property
     def impulses(self) -> Array:
         """The impulse that all actuators are commanded in each interval, in N s."""
-        thrust = sum(norm(firing.level[:, :3]) for firing in self.firings.values())
-        return np.add.reduceat(thrust * self.steps, self.firsts)
+        force = sum(norm(firing.level[:, :3]) for firing in self._pushes)
+        return np.add.reduceat(force * self.steps, self.firsts)
 
     def newest_reading(self, otherwise: tuple[Array, int]) -> tuple[Array, int]:
         """Return the joints' positions at the newest reading and its stamp, or `otherwise` if there is no reading."""
@@ -257,7 +261,7 @@ class Span:
     def _quadrature(self) -> tuple[Array, Array, Array]:
         steps = self.steps[:-1]
         is_switch = self.since_switch == 0
-        kink = is_switch[1:-1] | is_switch[:-2]  # the thrust's lag acts over the step after a switch
+        kink = is_switch[1:-1] | is_switch[:-2]  # an actuator's lag acts over the step after a switch
         smooth = np.zeros(len(self.stamps))
         smooth[1:-1] = (np.minimum(steps[1:], steps[:-1]) > _LEAST_STEP_SHARE * (steps[1:] + steps[:-1])) & ~kink
         curvature = 2 * smooth[1:-1] / np.maximum(steps[1:] + steps[:-1], 1e-9)

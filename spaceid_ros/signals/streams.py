@@ -1,58 +1,60 @@
 """All of a robot's inputs, held in order, and aligned into spans on demand."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
+from spaceid_ros.devices.base.commanded import Actuator
+from spaceid_ros.devices.joints import JointSample
 from spaceid_ros.model.kinematics import Kinematics
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings import Settings
-from spaceid_ros.signals.channels import PAIRS, Measured, SensorStream
+from spaceid_ros.signals.channels import CHANNELS, Measured, SensorStream
+from spaceid_ros.signals.commands import CommandStream
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.frames import Frames
 from spaceid_ros.signals.grid import Grid
 from spaceid_ros.signals.joints import JointStream
-from spaceid_ros.signals.samples import SECOND, JointSample, Sample, StaticFrame, ThrustSample, WrenchSample
-from spaceid_ros.signals.span import Readings, Span
-from spaceid_ros.signals.thrust import ThrustStream
+from spaceid_ros.signals.samples import SECOND, Sample, StaticFrame
+from spaceid_ros.signals.span import Firing, Readings, Span
 
 _INSTANT = 10_000  # ns over which a velocity is differenced to give an acceleration
 _KEPT = SECOND  # of earlier readings, since a delay may shift them into a span
 
 
 class Streams:
-    """The joints, the thrust and each sensor. `shifts` has each sensor's delay, in nanoseconds."""
+    """The joints, the commands and each sensor. `shifts` has each sensor's delay, in nanoseconds."""
 
     def __init__(self, robot: Robot, settings: Settings, log: FaultLog) -> None:
         self._robot = robot
         self._log = log
         self.frames = Frames(robot)
         self.joints = JointStream(robot, settings, log)
-        self.thrust = ThrustStream(settings.thrusters, self.frames, log)
-        used = {"odometry" if source == "twist" else source for source in settings.topics}
-        streams = {kind: SensorStream(kind, settings, log) for kind in PAIRS}
-        self.sensors = {kind: stream for kind, stream in streams.items() if stream.sensor in used}
-        self._thrusting = "thrusters" in used
-        self.shifts = {
-            s.sensor: round((getattr(settings, s.sensor).delay or 0) * SECOND) for s in self.sensors.values()
-        }
+        self.commands = [CommandStream(device, self.frames, log) for device in settings.commanded]
+        self.sensors = {kind: SensorStream(kind, device, log) for device in settings.sensors for kind in device.samples}
+        self.shifts = {device.section: round((device.delay or 0) * SECOND) for device in settings.sensors}
+        self.holding = False  # whether the target is held, which silences the sensors that watch it
         self._joints_end: Array | None = None
-        self.muted: set[str] = set()  # sensors whose readings are left out of spans
+        self._takers: dict[type, Callable[[Any], None]] = {JointSample: self.joints.add, StaticFrame: self.frames.add}
+        self._takers |= {kind: stream.add for kind, stream in self.sensors.items()}
+        for device, stream in zip(settings.commanded, self.commands, strict=True):
+            self._takers |= dict.fromkeys(device.sample_types, stream.add)
+
+    @property
+    def first_firing(self) -> int | None:
+        """The stamp of the first command to any actuator that was not zero."""
+        return min((each.first_firing for each in self.commands if each.first_firing is not None), default=None)
 
     def add(self, sample: Sample) -> None:
         """Pass a sample to its stream. One that the settings do not ask for is dropped."""
-        if isinstance(sample, JointSample):
-            self.joints.add(sample)
-        elif isinstance(sample, ThrustSample | WrenchSample):
-            if self._thrusting:
-                self.thrust.add(sample)
-        elif isinstance(sample, StaticFrame):
-            self.frames.add(sample)
-        elif stream := self.sensors.get(type(sample)):
-            stream.add(sample)
+        if take := self._takers.get(type(sample)):
+            take(sample)
 
     def measured(self) -> tuple[int, int] | None:
         """Return the first and last instant at which any sensor has a reading."""
-        held = [(s.buffer.stamps, self.shifts[s.sensor]) for s in self.sensors.values() if s.buffer.stamps]
+        held = [(s.buffer.stamps, self.shifts[s.device.section]) for s in self.sensors.values() if s.buffer.stamps]
         if not held:
             return None
         return min(stamps[0] - shift for stamps, shift in held), max(stamps[-1] - shift for stamps, shift in held)
@@ -60,12 +62,13 @@ class Streams:
     def forget_before(self, stamp: int) -> None:
         """Free the samples that no span from this stamp on will need."""
         self.joints.forget_before(stamp)
-        self.thrust.forget_before(stamp)
+        for commands in self.commands:
+            commands.forget_before(stamp)
         for stream in self.sensors.values():
             stream.buffer.drop(stream.buffer.index(stamp - _KEPT))
 
     def clear_motion(self) -> None:
-        """Forget the joints' and the sensors' readings. Thrust commands still hold."""
+        """Forget the joints' and the sensors' readings. Commands still hold."""
         self.joints.clear()
         for stream in self.sensors.values():
             stream.buffer.drop(len(stream.buffer.stamps))
@@ -81,18 +84,18 @@ class Streams:
             return None
         start = int(edges[0, 0])
         end = int(edges[-1, 1])
-        profiles = self.thrust.profiles(start, end)
-        switches = np.concatenate([edges[:0, 0], *(profile.stamps for profile in profiles.values())])
+        profiles = {stream: stream.profiles(start, end) for stream in self.commands}
+        switches = [profile.stamps for each in profiles.values() for profile in each.values()]
         found = self._measurements(start, end)
-        wanted = [switches, *(measured.stamps for _, measured in found.values())]
-        if "acceleration" in found:
-            wanted.append(found["acceleration"][1].stamps + _INSTANT)
+        wanted = [*switches, *(measured.stamps for _, measured in found.values())]
+        wanted += [measured.stamps + _INSTANT for name, (_, measured) in found.items() if CHANNELS[name].is_change]
         grid = Grid(edges, wanted)
         firsts = np.cumsum(grid.lengths) - grid.lengths
         joints = track.at(grid.stamps, firsts, self._joints_end if start == continues else None)
-        firings = self.thrust.firings(
-            profiles, grid.stamps, Kinematics(self._robot, joints.positions, joints.velocities)
-        )
+        kinematics = Kinematics(self._robot, joints.positions, joints.velocities)
+        firings: dict[Actuator, Firing] = {}
+        for stream, commanded in profiles.items():
+            firings |= stream.firings(commanded, grid.stamps, kinematics)
         fired = np.zeros(len(grid.stamps), bool)
         for firing in firings.values():
             firing.level[firsts + grid.lengths - 1] = 0.0
@@ -113,19 +116,19 @@ class Streams:
             clock=(grid.stamps - origin) / SECOND,
             positions=joints.positions,
             velocities=joints.velocities,
-            since_switch=_since(
-                np.concatenate([edges[:0, 0], *(p.stamps[1:] for p in profiles.values())]), grid.stamps
-            ),
+            since_switch=_since(np.concatenate([edges[:0, 0], *(each[1:] for each in switches)]), grid.stamps),
             firings=firings,
             readings={name: each for name, each in readings.items() if len(each)},
-            frames={name: self.frames.locate(s.frame or "", f"{s.sensor} frame") for name, (s, _) in found.items()},
+            frames={
+                name: self.frames.locate(s.frame or "", f"{s.device.section} frame") for name, (s, _) in found.items()
+            },
         )
 
     def _measurements(self, start: int, end: int) -> dict[str, tuple[SensorStream, Measured]]:
         found = {}
         for stream in self.sensors.values():
-            if stream.sensor not in self.muted:
-                shift = self.shifts[stream.sensor]
+            if not (self.holding and stream.device.watches_target):
+                shift = self.shifts[stream.device.section]
                 for name, measured in stream.between(start + shift, end + shift).items():
                     found[name] = stream, measured._replace(stamps=measured.stamps - shift)
         return found
@@ -133,7 +136,7 @@ class Streams:
     def _readings(self, stream: SensorStream, measured: Measured, grid: Grid) -> Readings:
         inside = grid.holds(measured.stamps)
         nodes = grid.nodes(measured.stamps[inside])
-        shift = np.full(len(nodes), self.shifts[stream.sensor] / SECOND)
+        shift = np.full(len(nodes), self.shifts[stream.device.section] / SECOND)
         return Readings(nodes, measured.values[inside], measured.sigma[inside], shift)
 
 

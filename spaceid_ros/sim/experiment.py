@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from spaceid_ros.devices.thrusters import ThrustSample
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import Settings, parse_settings
-from spaceid_ros.signals.samples import SECOND, Sample, ThrustSample
+from spaceid_ros.signals.samples import SECOND, Sample
 from spaceid_ros.sim.plant import Plant, Spring, free_body
 from spaceid_ros.sim.sensors import Sensors, SensorSuite
 from spaceid_ros.sim.tolerances import Valves, as_built

@@ -11,8 +11,8 @@ import numpy as np
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.results.estimate import OK
 from spaceid_ros.estimation.running.recording import identify
+from spaceid_ros.schema import flatten
 from spaceid_ros.settings import parse_settings
-from spaceid_ros.settings.schema import flatten
 from spaceid_ros.sim.campaign import varied
 from spaceid_ros.sim.experiment import START_STAMP, Simulation
 from spaceid_ros.sim.faults import SENSORS, Fault, draw_faults, with_faults

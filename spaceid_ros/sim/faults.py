@@ -6,17 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from spaceid_ros.devices.camera import CameraSample
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.joints import JointSample
+from spaceid_ros.devices.odometry import PoseSample, TwistSample
+from spaceid_ros.devices.thrusters import ThrustSample
 from spaceid_ros.model.spatial import Array
-from spaceid_ros.signals.samples import (
-    SECOND,
-    CameraSample,
-    ImuSample,
-    JointSample,
-    PoseSample,
-    Sample,
-    ThrustSample,
-    TwistSample,
-)
+from spaceid_ros.signals.samples import SECOND, Sample
 
 Generator = np.random.Generator
 Stream = list[Any]  # the samples of one kind, in order

@@ -5,17 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from spaceid_ros.devices.attitude import AttitudeSample
+from spaceid_ros.devices.camera import CameraSample
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.joints import JointSample
+from spaceid_ros.devices.odometry import PoseSample, TwistSample
 from spaceid_ros.model.spatial import Array, exp, to_quaternion
-from spaceid_ros.signals.samples import (
-    SECOND,
-    AttitudeSample,
-    CameraSample,
-    ImuSample,
-    JointSample,
-    PoseSample,
-    Sample,
-    TwistSample,
-)
+from spaceid_ros.signals.samples import SECOND, Sample
 from spaceid_ros.sim.calibration import Calibration
 from spaceid_ros.sim.plant import LinkState, Plant
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from capture_loops import assert_stopped_gently, fixed_model, run_until, still_target_at
 
+from spaceid_ros.devices.joints import JointSample
 from spaceid_ros.model.inertial import tensor
 from spaceid_ros.model.spatial import exp
-from spaceid_ros.signals.samples import JointSample
 from spaceid_ros.sim.capture.scenes import servicer_scene
 from spaceid_ros.sim.capture.world import LOAD
 

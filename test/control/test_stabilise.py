@@ -8,7 +8,7 @@ from capture_loops import already_holding, fixed_model, run_until, tell_the_trut
 
 from spaceid_ros.control.actuators.thrusters import Pulses
 from spaceid_ros.control.tasks.rest import RestCheck
-from spaceid_ros.signals.samples import JointSample
+from spaceid_ros.devices.joints import JointSample
 from spaceid_ros.sim.capture.scenes import servicer_scene
 
 SCENE = without_shapes(servicer_scene(3))

@@ -7,7 +7,8 @@ import pytest
 from capture_loops import fixed_model, run_until
 
 from spaceid_ros.control.supervisor.standstill import Standstill
-from spaceid_ros.signals.samples import ImuSample, JointSample
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.joints import JointSample
 from spaceid_ros.sim.capture.scenes import servicer_scene
 
 SCENE = servicer_scene(3)

@@ -5,7 +5,8 @@ import pytest
 from stock_controllers import SERVO_LAG, UPDATE_PERIOD, ForwardController, Point, TrajectoryController
 
 from spaceid_ros.control.actuators.streaming import COASTING_TIME, held_position, stopping_trajectory
-from spaceid_ros.signals.samples import SECOND, JointSample
+from spaceid_ros.devices.joints import JointSample
+from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim.capture.loop import ClosedLoop
 from spaceid_ros.sim.capture.scenes import servicer_scene
 from spaceid_ros.sim.capture.world import TICK, World

@@ -11,7 +11,10 @@ from spaceid_ros.control.plan import Plan
 from spaceid_ros.control.state.grasp import GraspCheck
 from spaceid_ros.control.state.perception import HandView
 from spaceid_ros.control.supervisor.momentum import MomentumCheck
-from spaceid_ros.signals.samples import SECOND, CameraSample, ImuSample, JointSample
+from spaceid_ros.devices.camera import CameraSample
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.joints import JointSample
+from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim.capture.scenes import servicer_scene
 from spaceid_ros.sim.capture.world import TICK
 

@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from spaceid_ros.devices.attitude import AttitudeSample
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.joints import JointSample
 from spaceid_ros.estimation.running.recording import identify
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import parse_settings
-from spaceid_ros.signals.samples import SECOND, AttitudeSample, ImuSample, JointSample
+from spaceid_ros.signals.samples import SECOND
 
 pytest.importorskip("Basilisk")
 from Basilisk.architecture import messaging

@@ -12,9 +12,12 @@ from numpy.testing import assert_allclose
 from spaceid_ros.cli import capture as cli
 from spaceid_ros.control.plan import Plan
 from spaceid_ros.control.tasks.task import CANCELLED, Outcome
+from spaceid_ros.devices.camera import CameraSample
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.joints import JointSample
 from spaceid_ros.errors import InputError
 from spaceid_ros.model.spatial import exp
-from spaceid_ros.signals.samples import SECOND, CameraSample, ImuSample, JointSample
+from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim.capture import trials as capture_trials
 from spaceid_ros.sim.capture.loop import ClosedLoop
 from spaceid_ros.sim.capture.scenes import li_scene, servicer_scene

@@ -14,10 +14,12 @@ from rig import scenario, seconds
 
 from spaceid_ros.cli.demo import chosen_errors
 from spaceid_ros.cli.main import main
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.odometry import PoseSample, TwistSample
 from spaceid_ros.files.bag.writer import write_bag
 from spaceid_ros.files.settings_file import read_settings, settings_text
 from spaceid_ros.files.urdf_file import read_robot, with_inertials
-from spaceid_ros.signals.samples import SECOND, ImuSample, PoseSample, TwistSample
+from spaceid_ros.signals.samples import SECOND
 
 
 @pytest.fixture
@@ -200,15 +202,16 @@ def test_check_lists_every_error(run, inputs, tmp_path):
 def test_check_finds_a_clock_offset():
     from array import array
 
+    from spaceid_ros.devices.base.survey import Survey
     from spaceid_ros.files.audit import timing
-    from spaceid_ros.files.survey import Survey
+    from spaceid_ros.settings import Settings
 
     received = array("q", range(100 * SECOND, 101 * SECOND, SECOND // 50))
     topics = {
         name: Survey(name, "", received, array("q", (t + lead for t in received)))
         for name, lead in (("joints", 0), ("imu", SECOND // 5), ("odometry", -9 * SECOND))
     }
-    assert [(level, re.search(r"is (\S+) s", text)[1]) for level, text in timing(topics)] == [
+    assert [(level, re.search(r"is (\S+) s", text)[1]) for level, text in timing(Settings(), topics)] == [
         ("warning", "+0.2"),
         ("error", "-9"),
     ]

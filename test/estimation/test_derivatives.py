@@ -7,13 +7,15 @@ import numpy as np
 import pytest
 from rig import record
 
+from spaceid_ros.devices.attitude import AttitudeSample
+from spaceid_ros.devices.odometry import PoseSample
+from spaceid_ros.devices.thrusters import ThrustSample, WrenchSample
 from spaceid_ros.estimation.components.effectors import EFFECTORS
 from spaceid_ros.estimation.components.mass import MASS_MODELS
 from spaceid_ros.estimation.components.sensors import SENSORS
 from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.estimation.solver.linearisation import Linearisation
 from spaceid_ros.model.spatial import exp
-from spaceid_ros.signals.samples import AttitudeSample, PoseSample, ThrustSample, WrenchSample
 from spaceid_ros.sim.experiment import Watched
 from spaceid_ros.sim.scenarios import draw
 from spaceid_ros.sim.sensors import SensorSuite

@@ -8,13 +8,15 @@ import pytest
 from numpy.testing import assert_allclose
 from rig import scaled, scenario
 
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.joints import JointSample
 from spaceid_ros.estimation import recording as recording_module
 from spaceid_ros.estimation.monitor import mode_search
 from spaceid_ros.estimation.running import approach, optimiser, stage
 from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.estimation.running.window import Window
 from spaceid_ros.estimation.solver.linearisation import Linearisation
-from spaceid_ros.signals.samples import SECOND, ImuSample, JointSample
+from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.thinning import thinned
 
 

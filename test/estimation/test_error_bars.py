@@ -7,13 +7,14 @@ import numpy as np
 from rig import record, scaled, scenario
 from scipy.signal import lfilter
 
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.thrusters import ThrustSample
 from spaceid_ros.estimation.noise.tolerances import grow, grown_sigma
 from spaceid_ros.estimation.running import stage
 from spaceid_ros.estimation.running.recording import identify
 from spaceid_ros.files.urdf_file import with_inertials
 from spaceid_ros.model import inertial
 from spaceid_ros.settings import parse_settings
-from spaceid_ros.signals.samples import ImuSample, ThrustSample
 from spaceid_ros.sim.campaign import varied
 
 

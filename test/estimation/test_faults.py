@@ -8,16 +8,11 @@ import pytest
 from rig import record, scaled, scenario, seconds
 from scipy.spatial.transform import Rotation
 
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.joints import JointSample
+from spaceid_ros.devices.odometry import PoseSample, TwistSample
 from spaceid_ros.errors import InputError
-from spaceid_ros.signals.samples import (
-    SECOND,
-    ImuSample,
-    JointSample,
-    PoseSample,
-    Sample,
-    StaticFrame,
-    TwistSample,
-)
+from spaceid_ros.signals.samples import SECOND, Sample, StaticFrame
 from spaceid_ros.sim.sensors import SensorSuite
 
 both_ways = pytest.mark.parametrize("online", [False, True], ids=["whole", "online"])

@@ -9,12 +9,12 @@ from capture_loops import already_holding
 from rig import record, scenario
 from scipy.interpolate import make_interp_spline
 
+from spaceid_ros.devices.joints import JointSample
 from spaceid_ros.estimation.running.recording import identify
 from spaceid_ros.estimation.validation.prediction import validate
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.reports.text.validation import remarks
 from spaceid_ros.settings import parse_settings
-from spaceid_ros.signals.samples import JointSample
 from spaceid_ros.signals.spline import Spline
 from spaceid_ros.sim import robots
 from spaceid_ros.sim.capture.scenes import servicer_scene, settings_tree

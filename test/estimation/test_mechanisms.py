@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from rig import record, scaled, scenario
 
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.thrusters import ThrustSample
 from spaceid_ros.estimation.noise.tolerances import grown_sigma
 from spaceid_ros.estimation.running import window
 from spaceid_ros.estimation.running.optimiser import Optimiser
-from spaceid_ros.signals.samples import SECOND, ImuSample, ThrustSample
+from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim.draws import box
 from spaceid_ros.sim.scenarios import draw
 

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from rig import record, scaled, scenario
 
-from spaceid_ros.signals.samples import ImuSample, JointSample, ThrustSample
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.joints import JointSample
+from spaceid_ros.devices.thrusters import ThrustSample
 from spaceid_ros.sim.scenarios import draw
 from spaceid_ros.sim.sensors import SensorSuite
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from rig import scenario, seconds
 
+from spaceid_ros.devices.imu import ImuSample
 from spaceid_ros.estimation import components
 from spaceid_ros.estimation.components.sensors.gyro import Gyro
-from spaceid_ros.signals.samples import ImuSample
 
 WARM_UP = np.array([4e-3, -6e-3, 2e-3])
 

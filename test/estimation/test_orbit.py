@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose
 from rig import record, seconds
 from scipy.integrate import solve_ivp
 
+from spaceid_ros.devices.attitude import AttitudeSample
+from spaceid_ros.devices.joints import JointSample
 from spaceid_ros.errors import InputError
 from spaceid_ros.model import orbit
-from spaceid_ros.signals.samples import AttitudeSample, JointSample
 from spaceid_ros.sim.campaign import run_trial
 from spaceid_ros.sim.experiment import Simulation
 from spaceid_ros.sim.scenarios import draw

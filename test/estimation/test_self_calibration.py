@@ -8,11 +8,13 @@ import pytest
 from rig import record, scaled, scenario, seconds
 from scipy.spatial.transform import Rotation
 
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.odometry import PoseSample, TwistSample
+from spaceid_ros.devices.thrusters import ThrustSample
 from spaceid_ros.estimation.dynamics.priors import TargetPrior
 from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.estimation.running.recording import run_online
 from spaceid_ros.estimation.validation.prediction import validate
-from spaceid_ros.signals.samples import ImuSample, PoseSample, ThrustSample, TwistSample
 from spaceid_ros.sim import robots
 from spaceid_ros.sim.draws import box, changing, paused
 from spaceid_ros.sim.scenarios import draw

@@ -7,9 +7,11 @@ import pytest
 from rig import record, scaled, scenario, seconds
 from scipy.spatial.transform import Rotation
 
+from spaceid_ros.devices.odometry import PoseSample, TwistSample
+from spaceid_ros.devices.thrusters import ThrustSample, WrenchSample
 from spaceid_ros.errors import InputError
 from spaceid_ros.model import inertial
-from spaceid_ros.signals.samples import SECOND, PoseSample, ThrustSample, TwistSample, WrenchSample
+from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim import robots
 from spaceid_ros.sim.draws import box, sines
 from spaceid_ros.sim.experiment import Experiment, Watched

@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.joints import JointSample
+from spaceid_ros.devices.odometry import PoseSample
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.validation import prediction
 from spaceid_ros.estimation.validation.prediction import validate
@@ -12,7 +15,7 @@ from spaceid_ros.model.spatial import rms
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.reports.text.validation import remarks
 from spaceid_ros.settings import parse_settings
-from spaceid_ros.signals.samples import SECOND, ImuSample, JointSample, PoseSample
+from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim import robots
 from spaceid_ros.sim.campaign import varied
 from spaceid_ros.sim.experiment import START_STAMP, Simulation

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from rig import record, scaled, scenario, seconds
 
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.odometry import PoseSample
 from spaceid_ros.estimation import estimator as estimator_module
 from spaceid_ros.estimation.monitor.changes import ChangeWatch
 from spaceid_ros.estimation.monitor.consistency import Verdict
@@ -15,7 +17,6 @@ from spaceid_ros.estimation.running.optimiser import Optimiser
 from spaceid_ros.estimation.running.recording import run_online
 from spaceid_ros.estimation.running.sliding import SHORTEST, slide
 from spaceid_ros.estimation.running.window import Window
-from spaceid_ros.signals.samples import ImuSample, PoseSample
 from spaceid_ros.sim import robots
 from spaceid_ros.sim.draws import changing, random_target, sines
 from spaceid_ros.sim.scenarios import draw

@@ -13,12 +13,15 @@ from bag_making import ARRAY, CONTAINERS, IMU, START, STEP, TEXT, imu, indices, 
 from rig import scenario
 from rosbags.highlevel import AnyReader
 
+from spaceid_ros.devices.camera import CameraSample
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.thrusters import ThrustSample
 from spaceid_ros.errors import InputError
 from spaceid_ros.files.bag import Bag
 from spaceid_ros.files.bag.definitions import standard_types
 from spaceid_ros.files.bag.writer import build_message, write_bag
 from spaceid_ros.settings import parse_settings
-from spaceid_ros.signals.samples import SECOND, CameraSample, ImuSample, StaticFrame, ThrustSample
+from spaceid_ros.signals.samples import SECOND, StaticFrame
 
 ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
 TF = "tf2_msgs/msg/TFMessage"

@@ -16,7 +16,6 @@ from spaceid_ros.files import audit
 from spaceid_ros.files.bag import Bag
 from spaceid_ros.files.settings_file import read_settings
 from spaceid_ros.files.urdf_file import read_robot
-from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.outgoing import to_messages
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim.scenarios import draw
@@ -200,7 +199,8 @@ def test_what_check_proposes_reaches_the_fit_from_every_sensor(tmp_path, monkeyp
     with Bag(inputs[0]) as bag:
         for _, sample in bag.samples(settings, pytest.fail):
             feed.add(sample)
-    heard = {CHANNELS[name].sensor for name in feed.take(everything=True).readings}
+    read = feed.take(everything=True).readings
+    heard = {each.section for each in settings.sensors for channel in each.channels if channel.name in read}
     assert heard == setup.expected.keys() - {"joints", "thrusters", "twist"}
 
 
@@ -227,7 +227,7 @@ def test_a_wrench_gives_the_scale_to_a_robot_without_joints_or_thruster_links(tm
     inertial = '<inertial><mass value="9"/><inertia ixx="1" iyy="1" izz="1"/></inertial>'
     box = f'<robot name="box"><link name="base">{inertial}</link></robot>'
     assert proposed(tmp_path, setup.entries, urdf=box)[0] == 0
-    assert read_settings(tmp_path / "c.yaml").thrusters.topic and "no thruster fires" not in capsys.readouterr().out
+    assert read_settings(tmp_path / "c.yaml").thrusters.topic and "nothing fires" not in capsys.readouterr().out
 
 
 def test_nothing_is_written_where_no_settings_would_work(tmp_path, capsys):

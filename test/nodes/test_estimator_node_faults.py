@@ -17,9 +17,12 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import String
 
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.joints import JointSample
+from spaceid_ros.devices.odometry import PoseSample, TwistSample
 from spaceid_ros.nodes.base import LATCHED
 from spaceid_ros.nodes.outputs import SamplePublisher, filled
-from spaceid_ros.signals.samples import SECOND, ImuSample, JointSample, PoseSample, TwistSample
+from spaceid_ros.signals.samples import SECOND
 
 pytestmark = pytest.mark.nodes
 

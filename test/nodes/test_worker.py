@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from rig import scenario
 
+from spaceid_ros.devices.thrusters import ThrustSample
 from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.nodes.estimator.worker import Worker
 from spaceid_ros.settings.node import NodeSettings
-from spaceid_ros.signals.samples import ThrustSample
 
 PATIENCE = 60
 

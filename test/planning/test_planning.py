@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from spaceid_ros.cli.main import main
 from spaceid_ros.control.plan import Plan
+from spaceid_ros.devices.joints import JointSample
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.results.identifiability import blind_spots
 from spaceid_ros.estimation.running.recording import identify
@@ -18,7 +19,6 @@ from spaceid_ros.files.urdf_file import with_inertials
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.planning.planner import Planner
 from spaceid_ros.settings import parse_settings
-from spaceid_ros.signals.samples import JointSample
 from spaceid_ros.sim import robots
 from spaceid_ros.sim.campaign import varied
 from spaceid_ros.sim.capture.loop import ClosedLoop

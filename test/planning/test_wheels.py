@@ -5,10 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 from rig import record
 
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.joints import JointSample
 from spaceid_ros.errors import InputError
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.planning.planner import Planner
-from spaceid_ros.signals.samples import ImuSample, JointSample
 from spaceid_ros.sim.campaign import varied
 from spaceid_ros.sim.scenarios import following
 

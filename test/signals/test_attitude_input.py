@@ -5,11 +5,12 @@ import pytest
 from bag_making import IMU, START, STEP, make_bag
 from scipy.spatial.transform import Rotation
 
+from spaceid_ros.devices.attitude import AttitudeSample
+from spaceid_ros.devices.imu import ImuSample
 from spaceid_ros.files.bag import Bag
 from spaceid_ros.settings import parse_settings
 from spaceid_ros.signals.channels import SensorStream
 from spaceid_ros.signals.faults import FaultLog
-from spaceid_ros.signals.samples import AttitudeSample, ImuSample
 
 TURNS = Rotation.from_rotvec(np.outer(np.arange(1, 6), [0.1, -0.2, 0.3]))
 FIELDS = {
@@ -29,7 +30,7 @@ def read(folder, type_name, settings):
 @pytest.mark.parametrize("type_name", FIELDS)
 def test_each_message_gives_the_attitude_with_its_own_noise_about_the_boresight(tmp_path, type_name):
     settings = parse_settings({"attitude": {"topic": "/star", "noise": 1e-5, "boresight_noise": 8e-5}})
-    stream = SensorStream(AttitudeSample, settings, FaultLog())
+    stream = SensorStream(AttitudeSample, settings.attitude, FaultLog())
     for sample in read(tmp_path, type_name, settings):
         stream.add(sample)
     measured = stream.between(0, 2 * START)["attitude"]

@@ -7,32 +7,33 @@ import pytest
 from rig import scenario, seconds
 from scipy.spatial.transform import Rotation
 
+from spaceid_ros.devices import DEVICES
+from spaceid_ros.devices.attitude import AttitudeSample
+from spaceid_ros.devices.camera import CameraSample
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.joints import JointSample
+from spaceid_ros.devices.odometry import PoseSample, TwistSample
+from spaceid_ros.devices.thrusters import ThrustSample, WrenchSample
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import parse_settings
-from spaceid_ros.signals.channels import PAIRS
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.feed import Feed
 from spaceid_ros.signals.frames import Frames
-from spaceid_ros.signals.samples import (
-    SECOND,
-    AttitudeSample,
-    CameraSample,
-    ImuSample,
-    JointSample,
-    PoseSample,
-    StaticFrame,
-    ThrustSample,
-    TwistSample,
-    WrenchSample,
-)
+from spaceid_ros.signals.samples import SECOND, StaticFrame
 from spaceid_ros.signals.screening import Screen
 from spaceid_ros.sim import robots
 
 ROBOT = parse_urdf(robots.servicer())
 TOPICS = {f"{sensor}.topic": sensor for sensor in ("imu", "joints", "odometry", "attitude", "camera", "thrusters")}
 STEP, COUNT = SECOND // 50, 600
+PAIRS = {  # the names of the channels in each class of samples
+    kind: [channel.name for channel in carried.channels]
+    for device in DEVICES
+    for kind, carried in getattr(device, "samples", {}).items()
+    if device.section in TOPICS.values()
+}
 KINDS = [*PAIRS, JointSample]
 VECTORS = [(ImuSample, 0), (ImuSample, 1), (PoseSample, 0), (TwistSample, 0), (TwistSample, 1), (CameraSample, 0)]
 IDENTITY = [0.0, 0.0, 0.0, 1.0]

@@ -7,11 +7,12 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rig import scenario
 from spaceid_ros.msg import InertialEstimates
 
+from spaceid_ros.devices.odometry import TwistSample
 from spaceid_ros.files.urdf_file import with_inertials
 from spaceid_ros.nodes.estimate_message import from_message
 from spaceid_ros.nodes.outputs import SamplePublisher
-from spaceid_ros.settings.schema import flatten
-from spaceid_ros.signals.samples import SECOND, TwistSample
+from spaceid_ros.schema import flatten
+from spaceid_ros.signals.samples import SECOND
 
 SLICE = SECOND // 10
 

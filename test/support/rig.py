@@ -8,8 +8,8 @@ import numpy as np
 from spaceid_ros.estimation.running.recording import identify
 from spaceid_ros.model import inertial
 from spaceid_ros.model.urdf import parse_urdf
+from spaceid_ros.schema import flatten
 from spaceid_ros.settings import parse_settings
-from spaceid_ros.settings.schema import flatten
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim.experiment import START_STAMP, Experiment, Simulation
 from spaceid_ros.sim.scenarios import draw

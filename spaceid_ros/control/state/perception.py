@@ -14,6 +14,11 @@ from spaceid_ros.control.state.sensing import Repeats, usable
 from spaceid_ros.control.state.target.filter import Sighting, TrackModel, Viewpoint
 from spaceid_ros.control.state.target.motion import TargetMotion
 from spaceid_ros.control.state.target.tracker import Tracker
+from spaceid_ros.devices.attitude import AttitudeSample
+from spaceid_ros.devices.camera import CameraSample
+from spaceid_ros.devices.imu import ImuSample
+from spaceid_ros.devices.joints import JointSample
+from spaceid_ros.devices.odometry import PoseSample
 from spaceid_ros.errors import InputError
 from spaceid_ros.model.lapack import inverse
 from spaceid_ros.model.robot import Robot
@@ -21,17 +26,7 @@ from spaceid_ros.model.spatial import Array, transform
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.frames import Frames
-from spaceid_ros.signals.samples import (
-    SECOND,
-    AttitudeSample,
-    CameraSample,
-    Floats,
-    ImuSample,
-    JointSample,
-    PoseSample,
-    Sample,
-    StaticFrame,
-)
+from spaceid_ros.signals.samples import SECOND, Floats, Sample, StaticFrame
 from spaceid_ros.signals.screening import Screen
 
 _USUAL_CAMERA = (1e-3, 0.0175)  # m and rad, where neither settings nor message give the noise

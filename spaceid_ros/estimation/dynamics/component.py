@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
+from spaceid_ros.devices.base.commanded import Actuator
 from spaceid_ros.estimation.dynamics.partials import Partials
 from spaceid_ros.estimation.dynamics.variables import ProcessNoise, Variable
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings import Settings
-from spaceid_ros.signals.span import Actuator
 
 if TYPE_CHECKING:
     from spaceid_ros.estimation.dynamics.initialisation import Start
@@ -31,6 +31,10 @@ class Setup(NamedTuple):
     sizes: Array  # the order of magnitude of each entry of the whole robot's π
     actuators: tuple[Actuator, ...]  # those that the settings list or that have fired
     modes: tuple[Mode, ...]  # the soft modes that the settings list or that have been found
+
+    def actuators_of(self, device: str) -> list[Actuator]:
+        """Return the actuators of the device that has this section."""
+        return [each for each in self.actuators if each.device == device]
 
 
 class Linear(NamedTuple):

@@ -19,7 +19,7 @@ POSITION = "position"
 VELOCITY = "velocity"
 _ANY_SPIN = 1e3  # rad/s: a prior sigma that says nothing, yet keeps the arithmetic finite; as is the next
 _ANY_DISTANCE = 1e4  # m, and m/s
-_OWN_ORIGIN = 1.0  # m and m/s: the prior sigma where no odometry sets the world's origin
+_OWN_ORIGIN = 1.0  # m and m/s: the prior sigma where no sensor sets the world's origin
 ANY_ATTITUDE = 3.0  # rad: a prior sigma that says nothing
 
 
@@ -27,8 +27,7 @@ class FloatingBase(Component):
     """The base's attitude, and the robot's angular momentum, centre of mass and its velocity, in the world."""
 
     def variables(self) -> Iterator[Variable]:
-        odometry = self.settings.odometry
-        distance = _ANY_DISTANCE if odometry.topic or odometry.twist_topic else _OWN_ORIGIN
+        distance = _ANY_DISTANCE if any(each.tracks_place for each in self.settings.sensors) else _OWN_ORIGIN
         yield State(ATTITUDE, "rad", ANY_ATTITUDE, diffuse=True, rotation=True)
         yield State(MOMENTUM, "N m s", _ANY_SPIN * self.setup.sizes[4], diffuse=True)
         yield State(POSITION, "m", distance, diffuse=True)

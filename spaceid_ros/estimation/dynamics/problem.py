@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from spaceid_ros.devices.base.commanded import Actuator, CommandedDevice
 from spaceid_ros.errors import InputError, unknown
 from spaceid_ros.estimation.dynamics.bodies import first_guess, variable_of
 from spaceid_ros.estimation.dynamics.component import Component, Mode, Setup
@@ -22,7 +23,7 @@ from spaceid_ros.model.momentum import momentum_basis, terms_of
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array, exp, log, transposed
 from spaceid_ros.settings import Settings
-from spaceid_ros.signals.span import Actuator, Span
+from spaceid_ros.signals.span import Span
 
 MAX_UNKNOWN_LINKS = 20  # the fit's time grows as the cube of their number
 _POSES = 9  # in which a change of the robot's inertia is measured
@@ -76,7 +77,7 @@ class Problem:
         if not system[0] > 0 or np.linalg.eigvalsh(inertial.tensor(inertial.to_values(system)[4:]))[0] <= 0:
             raise InputError("The URDF gives the robot no mass or no inertia. Add an <inertial> to its base.")
         self.sizes = inertial.linear_sizes(system)
-        listed = (Actuator(name, is_wrench=False) for name in settings.thrusters.names if settings.thrusters.topic)
+        listed = (actuator for device in settings.commanded for actuator in device.actuators)
         self.actuators = tuple(listed if actuators is None else actuators)
         self.modes = tuple(modes or map(Mode, settings.modes.frequencies))
         setup = Setup(robot, settings, self.guess, self.sizes, self.actuators, self.modes)
@@ -84,11 +85,7 @@ class Problem:
         self.effectors = [effector for kind in kinds.effectors if (effector := kind(setup)).is_used()]
         self.mass_models = [model for kind in kinds.mass_models if (model := kind(setup)).is_used()]
         self._base = FloatingBase(setup)
-        if not self.sensors:
-            raise InputError(
-                "No sensor watches the base. "
-                "Set at least one of 'imu.topic', 'odometry.topic', 'attitude.topic', 'camera.topic'."
-            )
+        settings.require_a_sensor()
         self.components: list[Component] = [*self.mass_models, self._base, *self.effectors, *self.sensors]
         # In the order in which they are tuned. Slip is last, as it could stand in for any of the others.
         noisy = [*self.effectors, *self.sensors, *self.mass_models, self._base]
@@ -210,8 +207,9 @@ def _check(robot: Robot, settings: Settings) -> None:
             raise InputError(f"'identify' lists '{name}' twice.")
     if len(settings.identify) > MAX_UNKNOWN_LINKS:
         raise InputError(f"'identify' lists {len(settings.identify)} links; the limit is {MAX_UNKNOWN_LINKS}.")
-    for name in settings.thrusters.names:
-        robot.link(name, "link in 'thrusters.names':")
+    for device in settings.devices:
+        for name in device.names if isinstance(device, CommandedDevice) else ():
+            robot.link(name, f"link in '{device.section}.names':")
     moving = [link.joint.name for link in robot.links.values() if link.joint]
     for name, *_ in settings.joints.own_noise:
         if name not in moving:

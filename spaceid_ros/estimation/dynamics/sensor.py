@@ -7,7 +7,7 @@ import numpy as np
 
 from spaceid_ros.estimation.dynamics.component import Component, Extra
 from spaceid_ros.estimation.dynamics.partials import Partials
-from spaceid_ros.estimation.dynamics.variables import Constant, Variable
+from spaceid_ros.estimation.dynamics.variables import Constant, Scope, Variable
 from spaceid_ros.model.spatial import Array, log, transposed
 from spaceid_ros.signals.span import Readings
 
@@ -39,11 +39,12 @@ class Sensor(Component):
 
     channels: ClassVar[tuple[str, ...]]  # keys of `signals.channels.CHANNELS`
     section: ClassVar[str]  # of the settings
+    wander: ClassVar[float] = 2.0  # times its noise, by which it may err slowly without that being a misfit
     needs_close_start: ClassVar[bool] = False  # its derivatives mislead a fit that is still far from the answer
     needs_short_start: ClassVar[bool] = False  # its states can be initialised only from a fit of a few seconds
 
     def is_used(self) -> bool:
-        return bool(getattr(self.settings, self.section).topic)
+        return bool(getattr(self.settings, self.section).topics)
 
     @property
     def delays(self) -> tuple[str, ...]:
@@ -62,7 +63,7 @@ class Sensor(Component):
 
     def variables(self) -> Iterator[Variable]:
         for name in self.delays[:1]:
-            yield Constant(name, "s", _DELAY_SIGMA, ("",), source="the sensors' delays", saved=False)
+            yield Constant(name, "s", _DELAY_SIGMA, ("",), source="the sensors' delays", scope=Scope.RECORDING)
 
     def extras(self) -> Iterator[Extra]:
         yield from (Extra(name, (name,)) for name in self.delays)

@@ -24,6 +24,13 @@ class Restart(Enum):
     GAP = "the data were interrupted, so a sensor may have been restarted"
 
 
+class Scope(Enum):
+    """What a constant belongs to."""
+
+    ROBOT = "it holds for every recording and every run of this robot, as a mount or a gain does"
+    RECORDING = "it holds only while the devices stay switched on and the robot in one place, as a bias or a tilt does"
+
+
 @dataclass(frozen=True, eq=False)
 class Variable:
     """A vector of unknowns. `sigma` is the prior sigma of each entry, or of all."""
@@ -53,7 +60,7 @@ class Constant(Variable):
     limit: float = np.inf  # no built robot is further off than this, so a larger value is a misfit
     follows_group: bool = True  # or else it grows only on its own evidence
     always_grows: bool = False  # even on an ideal robot, and by itself
-    saved: bool = True  # whether it holds for a later run too
+    scope: Scope = Scope.ROBOT
 
 
 @dataclass(frozen=True, eq=False)

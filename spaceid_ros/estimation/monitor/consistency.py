@@ -29,9 +29,7 @@ _FEWEST_FOR_OUTLIERS = 100  # readings, for their share of outliers to count
 _PACE_RANGE = 0.2, 100.0  # 1/s: keeps the yardsticks finite for a base that is nearly still, or only jitters
 _SPARSE = 2  # readings in an interval, under which the joints' path between their samples is a guess
 _PATH_ERROR = 1 / 20  # of the turning, times (pace × interval)⁴: the error of that guess
-_FILTERED_WANDER = 3.0  # times its noise, by which a filtered sensor may err slowly;
-_GYRO_WANDER = 0.5  # the same for a gyro, whose bias is modelled,
-_OTHER_WANDER = 2.0  # and for any other sensor
+_FILTERED_WANDER = 3.0  # times its noise, by which a filtered sensor may err slowly
 _FEWEST_FOR_NOISE = 20  # readings that show their own white noise
 _MOST_RESIDUAL = 10.0  # times the noise, beyond which the prediction misses the readings,
 _MISSED_SHARE = 0.2  # if that is also beyond this part of their variation
@@ -162,7 +160,7 @@ def _residuals(fit: Fit) -> Iterator[_Unexplained]:
         if linearisation.sensors[name].error_time:
             wander = _FILTERED_WANDER * max(noise, white)
         else:
-            wander = noise * (_GYRO_WANDER if name == "gyro" else _OTHER_WANDER)
+            wander = noise * linearisation.sensors[name].wander
         yield _Unexplained(symptom, _lasting(errors, linearisation.intervals(name)[kept]), unit, wander)
         if readings.value.ndim == 2 and kept.sum() > _FEWEST_FOR_NOISE:
             values = np.where(measured, readings.value[kept], 0.0)

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from spaceid_ros.devices.base.commanded import Actuator
 from spaceid_ros.estimation.dynamics.component import Mode
 from spaceid_ros.estimation.dynamics.priors import BodyPrior, SeenShape, TargetPrior
 from spaceid_ros.estimation.dynamics.problem import Problem
-from spaceid_ros.estimation.dynamics.variables import Restart
+from spaceid_ros.estimation.dynamics.variables import Restart, Scope
 from spaceid_ros.estimation.results.error_bars import UNMODELLED, Snapshot
 from spaceid_ros.estimation.running.sliding import is_settled
 from spaceid_ros.estimation.running.window import Window
@@ -17,7 +18,6 @@ from spaceid_ros.estimation.solver.fit import Tuning
 from spaceid_ros.estimation.solver.triangular import triangular
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array, norm
-from spaceid_ros.signals.span import Actuator
 
 
 def remembered(snapshot: Snapshot) -> dict[str, Any]:
@@ -25,7 +25,7 @@ def remembered(snapshot: Snapshot) -> dict[str, Any]:
     window = snapshot.window
     problem = window.problem
     posterior = window.posterior
-    saved = [each for each in problem.constants if each.saved]
+    saved = [each for each in problem.constants if each.scope is Scope.ROBOT]
     entries = np.concatenate([np.arange(problem.constant_count)[problem.place[each.name]] for each in saved])
     passing = ~np.isin(np.arange(problem.constant_count), entries)
     belief = posterior.belief.marginalised(passing, problem.nominal, posterior.sigma).given_the_rest(entries)
@@ -58,7 +58,7 @@ def remembered(snapshot: Snapshot) -> dict[str, Any]:
 
 def recalled(problem: Problem, memory: Mapping[str, Any]) -> Snapshot:
     """Return the snapshot that a memory stands for. Constants that these settings lack are marginalised."""
-    fired = [Actuator(*each) for each in memory["actuators"] if problem.settings.thrusters.topic]
+    fired = [each for listed in memory["actuators"] if (each := Actuator(*listed)).device in problem.settings.topics]
     actuators = tuple(dict.fromkeys([*problem.actuators, *fired]))
     problem = Problem(
         problem.robot, problem.settings, problem.kinds, actuators, [Mode(*_numbers(each)) for each in memory["modes"]]

@@ -106,7 +106,7 @@ class Estimator:
         with np.errstate(all="ignore"):
             span = self.feed.take(everything)
             if span is not None and self._frozen is None:
-                fired = self.feed.streams.thrust.first_firing
+                fired = self.feed.streams.first_firing
                 if span.fresh[0] and fired is not None and fired < span.edges[0, 0]:
                     self.stage.lose_momentum()
                 try:
@@ -166,7 +166,7 @@ class Estimator:
         if event not in ("capture", "release"):
             raise unknown("event", event, ("capture", "release"))
         self.feed.skip()
-        self.feed.streams.muted = {"camera"} if event == "capture" else set()
+        self.feed.streams.holding = event == "capture"
         self.stage.relearn(event == "capture")
         if prior is not None and event == "capture" and isinstance(self.stage, WindowStage):
             self.stage.expect(prior)

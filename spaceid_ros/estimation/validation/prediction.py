@@ -135,7 +135,7 @@ class _Run:
             if (span := self.feed.take(everything)) is not None:
                 stage = WindowStage(self.problem, self.feed, self.log, online=False, fixed=[known_links.GROUP])
                 window = Window(self.problem)
-                first_firing = self.feed.streams.thrust.first_firing
+                first_firing = self.feed.streams.first_firing
                 if self._begun or (first_firing is not None and first_firing < span.edges[0, 0]):
                     stage.window.at_rest = window.at_rest = False
                 self.fired = self.fired or bool(span.wrench.any())

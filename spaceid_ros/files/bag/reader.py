@@ -12,9 +12,9 @@ from spaceid_ros.files.bag.definitions import Types, type_name
 from spaceid_ros.files.bag.files import open_files
 from spaceid_ros.files.bag.storage import Block, Channel, ForwardClock, Storage, in_time_order
 from spaceid_ros.settings import Settings
-from spaceid_ros.signals.messages import CONVERTERS, STATIC_FRAMES_TOPIC, MessageReader
+from spaceid_ros.signals.messages import CONVERTERS, STATIC_FRAMES_TOPIC, TRANSFORMS, MessageReader, static_frames
 from spaceid_ros.signals.receipt import ReceiptClock
-from spaceid_ros.signals.samples import Sample
+from spaceid_ros.signals.samples import Sample, StaticFrame
 
 Decode = Callable[[bytes], Any]
 
@@ -94,19 +94,22 @@ class Bag:
             readers.setdefault(name, []).append(
                 MessageReader(source, name, self.topics[name].type_name, settings, warn)
             )
-        return self._samples(readers, settings, warn)
+        return self._samples(readers, warn)
+
+    def static_frames(self) -> list[StaticFrame]:
+        """Return all that the bag has on `/tf_static`."""
+        name = self.find(STATIC_FRAMES_TOPIC)
+        if name is None or self.topics[name].type_name != TRANSFORMS:
+            return []
+        return [frame for _, _, message in self.messages([name]) for frame in static_frames(message)]
 
     def _samples(
-        self, readers: dict[str, list[MessageReader]], settings: Settings, warn: Callable[[str], None]
+        self, readers: dict[str, list[MessageReader]], warn: Callable[[str], None]
     ) -> Iterator[tuple[int, Sample]]:
         told = len(self.warnings)
         for text in self.warnings:
             warn(text)
-        name = self.find(STATIC_FRAMES_TOPIC)
-        if name and self.topics[name].type_name in CONVERTERS["static_frames"]:
-            frames = MessageReader("static_frames", name, self.topics[name].type_name, settings, warn)
-            for _, _, message in self.messages([name]):
-                yield from ((self.start, frame) for frame in frames.read(message, 0))
+        yield from ((self.start, frame) for frame in self.static_frames())
         receipts = ReceiptClock()
         for name, time, message in self._read(readers, self._types.sample_decoder):
             for reader in readers[name]:

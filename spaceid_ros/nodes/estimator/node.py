@@ -6,7 +6,6 @@ from typing import Any
 from std_srvs.srv import SetBool, Trigger
 from visualization_msgs.msg import MarkerArray
 
-from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.results.estimate import Estimate
 from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.model.urdf import parse_urdf
@@ -30,8 +29,7 @@ class EstimatorNode(SpaceidNode):
 
     def __init__(self) -> None:
         super().__init__("spaceid_estimator")
-        if not self.settings.topics.keys() & {"imu", "odometry", "twist", "attitude", "camera"}:
-            raise InputError("No sensor of the base's motion is set. Set 'imu.topic', 'odometry.topic' or both.")
+        self.settings.require_a_sensor()
         self._worker: Worker | None = None
         self._frozen = False
         self._estimates = self.create_publisher(InertialEstimates, ESTIMATES_TOPIC, LATCHED)

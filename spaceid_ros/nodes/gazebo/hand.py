@@ -14,14 +14,15 @@ from std_msgs.msg import Empty, String
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
+from spaceid_ros.devices.camera import CameraSample
 from spaceid_ros.errors import InputError
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array, exp, from_quaternion, log, to_quaternion, transform
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.nodes.base import SpaceidNode, run
 from spaceid_ros.nodes.outputs import SamplePublisher
-from spaceid_ros.settings.schema import setting
-from spaceid_ros.signals.samples import SECOND, CameraSample
+from spaceid_ros.schema import setting
+from spaceid_ros.signals.samples import SECOND
 
 _REACH_DISTANCE = 0.02  # m within which the fingers catch the grasp point, as in the MuJoCo simulator
 _REACH_ANGLE = 0.1  # rad, likewise

@@ -20,8 +20,8 @@ from spaceid_ros.reports import terminal
 from spaceid_ros.reports.pages import plots
 from spaceid_ros.reports.pages.page import BAD, DOUBTFUL, GOOD, Page
 from spaceid_ros.reports.text import validation as validation_text
+from spaceid_ros.schema import specs
 from spaceid_ros.settings import PARAMETER_NAMES, Settings
-from spaceid_ros.settings.schema import specs
 from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.faults import COUNTED, FaultLog
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from spaceid_ros.devices.camera import CameraSample
 from spaceid_ros.model.spatial import Array, exp, from_quaternion, to_quaternion
-from spaceid_ros.signals.samples import CameraSample, Sample
+from spaceid_ros.signals.samples import Sample
 
 _FLIP = 0.4  # rad between the two poses of a flat marker
 

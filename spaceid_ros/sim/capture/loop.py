@@ -6,11 +6,12 @@ import numpy as np
 
 from spaceid_ros.control.controller import Controller
 from spaceid_ros.control.tasks.task import Outcome
+from spaceid_ros.devices.thrusters import ThrustSample
 from spaceid_ros.estimation.results.estimate import Estimate
 from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.settings import Settings, parse_settings
-from spaceid_ros.signals.samples import SECOND, Sample, ThrustSample
+from spaceid_ros.signals.samples import SECOND, Sample
 from spaceid_ros.sim.capture.scenes import settings_tree
 from spaceid_ros.sim.capture.world import MISSED, TICK, World
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spaceid_ros.devices.camera import CameraSample
 from spaceid_ros.model.spatial import Array, log, to_quaternion
-from spaceid_ros.signals.samples import SECOND, CameraSample, Sample
+from spaceid_ros.signals.samples import SECOND, Sample
 from spaceid_ros.sim.capture.backlash import PlantWithBacklash
 from spaceid_ros.sim.capture.faults import Faults
 from spaceid_ros.sim.capture.solids import Contact, Solids

@@ -8,7 +8,7 @@ import numpy as np
 from spaceid_ros.estimation.dynamics.component import Extra
 from spaceid_ros.estimation.dynamics.effector import Effector, Load, LoadPartials
 from spaceid_ros.estimation.dynamics.partials import Partials, Quantity
-from spaceid_ros.estimation.dynamics.variables import Constant, Variable
+from spaceid_ros.estimation.dynamics.variables import Constant, Scope, Variable
 from spaceid_ros.model.spatial import EYE, Array, apply, cross, skew
 
 if TYPE_CHECKING:
@@ -27,8 +27,10 @@ class AirTable(Effector):
 
     def variables(self) -> Iterator[Variable]:
         table = self.settings.table
-        yield Constant(_TILT, "m/s²", table.tilt * _GRAVITY, source="the table's tilt", saved=False)
-        yield Constant(_DRAG, "1/s", table.drag, ("linear", "angular"), source="the table's drag", saved=False)
+        yield Constant(_TILT, "m/s²", table.tilt * _GRAVITY, source="the table's tilt", scope=Scope.RECORDING)
+        yield Constant(
+            _DRAG, "1/s", table.drag, ("linear", "angular"), source="the table's drag", scope=Scope.RECORDING
+        )
 
     def extras(self) -> Iterator[Extra]:
         yield from (Extra(f"tilt.{axis}", (_TILT,), index) for index, axis in enumerate("xy"))

@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spaceid_ros.devices.base.commanded import Actuator
+from spaceid_ros.devices.thrusters import THRUSTER_GAIN
 from spaceid_ros.estimation.components.effectors.disturbance import Disturbance, SlowDisturbance
 from spaceid_ros.estimation.dynamics.component import Extra
 from spaceid_ros.estimation.dynamics.effector import Effector, Load, LoadPartials
 from spaceid_ros.estimation.dynamics.partials import Partials, Quantity
 from spaceid_ros.estimation.dynamics.variables import AXES, Constant, ProcessNoise, Values, Variable
 from spaceid_ros.model.spatial import Array, apply, cross, exp, left_jacobian, norm, skew, times
-from spaceid_ros.signals.span import Actuator
 
 if TYPE_CHECKING:
     from spaceid_ros.estimation.dynamics.shooting import Midpoints, Trajectory
 
-_GROUP = "thrusters"
+_DEVICE = "thrusters"
 _COMMON = "common_gain"
 _LAG = "thrust_lag"
 _WRENCH_AXES = ("force_x", "force_y", "force_z", "torque_x", "torque_y", "torque_z")
@@ -49,14 +50,14 @@ class Thrusters(Effector):
 
     def variables(self) -> Iterator[Variable]:
         tolerance = self.settings.tolerance
-        gain = tolerance.sigma("thruster_gain", self.settings.thrusters.gain_sigma)
+        gain = tolerance.of(THRUSTER_GAIN, self.settings.thrusters.gain_sigma)
         yield Constant(
             _COMMON,
             "",
-            type(gain)(min(gain, tolerance.sigma("thruster_gain"))),  # stated if the gains' own is
+            type(gain)(min(gain, tolerance.of(THRUSTER_GAIN))),  # stated if the gains' own is
             ("",),
             source="the thrusters' common gain",
-            group=_GROUP,
+            group=_DEVICE,
             describe=lambda values: f"the thrusters give {1 + values[_COMMON][0]:.2g} of the commanded thrust",
             limit=_GAIN_LIMIT,
         )
@@ -66,18 +67,18 @@ class Thrusters(Effector):
             tolerance.sigma("thruster_lag"),
             ("",),
             source="the thrust's lag",
-            group=_GROUP,
+            group=_DEVICE,
             describe=lambda values: f"the thrust comes {values[_LAG][0]:.2g} s later than the settings say",
             limit=_LAG_LIMIT,
         )
-        for actuator in self.setup.actuators:
+        for actuator in self.setup.actuators_of(_DEVICE):
             yield Constant(
                 _gain(actuator),
                 "",
                 gain,
-                _WRENCH_AXES if actuator.is_wrench else ("",),
+                _WRENCH_AXES if actuator.is_net else ("",),
                 source="each thruster's own gain",
-                group=_GROUP,
+                group=_DEVICE,
                 describe=partial(_describe_gain, actuator),
                 limit=_GAIN_LIMIT,
             )
@@ -85,9 +86,9 @@ class Thrusters(Effector):
                 _direction(actuator),
                 "rad",
                 tolerance.sigma("thruster_direction"),
-                AXES if actuator.is_wrench else AXES[:2],
+                AXES if actuator.is_net else AXES[:2],
                 source="the thrusters' directions",
-                group=_GROUP,
+                group=_DEVICE,
                 describe=partial(_describe_direction, actuator),
                 limit=_DIRECTION_LIMIT,
             )
@@ -98,8 +99,8 @@ class Thrusters(Effector):
 
     def extras(self) -> Iterator[Extra]:
         yield Extra(_LAG, (_LAG,))
-        for actuator in self.setup.actuators:
-            for index, label in enumerate(_WRENCH_AXES if actuator.is_wrench else (actuator.name,)):
+        for actuator in self.setup.actuators_of(_DEVICE):
+            for index, label in enumerate(_WRENCH_AXES if actuator.is_net else (actuator.name,)):
                 yield Extra(f"gains.{label}", (_gain(actuator), _COMMON), index, is_gain=True)
 
     def process_noises(self) -> Iterator[ProcessNoise]:
@@ -128,10 +129,10 @@ class Thrusters(Effector):
         span = trajectory.span
         body = trajectory.body
         lag = np.hypot(trajectory.values[_LAG][0], self.settings.tolerance.sigma("thruster_lag"))
-        if not (lag and span.firings):
+        if not (lag and span.firings_of(_DEVICE)):
             return {}
         steps = np.zeros((len(span.steps), 6))
-        for firing in span.firings.values():
+        for firing in span.firings_of(_DEVICE).values():
             force = apply(firing.axes, firing.slope[:, :3])
             steps += np.hstack(
                 [force, apply(firing.axes, firing.slope[:, 3:]) + cross(firing.place - body.centre, force)]
@@ -147,7 +148,7 @@ class Thrusters(Effector):
     def _wrenches(self, at: "Midpoints", with_partials: bool) -> Iterator[tuple[Array, Array, Partials]]:
         """Yield the steps in which each actuator acts, and its force and torque there about the base's origin."""
         values = at.values
-        for actuator, firing in at.span.firings.items():
+        for actuator, firing in at.span.firings_of(_DEVICE).items():
             commands = firing.level[:-1] - values[_LAG] * firing.slope[:-1]
             steps = np.flatnonzero(commands.any(axis=1) | firing.slope[:-1].any(axis=1))
             turn = np.zeros(3)
@@ -166,13 +167,13 @@ class Thrusters(Effector):
                 by_gains = to_base * (common * commands[steps])[:, None]
                 by_turn = times(-skew(own.reshape(-1, 2, 3)).reshape(-1, 6, 3), left_jacobian(-turn))
                 partials[_COMMON] = (wrench / common)[:, :, None]
-                partials[_gain(actuator)] = by_gains if actuator.is_wrench else by_gains[:, :, 2:3]
+                partials[_gain(actuator)] = by_gains if actuator.is_net else by_gains[:, :, 2:3]
                 partials[_direction(actuator)] = to_base @ by_turn[:, :, : len(values[_direction(actuator)])]
                 partials[_LAG] = -apply(to_base, gain * firing.slope[steps])[:, :, None]
             yield steps, wrench, partials
 
     def load(self, at: "Midpoints") -> Load | None:
-        if not at.span.firings:
+        if not at.span.firings_of(_DEVICE):
             return None
         if self not in at.memo:
             at.memo[self] = np.zeros((len(at.centre), 6))
@@ -214,7 +215,7 @@ def _pulse_sigmas(state: str, is_angular: bool, seconds: float, trajectory: "Tra
     span = trajectory.span
     body = trajectory.body
     squares = np.zeros(len(span))
-    for firing in span.firings.values():
+    for firing in span.firings_of(_DEVICE).values():
         size = norm(firing.level[:, :3]) / body.mass
         if is_angular:
             size = np.hypot(size * np.sqrt(body.mass / body.mean_moment), norm(firing.level[:, 3:]) / body.mean_moment)
@@ -226,7 +227,7 @@ def _pulse_sigmas(state: str, is_angular: bool, seconds: float, trajectory: "Tra
 def _describe_gain(actuator: Actuator, values: Values) -> str:
     errors = values[_gain(actuator)]
     worst = int(abs(errors).argmax())
-    name = f"the wrench's {_WRENCH_AXES[worst]}" if actuator.is_wrench else actuator.name
+    name = f"the wrench's {_WRENCH_AXES[worst]}" if actuator.is_net else actuator.name
     gain = (1 + values[_COMMON][0]) * (1 + errors[worst])
     return f"{name} gives no thrust" if abs(gain) < _DEAD else f"{name} gives {gain:.2g} of its commanded thrust"
 

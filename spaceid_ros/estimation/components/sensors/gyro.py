@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from spaceid_ros.devices.imu import GYRO_SCALE
 from spaceid_ros.estimation.components.sensors.frame import Frame
 from spaceid_ros.estimation.components.sensors.triad import LEAST_WALK, Triad
 from spaceid_ros.estimation.dynamics.component import Extra
@@ -22,13 +23,14 @@ class Gyro(Sensor):
 
     channels = ("gyro",)
     section = "imu"
+    wander = 0.5  # its bias is modelled
     _triad = Triad("gyro", "the gyro", "rate", "rad/s")
 
     def variables(self) -> Iterator[Variable]:
         yield from super().variables()
         imu = self.settings.imu
         tolerance = self.settings.tolerance
-        scale = tolerance.sigma("gyro_scale", imu.scale_sigma)
+        scale = tolerance.of(GYRO_SCALE, imu.scale_sigma)
         yield from self._triad.variables(scale, tolerance.sigma("gyro_misalignment"), imu.bias)
 
     def extras(self) -> Iterator[Extra]:

@@ -9,7 +9,7 @@ from spaceid_ros.estimation.components.offset import Offset
 from spaceid_ros.estimation.components.sensors.frame import MOUNT_LIMITS, Frame
 from spaceid_ros.estimation.dynamics.component import Linear, Setup
 from spaceid_ros.estimation.dynamics.sensor import Observed, Residual, Sensor, differenced, slope_between_readings
-from spaceid_ros.estimation.dynamics.variables import Constant, Variable
+from spaceid_ros.estimation.dynamics.variables import Constant, Scope, Variable
 from spaceid_ros.model import orbit
 from spaceid_ros.model.spatial import Array, apply, cross, log, norm, skew, transposed
 from spaceid_ros.signals.robust import median
@@ -35,9 +35,6 @@ class _Odometry(Sensor):
         metres = self.settings.tolerance.sigma("odometry_position")
         radians = self.settings.tolerance.sigma("odometry_rotation")
         self._mount = Offset("odometry_mount", "the odometry's mount", metres, radians, "odometry", MOUNT_LIMITS)
-
-    def is_used(self) -> bool:
-        return bool(self.settings.odometry.topic or self.settings.odometry.twist_topic)
 
     @property
     def error_time(self) -> float:
@@ -113,7 +110,9 @@ class Twist(_Odometry):
     def variables(self) -> Iterator[Variable]:
         yield from super().variables()
         if self.delays:
-            yield Constant(_TWIST_DELAY, "s", _TWIST_DELAY_SIGMA, ("",), source="the sensors' delays", saved=False)
+            yield Constant(
+                _TWIST_DELAY, "s", _TWIST_DELAY_SIGMA, ("",), source="the sensors' delays", scope=Scope.RECORDING
+            )
 
     def predict(self, trajectory: "Trajectory", channel: str, readings: Readings) -> Residual:
         frame = Frame(trajectory, channel, readings.node, self._mount)

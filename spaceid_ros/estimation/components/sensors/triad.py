@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spaceid_ros.estimation.dynamics.component import Extra, Linear
-from spaceid_ros.estimation.dynamics.variables import AXES, Constant, Restart, State, Values, Variable
+from spaceid_ros.estimation.dynamics.variables import AXES, Constant, Restart, Scope, State, Values, Variable
 from spaceid_ros.model.spatial import EYE, Array
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class Triad:
             describe=self._describe_misalignment,
             limit=_MISALIGNMENT_LIMIT,
         )
-        yield Constant(self._bias, self._unit, bias, source=f"{self._what}'s bias", saved=False)
+        yield Constant(self._bias, self._unit, bias, source=f"{self._what}'s bias", scope=Scope.RECORDING)
         yield State(self.walk, self._unit, bias, restart=Restart.GAP)
 
     def extras(self) -> Iterator[Extra]:

@@ -45,6 +45,11 @@ def setting(
     )
 
 
+def tolerance_setting(usual: float, description: str, unit: str = "") -> Any:
+    """Declare a setting that states a tolerance, which is otherwise the `usual` one."""
+    return setting(None, f"{description} Default: {usual:g} times `tolerance.level`.", unit, 0.0, 10.0)
+
+
 def specs(section: type, prefix: str = "") -> Iterator[Spec]:
     """Yield every setting of a section and of the sections inside it, in declaration order."""
     for item in fields(section):

@@ -1,21 +1,20 @@
-"""Thruster commands, and the wrench that they deliver."""
+"""The commands of one device, and what its actuators make of them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from spaceid_ros.devices.base.commanded import Actuator, Axis, CommandedDevice
 from spaceid_ros.model.kinematics import Kinematics
 from spaceid_ros.model.spatial import Array
-from spaceid_ros.settings.sensors import ThrusterSettings
 from spaceid_ros.signals.buffer import Buffer
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.frames import Frames
-from spaceid_ros.signals.samples import SECOND, ThrustSample, WrenchSample
-from spaceid_ros.signals.span import Actuator, Firing
+from spaceid_ros.signals.samples import SECOND, Sample
+from spaceid_ros.signals.span import Firing
 
-Axis = tuple[Actuator, int]  # which of its three forces and three torques; a thruster has only number 2
-_ABSURD = 1e9  # N or N m: no command is so large
-_SETTLING = 15  # time constants after which a thruster has forgotten its past
+_ABSURD = 1e9  # in SI units: no command is so large
+_SETTLING = 15  # time constants after which an actuator has forgotten its past
 
 
 class Profile(NamedTuple):
@@ -31,29 +30,23 @@ def _merge(commands: dict[Axis, float], other: dict[Axis, float]) -> bool:
     return news
 
 
-class ThrustStream:
-    """The commands of all actuators, in order. Each holds until that actuator's next."""
+class CommandStream:
+    """The commands of a device's actuators, in order. Each holds until that actuator's next."""
 
-    def __init__(self, settings: ThrusterSettings, frames: Frames, log: FaultLog) -> None:
-        self._settings = settings
+    def __init__(self, device: CommandedDevice, frames: Frames, log: FaultLog) -> None:
+        self._device = device
         self._frames = frames
         self._log = log
-        self._memory = round((_SETTLING * settings.rise_time + settings.minimum_pulse) * SECOND) + 1
+        self._memory = round((_SETTLING * device.rise_time + device.minimum_pulse) * SECOND) + 1
         self._buffer: Buffer[dict[Axis, float]] = Buffer(log, _merge)
         self.first_firing: int | None = None
 
-    def add(self, sample: ThrustSample | WrenchSample) -> None:
-        """Take a command of thrusters or of a wrench."""
-        if isinstance(sample, ThrustSample):
-            given = {
-                (Actuator(name, False), 2): level for name, level in zip(sample.names, sample.thrust, strict=False)
-            }
-        else:
-            frame = self._settings.frame or sample.frame
-            given = {(Actuator(frame, True), axis): level for axis, level in enumerate([*sample.force, *sample.torque])}
+    def add(self, sample: Sample) -> None:
+        """Take a command."""
+        given = self._device.levels(sample)
         commands = {key: level for key, level in given.items() if abs(level) < _ABSURD}
         self._log.count("invalid", len(commands) < len(given))
-        stamp = sample.stamp + round(self._settings.delay * SECOND)
+        stamp = sample.stamp + round(self._device.delay * SECOND)
         if any(commands.values()) and (self.first_firing is None or stamp < self.first_firing):
             self.first_firing = stamp
         self._buffer.insert(stamp, commands)
@@ -88,7 +81,7 @@ class ThrustStream:
 
     def _lengthened(self, history: list[tuple[int, float]]) -> Profile:
         stamps, levels = (np.array(column) for column in zip(*history, strict=True))
-        if shortest := round(self._settings.minimum_pulse * SECOND):
+        if shortest := round(self._device.minimum_pulse * SECOND):
             opened = stamps[0] - shortest
             for index in range(1, len(stamps)):
                 if not levels[index - 1]:
@@ -103,7 +96,7 @@ class ThrustStream:
         found: dict[Actuator, Firing] = {}
         for (actuator, axis), profile in profiles.items():
             if actuator not in found:
-                link, transform_to_link = self._frames.locate(actuator.name, "thruster")
+                link, transform_to_link = self._frames.locate(actuator.name, self._device.noun)
                 pose = kinematics.placement(link)[:, :3] @ transform_to_link
                 middle = (pose + np.concatenate([pose[1:], pose[-1:]])) / 2
                 level, slope = np.zeros((2, len(stamps), 6))
@@ -112,14 +105,14 @@ class ThrustStream:
         return {actuator: each for actuator, each in found.items() if each.level.any() or each.slope.any()}
 
     def _means(self, profile: Profile, stamps: Array) -> tuple[Array, Array]:
-        """The mean thrust over each step, and its mean rate of change. Both are exact under a first-order lag."""
+        """The mean level over each step, and its mean rate of change. Both are exact under a first-order lag."""
         piece = np.searchsorted(profile.stamps, stamps[:-1], "right") - 1
         steps = np.maximum(np.diff(stamps), 1)
         lasts = np.diff(stamps) > 0
-        if not (lag := self._settings.rise_time * SECOND):
+        if not (lag := self._device.rise_time * SECOND):
             before = profile.levels[np.maximum(np.searchsorted(profile.stamps, stamps[:-1], "left") - 1, 0)]
             return profile.levels[piece] * lasts, (profile.levels[piece] - before) * lasts * SECOND / steps
-        shortfall = np.zeros(len(profile.stamps))  # command minus thrust, just after each switch
+        shortfall = np.zeros(len(profile.stamps))  # command minus level, just after each switch
         for index, decay in enumerate(np.exp(-np.diff(profile.stamps) / lag), 1):
             shortfall[index] = shortfall[index - 1] * decay + profile.levels[index] - profile.levels[index - 1]
         remaining = shortfall[piece] * np.exp((profile.stamps[piece] - stamps[:-1]) / lag)

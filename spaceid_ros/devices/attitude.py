@@ -1,0 +1,96 @@
+"""A sensor that gives the base's attitude alone, such as a star tracker."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import hypot
+from typing import Any, ClassVar, NamedTuple
+
+from spaceid_ros.devices.base.device import Converters, Sample, Written
+from spaceid_ros.devices.base.fields import Floats, named, variances, xyzw
+from spaceid_ros.devices.base.search import Search, is_of_the_base
+from spaceid_ros.devices.base.sensor import Blank, Carried, Channel, SensorDevice
+from spaceid_ros.devices.base.survey import Survey
+from spaceid_ros.schema import setting
+
+_UNIT_LENGTH = 0.01  # by which a valid quaternion may miss it
+_ATTITUDE = Channel("attitude", "noise", "rad", 0.02, rank=8)
+
+
+class AttitudeSample(NamedTuple):
+    """The orientation of `frame` in an inertial frame. Its three variances are about the axes of `frame`."""
+
+    stamp: int
+    frame: str
+    xyzw: Floats
+    variance: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Attitude(SensorDevice):
+    """The section `attitude`."""
+
+    topic: str = setting(
+        "",
+        "Attitude in an inertial frame: the `orientation` of a `sensor_msgs/Imu` (it may be the gyro's topic), a "
+        "`QuaternionStamped` or a `PoseStamped`.",
+    )
+    frame: str = setting("", "Link that the sensor sits on. Default: an `Imu` message's frame, or else the base link.")
+    noise: float | None = setting(
+        None,
+        "Noise about the frame's x and y axes, across the boresight, one sigma per sample. Default: the message's "
+        "covariance, or else estimated.",
+        "rad", 0.0, 1e6,
+    )  # fmt: skip
+    boresight_noise: float | None = setting(
+        None, "Noise about the frame's z axis, the boresight. Default: as `attitude.noise`.", "rad", 0.0, 1e6
+    )
+
+    def _from_imu(self, message: Any, stamp: int) -> list[Sample]:
+        variance = variances(message.orientation_covariance)
+        return [AttitudeSample(stamp, message.header.frame_id, xyzw(message.orientation), variance)]
+
+    def _from_quaternion(self, message: Any, stamp: int) -> list[Sample]:
+        return [AttitudeSample(stamp, "", xyzw(message.quaternion))]
+
+    def _from_pose(self, message: Any, stamp: int) -> list[Sample]:
+        return [AttitudeSample(stamp, "", xyzw(message.pose.orientation))]
+
+    section = "attitude"
+    samples: ClassVar[Mapping[type, Carried]] = {AttitudeSample: Carried((_ATTITUDE,), Blank.LOST_ONCE_FOUND)}
+    messages: ClassVar[Converters] = {
+        "sensor_msgs/msg/Imu": _from_imu,
+        "geometry_msgs/msg/QuaternionStamped": _from_quaternion,
+        "geometry_msgs/msg/PoseStamped": _from_pose,
+    }
+    of_spacecraft = True
+
+    def stated_noise(self, channel: Channel) -> list[float | None]:
+        return [self.noise, self.noise, self.noise if self.boresight_noise is None else self.boresight_noise]
+
+    def written(self, sample: AttitudeSample, latest: Mapping[type, Any]) -> Written:
+        return sample.frame, {"orientation": named(sample.xyzw)}
+
+    def note(self, survey: Survey, message: Any) -> None:
+        """Keep up to two valid orientations of an `Imu`, which show that it fills them in."""
+        if survey.type_name.endswith("/Imu") and len(seen := survey.facts.setdefault("orientations", set())) < 2:
+            terms = xyzw(message.orientation)
+            if message.orientation_covariance[0] != -1 and abs(hypot(*terms) - 1) < _UNIT_LENGTH:
+                seen.add(terms)
+
+    def propose(self, search: Search) -> dict[str, Any]:
+        """Propose nothing beside a pose, which has the attitude too, and in a world of its own."""
+        tracked = search.sections["odometry"].get("topic")
+        if any(each.topic == tracked and "Twist" not in each.type_name for each in search.surveys):
+            return {}
+        if found := search.pick(["QuaternionStamped"], is_of_the_base):
+            return {"topic": found.topic}
+        found = search.pick(["Imu"], lambda each: len(each.facts.get("orientations", ())) > 1 and is_of_the_base(each))
+        if found and found.topic == search.sections["imu"].get("topic"):
+            search.doubt(
+                f"The orientation on '{found.topic}' is proposed as 'attitude'. Take that out if it is only the "
+                "gyro's integral, or is levelled by gravity, and not measured as by a star tracker."
+            )
+        return {"topic": found.topic, **search.frame(found, self.section)} if found else {}
+
+    def frames_named(self, survey: Survey) -> list[str]:
+        return [self.frame or (survey.frame if survey.type_name.endswith("/Imu") else "")]

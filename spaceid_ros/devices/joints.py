@@ -1,0 +1,119 @@
+"""The joints' encoders and tachometers. They are the fit's input, and the clock that other devices are held against."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from math import inf
+from types import SimpleNamespace as Fields
+from typing import Any, ClassVar, NamedTuple
+
+from spaceid_ros.devices.base.cdr import Cursor, QuickReader
+from spaceid_ros.devices.base.device import Converters, Device, Sample, Written
+from spaceid_ros.devices.base.fields import Floats
+from spaceid_ros.devices.base.search import Search
+from spaceid_ros.devices.base.survey import ERROR, WARNING, Finding, Inspection, Survey
+from spaceid_ros.errors import unknown
+from spaceid_ros.model.robot import Robot
+from spaceid_ros.schema import Spec, checked, setting
+
+JOINT_NOISE_PREFIX = "joints.noise."
+_NEGLIGIBLE_MASS = 0.005  # of the robot's, on a joint that nobody publishes
+
+
+class JointSample(NamedTuple):
+    """Either array may be empty or shorter than `names`."""
+
+    stamp: int
+    names: Sequence[str]
+    position: Floats
+    velocity: Floats
+
+
+def _read_joint_state(cursor: Cursor) -> Fields:
+    header = cursor.header()
+    names = cursor.names()
+    position, velocity, effort = [cursor.floats(cursor.count()) for _ in range(3)]
+    return Fields(header=header, name=names, position=position, velocity=velocity, effort=effort)
+
+
+@dataclass(frozen=True)
+class Joints(Device):
+    """The section `joints`."""
+
+    topic: str = setting("", "`sensor_msgs/JointState` topic. Several publishers may share it.")
+    position_noise: float | None = setting(
+        None,
+        "Noise of joint positions. For one joint: `joints.noise.NAME.position`. Default: estimated.",
+        "rad or m", 0.0, 1e6,
+    )  # fmt: skip
+    velocity_noise: float | None = setting(
+        None,
+        "Noise of joint velocities. For one: `joints.noise.NAME.velocity`. Default: estimated.",
+        "rad/s or m/s", 0.0, 1e6,
+    )  # fmt: skip
+    held: tuple[str, ...] = setting((), "Joints that are never published and stay at zero.")
+    delay: float = setting(0.0, "How much later the stamps are than the moment they describe.", "s", -1.0, 1.0)
+    own_noise: tuple[tuple[str, str, float], ...] = ()  # of single joints: the name, `position` or `velocity`, a sigma
+
+    def _from_joint_state(self, message: Any, stamp: int) -> list[Sample]:
+        return [JointSample(stamp, message.name, message.position.tolist(), message.velocity.tolist())]
+
+    section = "joints"
+    messages: ClassVar[Converters] = {"sensor_msgs/msg/JointState": _from_joint_state}
+    quick: ClassVar[Mapping[str, QuickReader]] = {"sensor_msgs/msg/JointState": _read_joint_state}
+    needs_high_rate = True
+    shares_stamps = True
+
+    @property
+    def sample_types(self) -> tuple[type, ...]:
+        return (JointSample,)
+
+    def noise(self, joint: str, what: str) -> float | None:
+        """Return the noise that is stated for a joint's `position` or `velocity`."""
+        own = (sigma for name, kind, sigma in self.own_noise if (name, kind) == (joint, what))
+        return next(own, getattr(self, f"{what}_noise"))
+
+    def needed(self, robot: Robot, identify: Collection[str]) -> list[str]:
+        """Return the joints that must be published: they are not held, and carry an unknown link or some mass."""
+        carried = dict.fromkeys(robot.joint_index, 0.0)
+        for name, link in robot.links.items():
+            for mover in robot.movers(name) & carried.keys():
+                carried[mover] += inf if name in identify else link.linear[0]
+        return [
+            name for name, mass in carried.items() if mass > _NEGLIGIBLE_MASS * robot.mass and name not in self.held
+        ]
+
+    def written(self, sample: JointSample, latest: Mapping[type, Any]) -> Written:
+        return "", {"name": list(sample.names), "position": list(sample.position), "velocity": list(sample.velocity)}
+
+    def propose(self, search: Search) -> dict[str, Any]:
+        found = search.pick(["JointState"], search.names_joints)
+        held = list(search.robot.joint_index)
+        if found:
+            held = [name for name in self.needed(search.robot, ()) if name not in found.names]
+        if held:
+            search.doubt(f"No topic names {', '.join(held)}, so 'joints.held' says that they stay at zero.")
+        return {**({"topic": found.topic} if found else {}), **({"held": held} if held else {})}
+
+    def findings(self, survey: Survey, inspection: Inspection) -> Iterator[Finding]:
+        robot = inspection.robot
+        topic = f"'{survey.topic}'"
+        movable = {link.joint.name for link in robot.links.values() if link.joint}
+        if strangers := ", ".join(sorted(survey.names - movable)):
+            yield Finding(WARNING, f"{topic} names joints that the URDF lacks, which are ignored: {strangers}.")
+        if unplaced := ", ".join(sorted(survey.names & movable - survey.positioned)):
+            yield Finding(
+                WARNING, f"Joints without a position are taken to start at zero, as suits a wheel: {unplaced}."
+            )
+        if missing := ", ".join(name for name in self.needed(robot, inspection.identify) if name not in survey.names):
+            yield Finding(ERROR, f"{topic} never names {missing}. If they stay at zero, list them in 'joints.held'.")
+
+
+def own_joint_noise(flat: Mapping[str, Any]) -> tuple[tuple[str, str, float], ...]:
+    """Read the keys `joints.noise.NAME.position` and `joints.noise.NAME.velocity`."""
+    found = []
+    for key, raw in sorted(flat.items()):
+        name, _, what = key.removeprefix(JOINT_NOISE_PREFIX).rpartition(".")
+        if what not in ("position", "velocity"):
+            raise unknown(f"noise in '{key}':", what, ("position", "velocity"))
+        found.append((name, what, checked(Spec(key, float, False, None, "", "", 0.0, 1e6, ()), raw)))
+    return tuple(found)

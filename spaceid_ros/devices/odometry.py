@@ -1,0 +1,150 @@
+"""Odometry: the pose and the twist of the base."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from types import SimpleNamespace as Fields
+from typing import Any, ClassVar, NamedTuple
+
+from spaceid_ros.devices.base.cdr import Cursor, QuickReader, quaternion, vector
+from spaceid_ros.devices.base.device import Converters, Input, Sample, Written
+from spaceid_ros.devices.base.fields import Floats, named, pose_fields, pose_of, variances, xyz
+from spaceid_ros.devices.base.search import POSES, SEEN_BODY, Search, is_of_the_base
+from spaceid_ros.devices.base.sensor import Blank, Carried, Channel, SensorDevice, noise_setting
+from spaceid_ros.devices.base.survey import Inspection, Survey
+from spaceid_ros.schema import setting
+
+WORLD_FRAME = "odom"  # of the messages that are written
+_TWIST_STAMPED = "geometry_msgs/msg/TwistStamped"
+_POSE = (
+    Channel("position", "position_noise", "m", 0.02, 1e12, rank=4, steers=False, counts_gaps=True),
+    Channel("orientation", "orientation_noise", "rad", 0.02, rank=1),
+)
+_TWIST = (
+    Channel("linear_velocity", "linear_velocity_noise", "m/s", 0.02, 1e5, rank=5),
+    Channel("angular_velocity", "angular_velocity_noise", "rad/s", 0.02, 1e3, rank=2),
+)
+
+
+class PoseSample(NamedTuple):
+    """The pose of `frame` in a free-falling world."""
+
+    stamp: int
+    frame: str
+    position: Floats
+    xyzw: Floats
+    variance: Floats | None = None
+
+
+class TwistSample(NamedTuple):
+    """The velocity of `frame`."""
+
+    stamp: int
+    frame: str
+    linear: Floats
+    angular: Floats
+    variance: Floats | None = None
+
+
+def _read_odometry(cursor: Cursor) -> Fields:
+    header = cursor.header()
+    child = cursor.text()
+    values = cursor.floats(85)
+    pose = Fields(position=vector(values[:3]), orientation=quaternion(values[3:7]))
+    twist = Fields(linear=vector(values[43:46]), angular=vector(values[46:49]))
+    return Fields(
+        header=header,
+        child_frame_id=child,
+        pose=Fields(pose=pose, covariance=values[7:43]),
+        twist=Fields(twist=twist, covariance=values[49:]),
+    )
+
+
+@dataclass(frozen=True)
+class Odometry(SensorDevice):
+    """The section `odometry`."""
+
+    topic: str = setting(
+        "", "Base pose and velocity: `nav_msgs/Odometry`, `PoseStamped`, `PoseWithCovarianceStamped` or `TwistStamped`."
+    )
+    frame: str = setting("", "Link that is tracked. Default: `child_frame_id`, or else the base link.")
+    twist_topic: str = setting("", "A `TwistStamped` topic beside a `PoseStamped` one.")
+    twist_frame: str = setting("body", "Axes of the twist.", choices=("body", "world"))
+    position_noise: float | None = noise_setting("the position", "m")
+    orientation_noise: float | None = noise_setting("the orientation", "rad")
+    linear_velocity_noise: float | None = noise_setting("the linear velocity", "m/s")
+    angular_velocity_noise: float | None = noise_setting("the angular velocity", "rad/s")
+
+    def _from_odometry(self, message: Any, stamp: int) -> list[Sample]:
+        frame = message.child_frame_id
+        pose = message.pose
+        twist = message.twist
+        return [
+            PoseSample(stamp, frame, *pose_of(pose.pose), variances(pose.covariance)),
+            TwistSample(stamp, frame, xyz(twist.twist.linear), xyz(twist.twist.angular), variances(twist.covariance)),
+        ]
+
+    def _from_pose(self, message: Any, stamp: int) -> list[Sample]:
+        return [PoseSample(stamp, "", *pose_of(message.pose))]
+
+    def _from_pose_with_covariance(self, message: Any, stamp: int) -> list[Sample]:
+        return [PoseSample(stamp, "", *pose_of(message.pose.pose), variances(message.pose.covariance))]
+
+    def _from_twist(self, message: Any, stamp: int) -> list[Sample]:
+        frame = message.header.frame_id if self.twist_frame == "body" else ""
+        return [TwistSample(stamp, frame, xyz(message.twist.linear), xyz(message.twist.angular))]
+
+    section = "odometry"
+    samples: ClassVar[Mapping[type, Carried]] = {
+        PoseSample: Carried(_POSE, Blank.LOST_ONCE_FOUND),
+        TwistSample: Carried(_TWIST, Blank.UNFILLED),
+    }
+    messages: ClassVar[Converters] = {
+        "nav_msgs/msg/Odometry": _from_odometry,
+        "geometry_msgs/msg/PoseStamped": _from_pose,
+        "geometry_msgs/msg/PoseWithCovarianceStamped": _from_pose_with_covariance,
+        _TWIST_STAMPED: _from_twist,
+    }
+    quick: ClassVar[Mapping[str, QuickReader]] = {"nav_msgs/msg/Odometry": _read_odometry}
+    tracks_place = True
+
+    def inputs(self) -> dict[str, Input]:
+        return {**super().inputs(), "twist": Input("twist_topic", {_TWIST_STAMPED: self.messages[_TWIST_STAMPED]})}
+
+    def written(self, sample: PoseSample | TwistSample, latest: Mapping[type, Any]) -> Written | None:
+        """A pose and the twist that follows it make one message."""
+        if isinstance(sample, PoseSample) or PoseSample not in latest:
+            return None
+        return WORLD_FRAME, {
+            "child_frame_id": sample.frame,
+            "pose": {"pose": pose_fields(latest[PoseSample])},
+            "twist": {"twist": {"linear": named(sample.linear), "angular": named(sample.angular)}},
+        }
+
+    def propose(self, search: Search) -> dict[str, Any]:
+        def is_pose_of_the_base(each: Survey) -> bool:
+            """A pose in a frame on the robot is of something else, and so is one in a camera's frame."""
+            in_a_world = search.link(each.frame) in ("", search.robot.base_link) and "cam" not in each.frame.lower()
+            return in_a_world and is_of_the_base(each) and not SEEN_BODY.search(each.topic)
+
+        if whole := search.pick(["Odometry"], is_of_the_base):
+            return {"topic": whole.topic, **search.frame(whole, self.section)}
+        pose = search.pick(POSES, is_pose_of_the_base)
+        twist = search.pick(["TwistStamped"], is_of_the_base)
+        topics = [each.topic for each in (pose, twist) if each]
+        section: dict[str, Any] = dict(zip(("topic", "twist_topic"), topics, strict=False))
+        if twist and not search.link(twist.frame):  # as from motion capture
+            section["twist_frame"] = "world"
+            search.doubt(f"'{twist.topic}' is in the frame '{twist.frame}', which is taken to be the world's.")
+        return section
+
+    def frames_named(self, survey: Survey) -> list[str]:
+        in_world = "Pose" in survey.type_name or ("Twist" in survey.type_name and self.twist_frame == "world")
+        return [self.frame or ("" if in_world else survey.frame)]
+
+    def idealised(self, inspection: Inspection) -> SensorDevice:
+        """Give no noise to a pose or a twist that its topics lack."""
+        kinds = " ".join(each.type_name for source, each in inspection.surveys.items() if source in self.inputs())
+        is_whole = not kinds or "Odometry" in kinds
+        lacking = [] if is_whole else [*_POSE * ("Pose" not in kinds), *_TWIST * ("Twist" not in kinds)]
+        unknown: dict[str, Any] = dict.fromkeys(each.noise_key for each in lacking)
+        return replace(super().idealised(inspection), **unknown)
