@@ -31,12 +31,19 @@ def read_text(path: Path, role: str) -> str:
         raise InputError(f"Cannot read the {role} '{path}': {error.strerror}.") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"The {role} '{path}' is larger than the limit of {MAX_BYTES:,} bytes.")
+    if (text := decoded(data)) is None:
+        raise InputError(f"The {role} '{path}' is not text in any encoding known here. Save it as UTF-8.")
+    return text
+
+
+def decoded(data: bytes, may_be_cut: bool = False) -> str | None:
+    """Return the text in these bytes, or None if they are in no known encoding. A cut may split the last character."""
     for encoding in _encodings(data):
         try:
-            return data.decode(encoding)
+            return codecs.getincrementaldecoder(encoding)().decode(data) if may_be_cut else data.decode(encoding)
         except (UnicodeError, LookupError):
             continue
-    raise InputError(f"The {role} '{path}' is not text in any encoding known here. Save it as UTF-8.")
+    return None
 
 
 def _encodings(data: bytes) -> list[str]:

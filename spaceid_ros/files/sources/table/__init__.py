@@ -1,0 +1,1 @@
+"""Recordings that are tables: delimited text, workbooks, and folders of them."""
