@@ -63,8 +63,25 @@ def test_a_split_bag_is_one_recording_with_or_without_metadata(tmp_path):
         assert indices(bag) == list(range(120)) and "metadata.yaml" in bag.warnings[0]
     listed = "rosbag2_bagfile_information: {relative_file_paths: [bag_0.mcap, bag_1.mcap, lost.mcap]}"
     (folder / "metadata.yaml").write_text(listed)
+    shutil.copy(folder / "bag_0.mcap", folder / "copy.mcap")
     with Bag(folder / "metadata.yaml") as bag:
-        assert indices(bag) == list(range(20)) and "lost.mcap" in bag.warnings[0]
+        assert indices(bag) == list(range(120)) and "lost.mcap" in bag.warnings[0]
+        assert "read too: bag_2.mcap, bag_3.mcap" in bag.warnings[1] and "left out: copy.mcap" in bag.warnings[2]
+
+
+def test_a_part_that_was_unpacked_by_hand_is_read_once(tmp_path):
+    (tmp_path / "split").mkdir()
+    for part in range(3):
+        (tmp_path / str(part)).mkdir()
+        data = make_bag(tmp_path / str(part), map(imu, range(10 * part, 10 * part + 10)))[1].read_bytes()
+        if part > 0:
+            (tmp_path / "split" / f"bag_{part}.mcap").write_bytes(data)
+        if part < 2:
+            (tmp_path / "split" / f"bag_{part}.mcap.zstd").write_bytes(import_module(ZSTD).compress(data))
+    listed = [f"bag_{part}.mcap.zstd" for part in range(3)]
+    (tmp_path / "split/metadata.yaml").write_text(f"rosbag2_bagfile_information: {{relative_file_paths: {listed}}}")
+    with Bag(tmp_path / "split") as bag:
+        assert indices(bag) == list(range(30)) and bag.warnings[0].endswith("read too: bag_2.mcap.")
 
 
 def test_an_old_bag_without_definitions_is_read_by_the_standard_ones(tmp_path):

@@ -1,5 +1,6 @@
 """Finds a bag's files, and opens each by what it holds, whatever it is called."""
 
+import re
 import shutil
 import sqlite3
 import tempfile
@@ -17,6 +18,7 @@ from spaceid_ros.files.settings_file import read_yaml
 _METADATA = "metadata.yaml"
 _SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 _ROS1_SUFFIXES = (".bag", ".bag.active")
+_PART_NUMBER = re.compile(r"_\d+(?=\.\w+$)")
 _FORMATS = {b"\x89MCAP0\r\n": McapFile, b"SQLite f": SqliteFile, b"#ROSBAG ": Ros1File}
 _CHOICES = "A bag is a ROS 2 bag's folder, an .mcap or .db3 file, or a ROS 1 .bag file or a folder of them."
 
@@ -39,20 +41,34 @@ def open_files(path: Path, cleanup: ExitStack, warn: Callable[[str], None]) -> l
 
 def _paths(folder: Path, warn: Callable[[str], None]) -> list[Path]:
     present = {each.name: each for each in folder.iterdir() if each.name.endswith(_SUFFIXES)}
-    if not present and (parts := [each for each in folder.iterdir() if each.name.endswith(_ROS1_SUFFIXES)]):
-        return sorted(filter(Path.is_file, parts), key=lambda part: (len(part.name), part.name))
+    if not present and (older := [each for each in folder.iterdir() if each.name.endswith(_ROS1_SUFFIXES)]):
+        return sorted(filter(Path.is_file, older), key=lambda part: (len(part.name), part.name))
     try:
         listed = read_yaml(folder / _METADATA, "metadata")["rosbag2_bagfile_information"]["relative_file_paths"]
         names = [Path(name).name for name in listed]
     except (InputError, KeyError, TypeError):
         names = []
         warn(f"'{folder}' has no readable {_METADATA}: the recording may have been cut short.")
-    if present.keys() & names:
-        if missing := [name for name in names if name not in present]:
-            warn(f"Parts of '{folder}' are missing: {', '.join(missing)}.")
-        return [present[name] for name in dict.fromkeys(names) if name in present]
-    originals = [name for name in present if not name.endswith(".zstd") or name.removesuffix(".zstd") not in present]
-    return [present[name] for name in sorted(originals, key=lambda name: (len(name), name))]
+    parts = {_unpacked(name): path for name, path in sorted(present.items(), reverse=True)}  # the unpacked, if both are
+    parts |= {_unpacked(name): present[name] for name in names if name in present}
+    in_order = sorted(parts, key=lambda name: (len(name), name))
+    listed = list(dict.fromkeys(map(_unpacked, names)))
+    if not parts.keys() & listed:
+        return [parts[name] for name in in_order]
+    if missing := [name for name in names if _unpacked(name) not in parts]:
+        warn(f"Parts of '{folder}' are missing: {', '.join(missing)}.")
+    series = {_PART_NUMBER.sub("", name) for name in listed if _PART_NUMBER.search(name)}
+    more = [name for name in in_order if _PART_NUMBER.search(name) and _PART_NUMBER.sub("", name) in series]
+    chosen = [parts[name] for name in dict.fromkeys(more + listed) if name in parts]
+    if unlisted := [path.name for path in chosen if path.name not in names]:
+        warn(f"{_METADATA} of '{folder}' does not list these parts, which are read too: {', '.join(unlisted)}.")
+    if others := [parts[name].name for name in in_order if parts[name] not in chosen]:
+        warn(f"These files in '{folder}' are no parts of its recording, and are left out: {', '.join(others)}.")
+    return chosen
+
+
+def _unpacked(name: str) -> str:
+    return name.removesuffix(".zstd")
 
 
 def _open(path: Path, cleanup: ExitStack, warn: Callable[[str], None]) -> Storage | None:

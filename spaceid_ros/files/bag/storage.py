@@ -1,7 +1,8 @@
 """What the bag formats share: a file is a list of blocks of messages, each small enough to hold in memory.
 
-`rosbags` refuses a file that has lost its end, `mcap` loses its last chunk, and SQLite can lose most of it. So the
-containers are read here, and only the messages by `rosbags`. docs/troubleshooting.md has the measurements.
+`rosbags` refuses a file that has lost its end, and SQLite can lose most of it. `mcap` loses its last chunk, passes over
+a damaged one in silence, and is slower. So the containers are read here, and only the messages by `rosbags`.
+docs/troubleshooting.md has the measurements.
 """
 
 import heapq
@@ -60,6 +61,7 @@ class Storage:
         self.counts: Counter[int] = Counter()
         self.blocks: list[Block] = []
         self.damaged = False
+        self.lost: dict[int, int] = {}  # messages that the file lists and does not hold, by the place of the damage
         self.steps_back = False  # whether the recorder's clock was reset
         self._latest: dict[int, int] = {}
 
@@ -78,9 +80,9 @@ class Storage:
     def _load(self, offset: int, length: int, wanted: Container[int] | None) -> Iterator[Record]:
         return self._parse(self._read(offset, length), wanted)
 
-    def _scan(self, offset: int, ends: Iterable[int]) -> None:
-        """Index the file from `offset` on. `ends` are the places at which it can be cut into blocks."""
-        for end in (*_spaced(offset, ends), self._size):
+    def _scan(self, offset: int, ends: Iterable[int], stop: int | None = None) -> None:
+        """Index the file from `offset` to `stop`, or to its end. `ends` are where it can be cut into blocks."""
+        for end in (*_spaced(offset, ends), stop or self._size):
             load = partial(self._load, offset, end - offset)
             self._index([record[:2] for record in load(None)], load)
             offset = end
