@@ -16,8 +16,9 @@ BAD_INPUT_STATUS = 2
 MISFIT_STATUS = 3
 _XACRO_ARGUMENT = re.compile(r"[A-Za-z_][\w.]*:=")
 COMMANDS = {
-    "identify": "identify mass, centre of mass and inertia from a bag",
-    "check": "find what is wrong with a URDF, settings and a bag, before a run",
+    "identify": "identify mass, centre of mass and inertia from a bag or from tables",
+    "check": "find what is wrong with a URDF, settings and a recording, before a run",
+    "init": "write a URDF and settings for a satellite or a test platform",
     "demo": "simulate a robot and watch it learn",
     "plan": "design the motion that makes the unknown parameters most certain",
     "validate": "predict a recording from a URDF, and compare",

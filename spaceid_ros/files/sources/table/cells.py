@@ -46,7 +46,8 @@ def items(cell: str) -> list[str]:
 
 def decimal_marks(cells: Iterable[str]) -> tuple[set[str], set[str]]:
     """Return the marks that these cells prove to be decimal, and those that may as well group thousands."""
-    proven, doubtful = set(), set()
+    proven: set[str] = set()
+    doubtful: set[str] = set()
     for match in filter(None, map(NUMBER.fullmatch, map(tidy, cells))):
         digits = match["digits"]
         mark = max(".,", key=digits.rfind)
