@@ -11,8 +11,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from benchmarks import Row
-from spaceid_ros.files.bag.writer import write_bag
 from spaceid_ros.files.settings_file import settings_text
+from spaceid_ros.files.sources.bag.writer import write_bag
 from spaceid_ros.files.urdf_file import with_inertials
 from spaceid_ros.sim.draws import random_firing
 from spaceid_ros.sim.experiment import Experiment, Simulation

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks import Row
 from benchmarks.commands import command_for, costs
-from spaceid_ros.files.bag.writer import write_bag
+from spaceid_ros.files.sources.bag.writer import write_bag
 from spaceid_ros.settings import PARAMETER_NAMES
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim.experiment import START_STAMP, Simulation

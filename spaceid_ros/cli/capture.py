@@ -8,8 +8,8 @@ from typing import Any
 
 from rich.console import Console
 
-from spaceid_ros.files.bag.writer import check_new_bag, write_bag
 from spaceid_ros.files.settings_file import settings_text
+from spaceid_ros.files.sources.bag.writer import check_new_bag, write_bag
 from spaceid_ros.files.text import check_writable, write_text
 from spaceid_ros.reports import terminal
 from spaceid_ros.sim.capture import trials as capture_trials

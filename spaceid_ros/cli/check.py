@@ -10,9 +10,9 @@ from spaceid_ros.devices.base.survey import ERROR, NOTE, WARNING, Finding, Surve
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.files import audit
-from spaceid_ros.files.bag import Bag
 from spaceid_ros.files.proposal import propose
 from spaceid_ros.files.settings_file import read_settings, settings_text
+from spaceid_ros.files.sources.bag import Bag
 from spaceid_ros.files.survey import survey
 from spaceid_ros.files.text import write_text
 from spaceid_ros.files.urdf_file import read_robot, xacro_arguments

@@ -10,9 +10,9 @@ from spaceid_ros.errors import InputError, unknown
 from spaceid_ros.estimation.results.estimate import MISFIT, Estimate
 from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.estimation.running.recording import run_online
-from spaceid_ros.files.bag.writer import write_bag
 from spaceid_ros.files.plan_file import read_plan
 from spaceid_ros.files.settings_file import settings_text
+from spaceid_ros.files.sources.bag.writer import write_bag
 from spaceid_ros.files.text import write_text
 from spaceid_ros.files.urdf_file import with_inertials
 from spaceid_ros.reports import terminal

@@ -11,9 +11,9 @@ from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.results.estimate import MISFIT, Estimate
 from spaceid_ros.estimation.running.recording import Arrivals, Watcher, identify
 from spaceid_ros.estimation.validation.prediction import Validation, validate
-from spaceid_ros.files.bag import Bag
 from spaceid_ros.files.history import HistoryCsv
 from spaceid_ros.files.model import Model
+from spaceid_ros.files.sources.bag import Bag
 from spaceid_ros.files.text import replacing, write_text
 from spaceid_ros.files.urdf_file import with_inertials
 from spaceid_ros.reports import terminal

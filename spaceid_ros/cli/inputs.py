@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.files.bag import Bag
 from spaceid_ros.files.model import Model
 from spaceid_ros.files.settings_file import read_settings
+from spaceid_ros.files.sources.bag import Bag
 from spaceid_ros.files.text import check_writable
 from spaceid_ros.files.urdf_file import read_urdf, xacro_arguments
 from spaceid_ros.model.urdf import parse_urdf

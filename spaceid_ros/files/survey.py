@@ -6,7 +6,7 @@ from typing import Any
 from spaceid_ros.devices import DEVICES
 from spaceid_ros.devices.base.fields import stamp_of, xyz
 from spaceid_ros.devices.base.survey import Survey
-from spaceid_ros.files.bag import Bag
+from spaceid_ros.files.sources.bag import Bag
 
 _MOST_NAMES = 2000  # that are remembered, which bounds the memory
 

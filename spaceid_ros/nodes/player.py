@@ -9,7 +9,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.files.bag import Bag
+from spaceid_ros.files.sources.bag import Bag
 from spaceid_ros.nodes.base import SpaceidNode, run
 from spaceid_ros.nodes.inputs import DEPTH
 from spaceid_ros.nodes.outputs import message_class

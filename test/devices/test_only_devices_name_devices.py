@@ -18,7 +18,7 @@ GENERAL = [
     "files/audit.py",
     "files/proposal.py",
     "files/survey.py",
-    "files/bag/*.py",
+    "files/sources/bag/*.py",
     "cli/check.py",
     "cli/inputs.py",
     "nodes/decoding.py",

@@ -16,8 +16,8 @@ from spaceid_ros.cli.demo import chosen_errors
 from spaceid_ros.cli.main import main
 from spaceid_ros.devices.imu import ImuSample
 from spaceid_ros.devices.odometry import PoseSample, TwistSample
-from spaceid_ros.files.bag.writer import write_bag
 from spaceid_ros.files.settings_file import read_settings, settings_text
+from spaceid_ros.files.sources.bag.writer import write_bag
 from spaceid_ros.files.urdf_file import read_robot, with_inertials
 from spaceid_ros.signals.samples import SECOND
 

@@ -11,7 +11,7 @@ from live_robot import LiveRobot, guessed_urdf
 from rig import scenario
 from rosgraph_msgs.msg import Clock
 
-from spaceid_ros.files.bag.writer import write_bag
+from spaceid_ros.files.sources.bag.writer import write_bag
 from spaceid_ros.signals.samples import SECOND
 
 pytestmark = pytest.mark.nodes

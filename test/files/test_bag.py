@@ -17,9 +17,9 @@ from spaceid_ros.devices.camera import CameraSample
 from spaceid_ros.devices.imu import ImuSample
 from spaceid_ros.devices.thrusters import ThrustSample
 from spaceid_ros.errors import InputError
-from spaceid_ros.files.bag import Bag
-from spaceid_ros.files.bag.definitions import standard_types
-from spaceid_ros.files.bag.writer import build_message, write_bag
+from spaceid_ros.files.sources.bag import Bag
+from spaceid_ros.files.sources.bag.definitions import standard_types
+from spaceid_ros.files.sources.bag.writer import build_message, write_bag
 from spaceid_ros.settings import parse_settings
 from spaceid_ros.signals.samples import SECOND, StaticFrame
 

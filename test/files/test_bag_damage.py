@@ -9,7 +9,7 @@ import pytest
 from bag_making import CONTAINERS, IMU, START, STEP, TEXT, imu, indices, make_bag
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.files.bag import Bag
+from spaceid_ros.files.sources.bag import Bag
 from spaceid_ros.settings import parse_settings
 
 COUNT = 1500

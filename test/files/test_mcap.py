@@ -6,9 +6,9 @@ import struct
 import pytest
 from bag_making import IMU, imu, indices
 
-from spaceid_ros.files.bag import Bag
-from spaceid_ros.files.bag.definitions import standard_types
-from spaceid_ros.files.bag.writer import build_message
+from spaceid_ros.files.sources.bag import Bag
+from spaceid_ros.files.sources.bag.definitions import standard_types
+from spaceid_ros.files.sources.bag.writer import build_message
 
 writer = pytest.importorskip("mcap.writer")
 records = pytest.importorskip("mcap.records")

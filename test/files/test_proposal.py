@@ -13,8 +13,8 @@ from scipy.spatial.transform import Rotation
 from spaceid_ros.cli.main import main
 from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.files import audit
-from spaceid_ros.files.bag import Bag
 from spaceid_ros.files.settings_file import read_settings
+from spaceid_ros.files.sources.bag import Bag
 from spaceid_ros.files.urdf_file import read_robot
 from spaceid_ros.signals.outgoing import to_messages
 from spaceid_ros.signals.samples import SECOND

@@ -14,8 +14,8 @@ from xml.sax.saxutils import escape
 import pytest
 
 from spaceid_ros.cli.main import main
-from spaceid_ros.files.bag.writer import write_bag
 from spaceid_ros.files.settings_file import settings_text
+from spaceid_ros.files.sources.bag.writer import write_bag
 from spaceid_ros.files.urdf_file import with_inertials
 from spaceid_ros.sim.campaign import varied
 from spaceid_ros.sim.experiment import Simulation

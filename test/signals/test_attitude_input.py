@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from spaceid_ros.devices.attitude import AttitudeSample
 from spaceid_ros.devices.imu import ImuSample
-from spaceid_ros.files.bag import Bag
+from spaceid_ros.files.sources.bag import Bag
 from spaceid_ros.settings import parse_settings
 from spaceid_ros.signals.channels import SensorStream
 from spaceid_ros.signals.faults import FaultLog

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from spaceid_ros.files.bag import Bag
-from spaceid_ros.files.bag.writer import write_bag
+from spaceid_ros.files.sources.bag import Bag
+from spaceid_ros.files.sources.bag.writer import write_bag
 from spaceid_ros.signals.cdr import quickly_decoded
 from spaceid_ros.signals.messages import MessageReader
 from spaceid_ros.sim.experiment import Simulation

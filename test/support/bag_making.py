@@ -2,8 +2,8 @@
 
 from rosbags import rosbag1, rosbag2
 
-from spaceid_ros.files.bag.definitions import standard_types
-from spaceid_ros.files.bag.writer import build_message
+from spaceid_ros.files.sources.bag.definitions import standard_types
+from spaceid_ros.files.sources.bag.writer import build_message
 from spaceid_ros.signals.samples import SECOND
 
 IMU, ARRAY, TEXT = "sensor_msgs/msg/Imu", "std_msgs/msg/Float64MultiArray", "std_msgs/msg/String"

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from spaceid_ros.files.bag.storage import BLOCK_BYTES, Channel, Record, Storage
+from spaceid_ros.files.sources.bag.storage import BLOCK_BYTES, Channel, Record, Storage
 
 _TABLE_LEAF = 13
 _INTEGER_BYTES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8, 8: 0, 9: 0}  # by serial type; 8 and 9 stand for 0 and 1

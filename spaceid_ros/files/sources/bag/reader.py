@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from spaceid_ros.errors import LISTED_CHOICES, InputError
-from spaceid_ros.files.bag.definitions import Types, type_name
-from spaceid_ros.files.bag.files import open_files
-from spaceid_ros.files.bag.storage import Block, Channel, ForwardClock, Storage, in_time_order
+from spaceid_ros.files.sources.bag.definitions import Types, type_name
+from spaceid_ros.files.sources.bag.files import open_files
+from spaceid_ros.files.sources.bag.storage import Block, Channel, ForwardClock, Storage, in_time_order
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.messages import CONVERTERS, STATIC_FRAMES_TOPIC, TRANSFORMS, MessageReader, static_frames
 from spaceid_ros.signals.receipt import ReceiptClock

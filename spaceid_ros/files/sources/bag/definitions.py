@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from spaceid_ros.files.bag.storage import Channel, decompressed, is_zstd
+from spaceid_ros.files.sources.bag.storage import Channel, decompressed, is_zstd
 from spaceid_ros.signals.cdr import quickly_decoded
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
-from spaceid_ros.files.bag.storage import BLOCK_BYTES, STEP_BACK, Block, Channel, Record, Storage
+from spaceid_ros.files.sources.bag.storage import BLOCK_BYTES, STEP_BACK, Block, Channel, Record, Storage
 
 MAGIC = b"\x89MCAP0\r\n"
 _FOOTER = 2

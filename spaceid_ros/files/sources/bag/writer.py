@@ -9,8 +9,8 @@ import numpy as np
 from rosbags.interfaces import Nodetype
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.files.bag.definitions import standard_types
-from spaceid_ros.files.bag.storage import ForwardClock
+from spaceid_ros.files.sources.bag.definitions import standard_types
+from spaceid_ros.files.sources.bag.storage import ForwardClock
 from spaceid_ros.files.text import check_writable
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.outgoing import to_messages

@@ -9,11 +9,11 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.files.bag.mcap import McapFile
-from spaceid_ros.files.bag.ros1 import Ros1File
-from spaceid_ros.files.bag.sqlite import SqliteFile
-from spaceid_ros.files.bag.storage import BLOCK_BYTES, Storage, decompressor, is_zstd
 from spaceid_ros.files.settings_file import read_yaml
+from spaceid_ros.files.sources.bag.mcap import McapFile
+from spaceid_ros.files.sources.bag.ros1 import Ros1File
+from spaceid_ros.files.sources.bag.sqlite import SqliteFile
+from spaceid_ros.files.sources.bag.storage import BLOCK_BYTES, Storage, decompressor, is_zstd
 
 _METADATA = "metadata.yaml"
 _SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")

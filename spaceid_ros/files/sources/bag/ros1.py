@@ -4,7 +4,7 @@ import struct
 from collections.abc import Container, Iterator
 from pathlib import Path
 
-from spaceid_ros.files.bag.storage import Channel, Record, Storage
+from spaceid_ros.files.sources.bag.storage import Channel, Record, Storage
 from spaceid_ros.signals.samples import SECOND
 
 MAGIC = b"#ROSBAG V2.0\n"
