@@ -71,6 +71,16 @@ def flatten(tree: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
+def nested(flat: Mapping[str, Any]) -> dict[str, Any]:
+    """Return dotted keys as sections, one level deep. A value of None counts as left out."""
+    tree: dict[str, Any] = {}
+    for key, value in flat.items():
+        section, _, rest = key.partition(".")
+        if value is not None:
+            (tree.setdefault(section, {}) if rest else tree)[rest or key] = value
+    return tree
+
+
 def build(section: type[T], flat: Mapping[str, Any]) -> T:
     """Return a section from dotted keys. A value of None counts as left out."""
     known = {spec.key: spec for spec in specs(section)}
@@ -125,7 +135,7 @@ def _scalar(spec: Spec, value: Any) -> Any:
         text = str(value).strip()
         text = next((choice for choice in spec.choices if choice.lower() == text.lower()), text)
         if spec.choices and text not in spec.choices:
-            raise wrong("one of " + ", ".join(spec.choices))
+            raise wrong("one of " + ", ".join(filter(None, spec.choices)))
         return text
     try:
         number = math.nan if isinstance(value, bool) else float(value)

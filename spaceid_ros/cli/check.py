@@ -2,22 +2,30 @@
 
 import argparse
 from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from spaceid_ros.cli.inputs import add_robot_arguments
+from spaceid_ros.cli.inputs import RECORDING_HELP, add_robot_arguments
 from spaceid_ros.devices.base.survey import ERROR, NOTE, WARNING, Finding, Survey
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.files import audit
 from spaceid_ros.files.proposal import propose
-from spaceid_ros.files.settings_file import read_settings, settings_text
+from spaceid_ros.files.settings_file import read_parameters, read_settings, settings_text
 from spaceid_ros.files.sources.bag import Bag
+from spaceid_ros.files.sources.bag.files import is_bag
+from spaceid_ros.files.sources.recording import Recording
+from spaceid_ros.files.sources.table.proposal import propose_columns
+from spaceid_ros.files.sources.table.reader import Tables
+from spaceid_ros.files.sources.table.survey import Listed, list_columns, stream_surveys
 from spaceid_ros.files.survey import survey
 from spaceid_ros.files.text import write_text
 from spaceid_ros.files.urdf_file import read_robot, xacro_arguments
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.reports import terminal
+from spaceid_ros.schema import flatten, nested
 from spaceid_ros.settings import Settings, parse_settings
 from spaceid_ros.signals.faults import COUNTED, FaultLog
 from spaceid_ros.signals.frames import Frames
@@ -25,15 +33,32 @@ from spaceid_ros.signals.messages import CONVERTERS, STATIC_FRAMES_TOPIC, Messag
 from spaceid_ros.signals.screening import Screen
 
 JSON_VERSION = 1
-_PROPOSAL = "# Proposed from the bag. Check 'identify': the links whose inertials are unknown.\n"
+_PROPOSAL = "# Proposed from the recording. Check 'identify': the links whose inertials are unknown.\n"
+
+
+@dataclass
+class _Report:
+    """What is found, as it grows."""
+
+    findings: list[Finding]
+    surveys: dict[str, Survey] = field(default_factory=dict)  # of the inputs in use, by source
+    columns: list[Listed] = field(default_factory=list)
+    proposal: str = ""
+
+    def adopt(self, proposed: dict[str, Any], doubts: list[str], given: dict[str, Any]) -> Settings:
+        """Return proposed settings, in which those that are given stand."""
+        tree = nested(flatten(proposed) | given)
+        self.proposal = _PROPOSAL + "".join(f"# {' '.join(doubt.split())}\n" for doubt in doubts) + settings_text(tree)
+        self.findings += [Finding(WARNING, doubt) for doubt in doubts]
+        return parse_settings(tree)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
-    parser.add_argument("bag", type=Path, nargs="?", metavar="BAG", help="a recording to check too")
+    parser.add_argument("bag", type=Path, nargs="?", metavar="RECORDING", help=RECORDING_HELP)
     add_robot_arguments(parser)
     parser.add_argument(
-        "--config", type=Path, metavar="FILE", help="the settings; without, they are proposed from the bag"
+        "--config", type=Path, metavar="FILE", help="the settings; where they name no topic, the inputs are proposed"
     )
     parser.add_argument("--write-config", type=Path, metavar="FILE", help="save the proposed settings as a new file")
     parser.add_argument("--json", action="store_true", help="print JSON instead of text")
@@ -41,44 +66,70 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Run the command, and return its exit status."""
-    if options.write_config and (options.config or not options.bag or options.write_config.exists()):
-        raise InputError("--write-config needs a bag, no --config, and the name of a file that does not exist yet.")
-    settings = read_settings(options.config, options.namespace) if options.config else None
-    robot = read_robot(options.urdf, settings.base_link if settings else "", xacro_arguments(options.xacro_arguments))
-    findings = [Finding(WARNING, text) for text in robot.warnings]
-    surveys: dict[str, Survey] = {}
-    proposal = ""
-    if options.bag:
+    settings = read_settings(options.config, options.namespace) if options.config else Settings()
+    if options.write_config and (settings.topics or not options.bag or options.write_config.exists()):
+        raise InputError(
+            "--write-config needs a recording, no --config that names topics, "
+            "and the name of a file that does not exist yet."
+        )
+    given = read_parameters(options.config.expanduser(), namespace=options.namespace) if options.config else {}
+    robot = read_robot(options.urdf, settings.base_link, xacro_arguments(options.xacro_arguments))
+    report = _Report([Finding(WARNING, text) for text in robot.warnings])
+    if options.bag and is_bag(options.bag.expanduser()):
         with Bag(options.bag) as bag:
-            by_topic = survey(bag, _readable_topics(bag, None if settings else options.namespace))
-            frames = Frames(robot)
-            for frame in bag.static_frames():
-                frames.add(frame)
-            if settings is None:
-                tree, doubts = propose(robot, by_topic, frames)
-                settings = parse_settings(tree)
-                proposal = (
-                    _PROPOSAL + "".join(f"# {' '.join(doubt.split())}\n" for doubt in doubts) + settings_text(tree)
-                )
-                findings += [Finding(WARNING, doubt) for doubt in doubts]
-            findings += _topics(bag, settings, by_topic, surveys)
-            findings += _against_the_robot(robot, settings, surveys, frames)
-            if not any(each.level == ERROR for each in findings):
-                findings += _screening(bag, robot, settings, frames)
-            findings += audit.unused(surveys, by_topic)
-            findings += [Finding(WARNING, text) for text in bag.warnings]
-    elif settings is not None:
-        findings += _against_the_robot(robot, settings, surveys, Frames(robot))
-    if proposal and not options.write_config:  # these settings are only our guess, and so is what is wrong with them
+            _check_bag(bag, robot, settings, given, options.namespace, report)
+    elif options.bag:
+        _check_tables(Tables(options.bag.expanduser()), robot, settings, given, report)
+    elif options.config:
+        report.findings += _against_the_robot(robot, settings, {}, Frames(robot))
+    findings = list(dict.fromkeys(report.findings))
+    if report.proposal and not options.write_config:  # these settings are only our guess, as is what is wrong with them
         findings = [each._replace(level=WARNING) if each.level == ERROR else each for each in findings]
+    report.findings = findings
     errors = [each.text for each in findings if each.level == ERROR]
     if options.write_config and not errors:
-        write_text(options.write_config, proposal)
-    (_print_json if options.json else _show)(robot, surveys, list(dict.fromkeys(findings)), proposal)
+        write_text(options.write_config, report.proposal)
+    (_print_json if options.json else _show)(robot, report)
     if errors:
         more = f" (And {len(errors) - 1} more.)" if len(errors) > 1 else ""
         raise InputError(errors[0] + more + (" No settings were written." if options.write_config else ""))
     return 0
+
+
+def _check_bag(
+    bag: Bag, robot: Robot, settings: Settings, given: dict[str, Any], namespace: str | None, report: _Report
+) -> None:
+    by_topic = survey(bag, _readable_topics(bag, None if settings.topics else namespace))
+    frames = Frames(robot)
+    if not settings.topics:
+        for frame in bag.static_frames([f"{namespace or ''}/"]):
+            frames.add(frame)
+        settings = report.adopt(*propose(robot, by_topic, frames), given)
+    for frame in bag.static_frames(settings.topics.values()):
+        frames.add(frame)
+    report.findings += _topics(bag, settings, by_topic, report.surveys)
+    report.findings += _against_the_robot(robot, settings, report.surveys, frames)
+    if not any(each.level == ERROR for each in report.findings):
+        report.findings += _screening(bag, robot, settings, frames)
+    report.findings += audit.unused(report.surveys, by_topic)
+    report.findings += [Finding(WARNING, text) for text in bag.warnings]
+
+
+def _check_tables(tables: Tables, robot: Robot, settings: Settings, given: dict[str, Any], report: _Report) -> None:
+    try:
+        if not settings.topics:
+            proposed, doubts = propose_columns(robot, tables.folder, settings)
+            settings = report.adopt({"identify": [robot.base_link], **proposed}, doubts, given)
+        tables.read(settings)
+    except InputError as error:
+        report.findings.append(Finding(ERROR, str(error)))
+    else:
+        report.surveys = stream_surveys(tables)
+        report.findings += _against_the_robot(robot, settings, report.surveys, Frames(robot))
+        if not any(each.level == ERROR for each in report.findings):
+            report.findings += _screening(tables, robot, settings, Frames(robot))
+    report.columns = list_columns(tables)
+    report.findings += [Finding(WARNING, text) for text in tables.warnings]
 
 
 def _readable_topics(bag: Bag, namespace: str | None) -> list[str]:
@@ -88,7 +139,7 @@ def _readable_topics(bag: Bag, namespace: str | None) -> list[str]:
     return [
         name
         for name, each in bag.topics.items()
-        if each.type_name in readable and each.count and name != bag.find(STATIC_FRAMES_TOPIC)
+        if each.type_name in readable and each.count and not f"/{name}".endswith(STATIC_FRAMES_TOPIC)
         if f"/{name.lstrip('/')}".startswith(prefix) or name == bag.find("/tf")
     ]
 
@@ -124,7 +175,7 @@ def _against_the_robot(robot: Robot, settings: Settings, surveys: dict[str, Surv
     return [*findings, *audit.reach(robot, settings, surveys)]
 
 
-def _screening(bag: Bag, robot: Robot, settings: Settings, frames: Frames) -> list[Finding]:
+def _screening(bag: Recording, robot: Robot, settings: Settings, frames: Frames) -> list[Finding]:
     """What `identify` will leave out of these data."""
     log = FaultLog()
     screen = Screen(robot, settings, frames, log)
@@ -137,31 +188,37 @@ def _screening(bag: Bag, robot: Robot, settings: Settings, frames: Frames) -> li
     return [*(Finding(WARNING, text) for text in log.warnings), *counted]
 
 
-def _print_json(robot: Robot, surveys: dict[str, Survey], findings: list[Finding], proposal: str) -> None:
+def _print_json(robot: Robot, report: _Report) -> None:
     topics: dict[str, Any] = {
         source: {"topic": each.topic, "type": each.type_name, "messages": len(each.received), "rate": each.rate}
-        for source, each in surveys.items()
+        for source, each in report.surveys.items()
     }
     terminal.print_json({
         "format_version": JSON_VERSION,
         "robot": {"name": robot.name, "base_link": robot.base_link, "mass": robot.mass},
         "topics": topics,
-        "findings": [each._asdict() for each in findings],
-        "proposed_settings": proposal or None,
+        "columns": [each._asdict() for each in report.columns],
+        "findings": [each._asdict() for each in report.findings],
+        "proposed_settings": report.proposal or None,
     })  # fmt: skip
 
 
-def _show(robot: Robot, surveys: dict[str, Survey], findings: list[Finding], proposal: str) -> None:
+def _show(robot: Robot, report: _Report) -> None:
     counts = f"{len(robot.links)} links, {len(robot.joints)} moving joints, {robot.mass:.5g} kg"
     print(f"Robot '{robot.name}': {counts}; '{robot.base_link}' floats.")
-    if surveys:
-        table = terminal.table("", "input", "topic", "type", "messages", "rate")
-        for source, each in surveys.items():
+    for name, columns in groupby(report.columns, key=lambda each: each.table):
+        table = terminal.table(name, "column", "unit", "first value", "used as")
+        for column in columns:
+            table.add_row(column.name, column.unit, column.first, column.used_as)
+        terminal.show(table)
+    if report.surveys:
+        table = terminal.table("", "input", "topic", "type", "rows" if report.columns else "messages", "rate")
+        for source, each in report.surveys.items():
             table.add_row(source, each.topic, each.type_name, str(len(each.received)), f"{each.rate:.3g} Hz")
         terminal.show(table)
-    for level, text in sorted(findings, key=lambda each: (ERROR, WARNING, NOTE).index(each.level)):
+    for level, text in sorted(report.findings, key=lambda each: (ERROR, WARNING, NOTE).index(each.level)):
         print(f"{level}: {text}")
-    if not any(each.level in (ERROR, WARNING) for each in findings):
+    if not any(each.level in (ERROR, WARNING) for each in report.findings):
         print("Nothing is wrong.")
-    if proposal:
-        print(f"\n{proposal}", end="")
+    if report.proposal:
+        print(f"\n{report.proposal}", end="")

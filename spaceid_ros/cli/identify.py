@@ -13,7 +13,7 @@ from spaceid_ros.estimation.running.recording import Arrivals, Watcher, identify
 from spaceid_ros.estimation.validation.prediction import Validation, validate
 from spaceid_ros.files.history import HistoryCsv
 from spaceid_ros.files.model import Model
-from spaceid_ros.files.sources.bag import Bag
+from spaceid_ros.files.sources.recording import open_recording
 from spaceid_ros.files.text import replacing, write_text
 from spaceid_ros.files.urdf_file import with_inertials
 from spaceid_ros.reports import terminal
@@ -49,7 +49,7 @@ def run(options: argparse.Namespace) -> int:
 
         watchers.append((history := pages.History()).add)
     with ExitStack() as stack:
-        bag = stack.enter_context(Bag(options.bag))
+        bag = stack.enter_context(open_recording(options.bag, model.settings))
         if options.history:
             watchers.append(HistoryCsv(model.settings.identify, stack.enter_context(replacing(options.history))).add)
         samples = partial(arrivals, bag, model.settings, options.start, options.end, reading.warn)

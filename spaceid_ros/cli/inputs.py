@@ -4,11 +4,12 @@ import argparse
 import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from spaceid_ros.errors import InputError
 from spaceid_ros.files.model import Model
 from spaceid_ros.files.settings_file import read_settings
-from spaceid_ros.files.sources.bag import Bag
+from spaceid_ros.files.sources.recording import Recording, recording_files
 from spaceid_ros.files.text import check_writable
 from spaceid_ros.files.urdf_file import read_urdf, xacro_arguments
 from spaceid_ros.model.urdf import parse_urdf
@@ -16,7 +17,17 @@ from spaceid_ros.reports import terminal
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.samples import HELD, SECOND, Sample
 
+RECORDING_HELP = "a ROS 2 or ROS 1 bag, a table as text or .xlsx, or a folder of tables"
 _LATEST = 1e9  # s, which keeps a time within the range of a stamp
+
+
+class _OneRecording(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        if values:
+            raise InputError(
+                f"Several recordings cannot be fitted together: '{values[0]}' is a second one. "
+                "If these are tables of one recording, put them in a folder, and give that."
+            )
 
 
 def seconds(text: str) -> float:
@@ -51,10 +62,11 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_bag_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the bag, `--start` and `--end`."""
-    parser.add_argument("bag", type=Path, metavar="BAG", help="a ROS 2 bag (MCAP or SQLite) or a ROS 1 bag")
-    parser.add_argument("--start", type=seconds, default=0.0, metavar="S", help="use the bag from S seconds on")
-    parser.add_argument("--end", type=seconds, default=math.inf, metavar="S", help="use the bag up to S seconds")
+    """Add the recording, `--start` and `--end`."""
+    parser.add_argument("bag", type=Path, metavar="RECORDING", help=RECORDING_HELP)
+    parser.add_argument("more", nargs="*", action=_OneRecording, help=argparse.SUPPRESS)
+    parser.add_argument("--start", type=seconds, default=0.0, metavar="S", help="use it from S seconds on")
+    parser.add_argument("--end", type=seconds, default=math.inf, metavar="S", help="use it up to S seconds")
 
 
 def read_model(options: argparse.Namespace) -> Model:
@@ -71,8 +83,7 @@ def check_outputs(options: argparse.Namespace, *names: str) -> None:
     """
     taken = {options.urdf.resolve(): "--urdf", options.config.resolve(): "--config"}
     if bag := getattr(options, "bag", None):
-        files = [*bag.glob("*.mcap*"), *bag.glob("*.db3*"), bag / "metadata.yaml"] if bag.is_dir() else [bag]
-        taken |= {file.resolve(): "the bag" for file in files}
+        taken |= {file.resolve(): "the recording" for file in recording_files(bag)}
     for name in names:
         if (path := getattr(options, name)) is None:
             continue
@@ -85,7 +96,7 @@ def check_outputs(options: argparse.Namespace, *names: str) -> None:
 
 
 def arrivals(
-    bag: Bag, settings: Settings, start: float, end: float, warn: Callable[[str], None]
+    bag: Recording, settings: Settings, start: float, end: float, warn: Callable[[str], None]
 ) -> Iterator[tuple[int, Sample]]:
     """Yield the samples from `start` to `end` seconds, with progress.
 
@@ -93,11 +104,11 @@ def arrivals(
     """
     length = (bag.end - bag.start) / SECOND
     if start >= end or start > length:
-        raise InputError(f"--start {start:g} must lie before --end, and within the bag's {length:.4g} s.")
+        raise InputError(f"--start {start:g} must lie before --end, and within the recording's {length:.4g} s.")
     first = round(start * SECOND)
     last = end * SECOND + 0.5
     shown = 0
-    with terminal.progress("Reading the bag", min(end, length) * SECOND) as advance:
+    with terminal.progress("Reading", min(end, length) * SECOND) as advance:
         for received, sample in bag.samples(settings, warn):
             since = received - bag.start
             if since > last:

@@ -7,7 +7,7 @@ from spaceid_ros.cli.inputs import add_bag_arguments, add_model_arguments, arriv
 from spaceid_ros.cli.main import MISFIT_STATUS
 from spaceid_ros.estimation.results.estimate import MISFIT
 from spaceid_ros.estimation.validation.prediction import validate
-from spaceid_ros.files.sources.bag import Bag
+from spaceid_ros.files.sources.recording import open_recording
 from spaceid_ros.reports import terminal
 from spaceid_ros.reports.text.validation import HEADERS, TITLE, remarks, rows, verdict
 from spaceid_ros.signals.faults import FaultLog
@@ -26,7 +26,7 @@ def run(options: argparse.Namespace) -> int:
     model = read_model(options)
     reading = FaultLog()
     check_outputs(options, "report")
-    with Bag(options.bag) as bag:
+    with open_recording(options.bag, model.settings) as bag:
         samples = arrivals(bag, model.settings, options.start, options.end, reading.warn)
         result = validate(model.robot, model.settings, samples)
     for text in (*bag.warnings, *reading.warnings):

@@ -5,14 +5,19 @@ from dataclasses import dataclass
 from math import hypot
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
+from spaceid_ros.devices.base.columns import QUATERNION, Column, ColumnSearch, columns_setting, listed, values_of
 from spaceid_ros.devices.base.device import Converters, Sample, Written
-from spaceid_ros.devices.base.fields import Floats, named, variances, xyzw
+from spaceid_ros.devices.base.fields import SECOND, Floats, named, variances, xyzw
 from spaceid_ros.devices.base.search import Search, is_of_the_base
 from spaceid_ros.devices.base.sensor import Blank, Carried, Channel, SensorDevice
 from spaceid_ros.devices.base.survey import Survey
+from spaceid_ros.model.spatial import Array
 from spaceid_ros.schema import setting
 
 _UNIT_LENGTH = 0.01  # by which a valid quaternion may miss it
+_JUMP = 0.3  # rad, which neither noise nor a stamp's jitter explains
 _ATTITUDE = Channel("attitude", "noise", "rad", 0.02, rank=8)
 
 
@@ -34,6 +39,7 @@ class Attitude(SensorDevice):
         "Attitude in an inertial frame: the `orientation` of a `sensor_msgs/Imu` (it may be the gyro's topic), a "
         "`QuaternionStamped` or a `PoseStamped`.",
     )
+    columns: tuple[str, ...] = columns_setting("the quaternion's x, y, z and w")
     frame: str = setting("", "Link that the sensor sits on. Default: an `Imu` message's frame, or else the base link.")
     noise: float | None = setting(
         None,
@@ -62,6 +68,7 @@ class Attitude(SensorDevice):
         "geometry_msgs/msg/QuaternionStamped": _from_quaternion,
         "geometry_msgs/msg/PoseStamped": _from_pose,
     }
+    layouts = (QUATERNION,)
     of_spacecraft = True
 
     def stated_noise(self, channel: Channel) -> list[float | None]:
@@ -92,5 +99,30 @@ class Attitude(SensorDevice):
             )
         return {"topic": found.topic, **search.frame(found, self.section)} if found else {}
 
+    def propose_columns(self, search: ColumnSearch) -> dict[str, Any]:
+        columns = [] if "odometry" in search.taken else search.quaternion()
+        if columns and "imu" in search.taken and (jumps := _jumps(columns, search.taken["imu"])):
+            search.doubts.append(
+                f"{listed(columns)} are not proposed as 'attitude': they jump {jumps} times by more than the gyro "
+                "allows, as an attitude does that is relative to a changing target."
+            )
+            return {}
+        search.doubt_scalar(columns)
+        return search.take(self.section, columns)
+
     def frames_named(self, survey: Survey) -> list[str]:
         return [self.frame or (survey.frame if survey.type_name.endswith("/Imu") else "")]
+
+
+def _jumps(quaternion: list[Column], gyro: list[Column]) -> int:
+    """How often the attitude turns further than the quickest rate could take it, and stays there."""
+    stamps, terms = values_of(quaternion)
+    terms = terms / np.maximum(np.linalg.norm(terms, axis=1, keepdims=True), _UNIT_LENGTH)
+    quickest = np.linalg.norm(values_of(gyro)[1], axis=1).max(initial=0)
+
+    def too_far(rows: int) -> Array:
+        turns = 2 * np.arccos(np.minimum(abs((terms[rows:] * terms[:-rows]).sum(axis=1)), 1))
+        return turns > quickest * (stamps[rows:] - stamps[:-rows]) / SECOND + _JUMP
+
+    across = too_far(2)  # of a lone outlier's two steps, one is undone by the next and the other undoes the last
+    return int((too_far(1)[1:-1] & across[1:] & across[:-1]).sum())

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
+from spaceid_ros.devices.base.columns import POSE_COLUMNS, POSE_LAYOUTS, columns_setting, pose_of_row
 from spaceid_ros.devices.base.device import Converters, Sample, Written
 from spaceid_ros.devices.base.fields import Floats, pose_fields, pose_of, stamp_of, variances, xyz, xyzw
 from spaceid_ros.devices.base.search import POSES, SEEN_BODY, WISH, Search
@@ -30,6 +31,7 @@ class Camera(SensorDevice):
     """The section `camera`."""
 
     topic: str = setting("", "Pose of a free target: `PoseStamped`, `PoseWithCovarianceStamped`, or `/tf`.")
+    columns: tuple[str, ...] = columns_setting(POSE_COLUMNS)
     frame: str = setting("", "Link that the camera sits on. Default: the message's frame.")
     target_frame: str = setting("", "With `camera.topic: /tf`, the frame of the target. Its parent is the camera's.")
     position_noise: float | None = noise_setting("the target's position", "m")
@@ -58,11 +60,15 @@ class Camera(SensorDevice):
         "geometry_msgs/msg/PoseWithCovarianceStamped": _from_pose_with_covariance,
         "tf2_msgs/msg/TFMessage": _from_transforms,
     }
+    layouts = POSE_LAYOUTS
     frame_key = "target_frame"
     watches_target = True
 
     def written(self, sample: CameraSample, latest: Mapping[type, Any]) -> Written:
         return sample.frame, {"pose": pose_fields(sample)}
+
+    def from_row(self, stamp: int, values: list[float]) -> Sample:
+        return CameraSample(stamp, "", *pose_of_row(values))
 
     def propose(self, search: Search) -> dict[str, Any]:
         def is_seen_from_the_robot(each: Survey) -> bool:

@@ -7,15 +7,19 @@ from types import SimpleNamespace as Fields
 from typing import Any, ClassVar, NamedTuple
 
 from spaceid_ros.devices.base.cdr import Cursor, QuickReader, quaternion, vector
+from spaceid_ros.devices.base.columns import Columns, ColumnSearch, columns_setting
 from spaceid_ros.devices.base.device import Converters, Sample, Written
 from spaceid_ros.devices.base.fields import Floats, named, xyz
 from spaceid_ros.devices.base.search import Search, is_of_another_body
 from spaceid_ros.devices.base.sensor import Blank, Carried, Channel, SensorDevice, noise_setting
 from spaceid_ros.devices.base.survey import NOTE, WARNING, Finding, Inspection, Survey
+from spaceid_ros.devices.joints import WHEEL_NAMES
+from spaceid_ros.errors import InputError
 from spaceid_ros.schema import setting, tolerance_setting
 
 GYRO_SCALE = 0.002  # the usual tolerance
 _GRAVITY = 5.0  # m/s²: an accelerometer that reads more is not in free fall
+_GYRO_NAMES = r"gyr|\brates?\b|omega|ang(ular)? ?(vel|rate)|^[gw]\b"
 _GYRO = Channel("gyro", "noise", "rad/s", 0.01, 1e3, rank=0, counts_gaps=True)
 _ACCELERATION = Channel("acceleration", "acceleration_noise", "m/s²", 0.05, 1e4, rank=7, steers=False, is_change=True)
 
@@ -49,6 +53,7 @@ class Imu(SensorDevice):
     """The section `imu`."""
 
     topic: str = setting("", "`sensor_msgs/Imu` topic.")
+    columns: tuple[str, ...] = columns_setting("the rates about x, y and z, and then perhaps the accelerations")
     noise: float | None = noise_setting("the gyro", "rad/s")
     bias: float = setting(0.01, "Prior sigma of the gyro's unknown offset.", "rad/s", 0.0, 10.0)
     scale_sigma: float | None = tolerance_setting(GYRO_SCALE, "Tolerance of the gyro's scale, as a part of it.")
@@ -68,6 +73,7 @@ class Imu(SensorDevice):
     samples: ClassVar[Mapping[type, Carried]] = {ImuSample: Carried((_GYRO, _ACCELERATION), Blank.READING)}
     messages: ClassVar[Converters] = {"sensor_msgs/msg/Imu": _from_imu}
     quick: ClassVar[Mapping[str, QuickReader]] = {"sensor_msgs/msg/Imu": _read_imu}
+    layouts = (("angular rate",) * 3, ("angular rate",) * 3 + ("acceleration",) * 3)
     needs_high_rate = True
 
     @property
@@ -80,6 +86,19 @@ class Imu(SensorDevice):
             "linear_acceleration": named(sample.acceleration),
             "orientation_covariance": [-1.0] + [0.0] * 8,
         }
+
+    def table_columns(self) -> list[Columns]:
+        if self.acceleration_noise is not None and len(self.columns) < 6:
+            raise InputError("'imu.acceleration_noise' needs the accelerometer's three columns in 'imu.columns' too.")
+        return super().table_columns()
+
+    def from_row(self, stamp: int, values: list[float]) -> Sample:
+        return ImuSample(stamp, "", values[:3], values[3:] or (0.0, 0.0, 0.0))
+
+    def propose_columns(self, search: ColumnSearch) -> dict[str, Any]:
+        columns = search.vector(3, "angular rate", _GYRO_NAMES, shunned=WHEEL_NAMES)
+        search.doubt_unit(self.section, columns, "rad/s", "deg/s")
+        return search.take(self.section, columns)
 
     def note(self, survey: Survey, message: Any) -> None:
         survey.facts["felt"] = survey.facts.get("felt", 0.0) + hypot(*xyz(message.linear_acceleration))

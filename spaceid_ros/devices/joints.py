@@ -1,21 +1,26 @@
 """The joints' encoders and tachometers. They are the fit's input, and the clock that other devices are held against."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from math import inf
+from math import inf, isnan
 from types import SimpleNamespace as Fields
 from typing import Any, ClassVar, NamedTuple
 
 from spaceid_ros.devices.base.cdr import Cursor, QuickReader
+from spaceid_ros.devices.base.columns import Column, Columns, ColumnSearch, columns_setting, listed
 from spaceid_ros.devices.base.device import Converters, Device, Sample, Written
 from spaceid_ros.devices.base.fields import Floats
-from spaceid_ros.devices.base.search import Search
+from spaceid_ros.devices.base.search import WISH, Search
 from spaceid_ros.devices.base.survey import ERROR, WARNING, Finding, Inspection, Survey
-from spaceid_ros.errors import unknown
+from spaceid_ros.errors import InputError, unknown
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.schema import Spec, checked, setting
 
 JOINT_NOISE_PREFIX = "joints.noise."
+WHEEL_NAMES = r"wheel|\brwa?\b|rotor|tach"
+_NO_SPEED = r"current|torque|volt|power|pos|angle|momentum|acc|gyr|pwm"
+_QUANTITIES = {"position_columns": "angle or length", "velocity_columns": "angular rate or speed"}
 _NEGLIGIBLE_MASS = 0.005  # of the robot's, on a joint that nobody publishes
 
 
@@ -40,6 +45,9 @@ class Joints(Device):
     """The section `joints`."""
 
     topic: str = setting("", "`sensor_msgs/JointState` topic. Several publishers may share it.")
+    names: tuple[str, ...] = setting((), "For a table: the joints, in the order of their columns.")
+    position_columns: tuple[str, ...] = columns_setting("their positions")
+    velocity_columns: tuple[str, ...] = columns_setting("their velocities, which are enough for wheels")
     position_noise: float | None = setting(
         None,
         "Noise of joint positions. For one joint: `joints.noise.NAME.position`. Default: estimated.",
@@ -62,6 +70,7 @@ class Joints(Device):
     quick: ClassVar[Mapping[str, QuickReader]] = {"sensor_msgs/msg/JointState": _read_joint_state}
     needs_high_rate = True
     shares_stamps = True
+    takes_part_rows = True
 
     @property
     def sample_types(self) -> tuple[type, ...]:
@@ -94,6 +103,42 @@ class Joints(Device):
             search.doubt(f"No topic names {', '.join(held)}, so 'joints.held' says that they stay at zero.")
         return {**({"topic": found.topic} if found else {}), **({"held": held} if held else {})}
 
+    def table_columns(self) -> list[Columns]:
+        count = len(self.names)
+        sets = [Columns(key, [quantity] * count) for key, quantity in _QUANTITIES.items() if getattr(self, key)]
+        if not (count and sets) or any(len(getattr(self, each.key)) not in (1, count) for each in sets):
+            raise InputError(
+                "A table needs 'joints.names', and a column for each of them in 'joints.position_columns', in "
+                "'joints.velocity_columns' or in both."
+            )
+        return sets
+
+    def from_row(self, stamp: int, values: list[float]) -> Sample:
+        count = len(self.names)
+        position = values[:count] if self.position_columns else []
+        velocity = values[-count:] if self.velocity_columns else []
+        given = [index for index in range(count) if not all(map(isnan, values[index::count]))]
+        position, velocity = ([each[index] for index in given] if each else [] for each in (position, velocity))
+        return JointSample(stamp, [self.names[index] for index in given], position, velocity)
+
+    def propose_columns(self, search: ColumnSearch) -> dict[str, Any]:
+        """Propose columns that have the joints' names, or else a wheel's speed for each joint."""
+        names = list(self.names) or [name for name in search.robot.joint_index if name not in self.held]
+        if not names:
+            return {}
+        found: dict[str, Any] = {}
+        for key, kind in (("position_columns", "pos|angle"), ("velocity_columns", "vel|speed|rate")):
+            own = [[each for each in search.free if _is_of(each, name, kind)] for name in names]
+            if all(len(each) == 1 for each in own) and len({each[0].topic for each in own}) == 1:
+                found |= search.take(self.section, [each[0] for each in own], key)
+        if not found and (speeds := search.vector(len(names), "angular rate", WHEEL_NAMES, _NO_SPEED)):
+            search.doubts.append(f"{listed(speeds)} are taken to be the speeds of {', '.join(names)}, in that order.")
+            found = search.take(self.section, speeds, "velocity_columns")
+        search.doubt_unit(self.section, search.taken.get(self.section, []), "rad or rad/s", "degrees or rpm")
+        if not found:
+            search.doubts.append(f"No columns are found for the joints {', '.join(names)}.")
+        return found and found | {"names": names}
+
     def findings(self, survey: Survey, inspection: Inspection) -> Iterator[Finding]:
         robot = inspection.robot
         topic = f"'{survey.topic}'"
@@ -106,6 +151,13 @@ class Joints(Device):
             )
         if missing := ", ".join(name for name in self.needed(robot, inspection.identify) if name not in survey.names):
             yield Finding(ERROR, f"{topic} never names {missing}. If they stay at zero, list them in 'joints.held'.")
+
+
+def _is_of(column: Column, joint: str, kind: str) -> bool:
+    """Whether a column's name has that of a joint, and a word for what it holds."""
+    name = " ".join(re.findall(r"[a-z]+|\d+", joint.lower()))
+    words = " ".join(column.words)
+    return bool(re.search(rf"\b{name}\b", words) and re.search(kind, words)) and not WISH.search(words)
 
 
 def own_joint_noise(flat: Mapping[str, Any]) -> tuple[tuple[str, str, float], ...]:

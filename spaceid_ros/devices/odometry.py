@@ -1,11 +1,22 @@
 """Odometry: the pose and the twist of the base."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from types import SimpleNamespace as Fields
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from spaceid_ros.devices.base.cdr import Cursor, QuickReader, quaternion, vector
+from spaceid_ros.devices.base.columns import (
+    POSE_COLUMNS,
+    POSE_LAYOUTS,
+    ColumnSearch,
+    columns_setting,
+    pose_of_row,
+    values_of,
+)
 from spaceid_ros.devices.base.device import Converters, Input, Sample, Written
 from spaceid_ros.devices.base.fields import Floats, named, pose_fields, pose_of, variances, xyz
 from spaceid_ros.devices.base.search import POSES, SEEN_BODY, Search, is_of_the_base
@@ -14,6 +25,8 @@ from spaceid_ros.devices.base.survey import Inspection, Survey
 from spaceid_ros.schema import setting
 
 WORLD_FRAME = "odom"  # of the messages that are written
+_NO_POSITION = r"vel|rate|acc|gyr|mag|force|\b[vagmbq]\b|tag|marker"
+_IN_ORBIT = 1e5  # m from the origin: such a position is an orbit's, and no odometry
 _TWIST_STAMPED = "geometry_msgs/msg/TwistStamped"
 _POSE = (
     Channel("position", "position_noise", "m", 0.02, 1e12, rank=4, steers=False, counts_gaps=True),
@@ -66,6 +79,7 @@ class Odometry(SensorDevice):
     topic: str = setting(
         "", "Base pose and velocity: `nav_msgs/Odometry`, `PoseStamped`, `PoseWithCovarianceStamped` or `TwistStamped`."
     )
+    columns: tuple[str, ...] = columns_setting(POSE_COLUMNS)
     frame: str = setting("", "Link that is tracked. Default: `child_frame_id`, or else the base link.")
     twist_topic: str = setting("", "A `TwistStamped` topic beside a `PoseStamped` one.")
     twist_frame: str = setting("body", "Axes of the twist.", choices=("body", "world"))
@@ -105,6 +119,7 @@ class Odometry(SensorDevice):
         _TWIST_STAMPED: _from_twist,
     }
     quick: ClassVar[Mapping[str, QuickReader]] = {"nav_msgs/msg/Odometry": _read_odometry}
+    layouts = POSE_LAYOUTS
     tracks_place = True
 
     def inputs(self) -> dict[str, Input]:
@@ -136,6 +151,32 @@ class Odometry(SensorDevice):
             section["twist_frame"] = "world"
             search.doubt(f"'{twist.topic}' is in the frame '{twist.frame}', which is taken to be the world's.")
         return section
+
+    def from_row(self, stamp: int, values: list[float]) -> Sample:
+        return PoseSample(stamp, "", *pose_of_row(values))
+
+    def propose_columns(self, search: ColumnSearch) -> dict[str, Any]:
+        """Propose x, y and a yaw, or a position that has a quaternion beside it."""
+        groups = [each for each in search.groups() if {"x", "y"} <= each.axes.keys()]
+        for group in (each for each in groups if not re.search(_NO_POSITION, each.name)):
+            x, y = group.axes["x"], group.axes["y"]
+            if x.unit and "length" not in x.quantities:
+                continue
+            own = [each for each in search.groups() if "yaw" in each.axes and each.axes["yaw"].topic == x.topic]
+            own = [each for each in own if each.name == group.name or not re.search(_NO_POSITION, each.name)]
+            is_named = x.unit or x.words == ("x",) or re.search("pos|mocap|odom", group.name)
+            if "z" in group.axes and is_named and (quaternion := search.quaternion(x.topic)):
+                if np.median(np.linalg.norm(values_of([x, y])[1], axis=1)) > _IN_ORBIT:
+                    continue
+                search.doubt_unit(self.section, [x, y, group.axes["z"]], "m", "mm")
+                search.doubt_scalar(quaternion)
+                return search.take(self.section, [x, y, group.axes["z"], *quaternion])
+            if "yaw" in group.axes or (own and is_named):
+                columns = [x, y, group.axes.get("yaw") or own[0].axes["yaw"]]
+                search.doubt_unit(self.section, columns, "m and rad", "mm or deg")
+                search.general["table"] = {"enabled": True}
+                return search.take(self.section, columns)
+        return {}
 
     def frames_named(self, survey: Survey) -> list[str]:
         in_world = "Pose" in survey.type_name or ("Twist" in survey.type_name and self.twist_frame == "world")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from spaceid_ros.devices.base.columns import columns_setting
 from spaceid_ros.devices.base.commanded import CommandedDevice
 from spaceid_ros.devices.base.fields import Floats
 from spaceid_ros.devices.base.search import Search
@@ -37,9 +38,10 @@ class Thrusters(CommandedDevice):
     """The section `thrusters`."""
 
     topic: str = setting("", "Thruster commands: `JointState`, `WrenchStamped` or `Float64MultiArray`.")
-    names: tuple[str, ...] = setting((), "Thruster links, in the order of a `Float64MultiArray`.")
+    names: tuple[str, ...] = setting((), "Thruster links, in the order of a `Float64MultiArray` or of the columns.")
+    columns: tuple[str, ...] = columns_setting("the commands: one for each of `names`, or one whose cells are lists")
     scale: tuple[float, ...] = setting(
-        (1.0,), "Thrust of a `Float64MultiArray` value of 1, for duty cycles: one for all, or one each.", "N", 0.0
+        (1.0,), "Thrust of a value of 1 in an array or a table, for duty cycles: one for all, or one each.", "N", 0.0
     )
     frame: str = setting("", "Link of a `WrenchStamped`. Default: the message's frame.")
     rise_time: float = setting(0.0, "Time constant with which thrust follows its command.", "s", 0.0, 5.0)
@@ -56,6 +58,7 @@ class Thrusters(CommandedDevice):
     net = WrenchSample
     noun = "thruster"
     level = "force in newtons"
+    quantity = "force"
     pattern = re.compile(r"thrust|nozzle|(?<![a-z])(rcs|jet|valve)", re.IGNORECASE)
     pushes = True
 

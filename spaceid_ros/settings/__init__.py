@@ -19,6 +19,7 @@ from spaceid_ros.settings.estimation import (
     RecursiveSettings,
     TableSettings,
 )
+from spaceid_ros.settings.log import LogSettings
 from spaceid_ros.settings.node import NodeSettings
 from spaceid_ros.settings.plan import PlanSettings
 from spaceid_ros.settings.tolerance import OWN_PREFIXES, ToleranceSettings, own_tolerances
@@ -45,6 +46,7 @@ class Settings(Devices):
         "`window` is the full fit. `recursive` (needs odometry) and `light` (gyro and camera) cost less and know less.",
         choices=("window", "recursive", "light"),
     )
+    log: LogSettings = field(default_factory=LogSettings)
     tolerance: ToleranceSettings = field(default_factory=ToleranceSettings)
     table: TableSettings = field(default_factory=TableSettings)
     orbit: OrbitSettings = field(default_factory=OrbitSettings)

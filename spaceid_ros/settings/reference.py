@@ -39,7 +39,7 @@ def _default(spec: Spec) -> str:
 
 def _values(spec: Spec) -> str:
     if spec.choices:
-        return ", ".join(f"`{choice}`" for choice in spec.choices)
+        return ", ".join(f"`{choice}`" for choice in spec.choices if choice)
     kind = {bool: "true or false", str: "text", int: "integer", float: "number"}[spec.kind]
     if math.isfinite(spec.low):
         kind = f"{spec.low:g} to {spec.high:g}" if math.isfinite(spec.high) else f"{spec.low:g} or more"

@@ -100,6 +100,24 @@ def test_runs_are_not_interleaved_where_the_recorder_s_clock_was_reset(tmp_path,
         assert times == sorted(times) and (times[0], times[-1]) == (bag.start, bag.end)
 
 
+@pytest.mark.parametrize("container", ["mcap", "sqlite3"])
+@pytest.mark.parametrize("strays", [{0: 0, 1: 0}, {50: START + 2**32 * SECOND}])
+def test_a_receipt_at_zero_or_rolled_over_is_no_end_of_the_bag(tmp_path, container, strays):
+    entries = [imu(index, START + index * STEP, received=strays.get(index)) for index in range(100)]
+    with Bag(make_bag(tmp_path, entries, container)[0]) as bag:
+        assert indices(bag) == list(range(100)) and "months from the rest" in bag.warnings[0]
+        assert START <= bag.start <= START + 2 * STEP and bag.end == START + 99 * STEP
+
+
+def test_static_frames_are_read_in_the_robot_s_own_namespace(tmp_path):
+    def frames(topic, child):
+        return topic, TF, START, {"transforms": [{"header": {"frame_id": "base"}, "child_frame_id": child}]}
+
+    entries = [imu(0, topic="/tug/imu/data"), frames("/tug/tf_static", "own"), frames("/client/tf_static", "other")]
+    read = samples(make_bag(tmp_path, entries)[0], {"imu.topic": "/tug/imu/data"})
+    assert [each.frame for _, each in read if isinstance(each, StaticFrame)] == ["own"]
+
+
 @pytest.mark.parametrize(
     ("topic", "message"),
     [("gyro", r"no topic 'gyro'.*/imu \(sensor_msgs/msg/Imu\)"), ("empty", "no messages on"), ("note", "cannot serve")],

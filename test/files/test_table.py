@@ -12,6 +12,7 @@ from spaceid_ros.errors import InputError
 from spaceid_ros.files.sources.table import folder
 from spaceid_ros.files.sources.table.folder import Folder
 from spaceid_ros.files.sources.table.stamps import in_order, read_stamps, time_column
+from spaceid_ros.settings.log import LogSettings
 from spaceid_ros.signals.samples import SECOND
 
 RATES = [1.25, -2.75, 1003.25, 0.25, -5.25, 6.75]  # deg/s
@@ -36,7 +37,7 @@ def opened(path, content=None):
 def read(path, content=None, column="rate", time="", time_unit="", date_order="", **options):
     """The seconds and the rates in deg/s, in order, and the warnings."""
     table, warnings = opened(path, content)
-    stamps = read_stamps(table, time_column(table, time), time_unit, date_order=date_order)
+    stamps = read_stamps(table, time_column(table, time), LogSettings(time, time_unit, date_order))
     rates = table.numbers(table.find(column, "imu.columns"), "angular rate", "imu.unit", **options)[:, 0]
     order = in_order(table, stamps, np.flatnonzero(np.isfinite(rates)))
     return (stamps[order] / SECOND).tolist(), np.degrees(rates[order]).round(9).tolist(), warnings

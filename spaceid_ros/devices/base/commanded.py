@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from math import isnan
 from typing import Any, ClassVar, NamedTuple
 
+from spaceid_ros.devices.base.columns import Columns, ColumnSearch, layout_of, listed
 from spaceid_ros.devices.base.device import Converters, Device, Sample, Written
 from spaceid_ros.devices.base.fields import xyz
 from spaceid_ros.devices.base.search import Search
@@ -34,8 +36,10 @@ class CommandedDevice(Device):
     noun: ClassVar[str]  # what one of its links is called
     level: ClassVar[str]  # what a link is commanded, with the unit
     pattern: ClassVar[re.Pattern[str]]  # the usual names of its links and topics
+    quantity: ClassVar[str]  # that of a level, among the units of tables
     pushes: ClassVar[bool] = False  # its commands are forces and torques, and use propellant
     holds = True
+    takes_part_rows = True
 
     names: tuple[str, ...] = ()
     scale: tuple[float, ...] = (1.0,)
@@ -90,6 +94,30 @@ class CommandedDevice(Device):
 
     def written(self, sample: Any, latest: Mapping[type, Any]) -> Written | None:
         return ("", {"name": list(sample.names), "effort": list(sample[2])}) if hasattr(sample, "names") else None
+
+    def table_columns(self) -> list[Columns]:
+        count = len(self.names)
+        if not count or len(self.scale) not in (1, count):
+            raise InputError(f"A table needs '{self.section}.names', and one '{self.section}.scale' for all or each.")
+        quantities = layout_of(self.section, self.columns, [[self.quantity] * count])
+        return [Columns("columns", quantities, is_scaled=self.scale != (1.0,))]
+
+    def from_row(self, stamp: int, values: list[float]) -> Sample:
+        """An empty cell leaves its link's command as it was."""
+        given = [index for index, value in enumerate(values) if not isnan(value)]
+        levels = [values[index] * self.scale[index % len(self.scale)] for index in given]
+        return self.by_link(stamp, [self.names[index] for index in given], levels)
+
+    def propose_columns(self, search: ColumnSearch) -> dict[str, Any]:
+        links = list(self.names) or [name for name in search.robot.links if self.pattern.search(name)]
+        named = f"(?i){self.pattern.pattern}|^(cmd|command)s?( vector)?$"
+        if not links or not (columns := search.vector(len(links), self.quantity, named, commands=True)):
+            return {}
+        doubt = f"{listed(columns)} are taken to command {', '.join(links)}, in that order."
+        if self.scale == (1.0,) and self.quantity not in columns[0].quantities:
+            doubt += f" Unless they hold the {self.level}, set '{self.section}.scale' to that of a value of 1."
+        search.doubts.append(doubt)
+        return search.take(self.section, columns) | {"names": links}
 
     def suits(self, survey: Survey, search: Search) -> bool:
         """Say whether a topic may be this device's, by its name and those of the links that it commands."""

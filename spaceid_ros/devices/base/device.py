@@ -5,8 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from spaceid_ros.devices.base.cdr import QuickReader
+from spaceid_ros.devices.base.columns import Columns, ColumnSearch
 from spaceid_ros.devices.base.search import Search
 from spaceid_ros.devices.base.survey import Finding, Inspection, Survey
+from spaceid_ros.errors import InputError
+from spaceid_ros.schema import setting
 
 
 class Sample(Protocol):
@@ -45,8 +48,13 @@ class Device:
     needs_high_rate: ClassVar[bool] = False  # to follow any but a slow motion
     shares_stamps: ClassVar[bool] = False  # several publishers may each send a part, under one stamp
     holds: ClassVar[bool] = False  # a message stands until the next, so silence is no fault
+    takes_part_rows: ClassVar[bool] = False  # of a table: each value stands alone, so a row may lack some
 
     topic: str = ""
+    columns: tuple[str, ...] = ()
+    column_units: tuple[str, ...] = setting(
+        (), "Units that overrule a table's, such as `[mm, deg]`. Each holds for the columns of its quantity."
+    )
 
     @property
     def sample_types(self) -> tuple[type, ...]:
@@ -65,11 +73,24 @@ class Device:
     def in_namespace(self, prefix: str) -> "Device":
         """Return the same device with each relative topic in full."""
         relative = {source: topic for source, topic in self.topics.items() if not topic.startswith("/")}
-        return replace(self, **{self.inputs()[source].key: f"{prefix}/{topic}" for source, topic in relative.items()})
+        full: dict[str, Any] = {self.inputs()[source].key: f"{prefix}/{topic}" for source, topic in relative.items()}
+        return replace(self, **full)
 
     def written(self, sample: Any, latest: Mapping[type, Any]) -> Written | None:
         """Return a sample as a message of the first type in `messages`. `latest` has the last sample of each class."""
         return None
+
+    def table_columns(self) -> list[Columns]:
+        """Return what it reads from a table, or raise `InputError` if its settings do not say."""
+        raise InputError(f"'{self.section}' is not read from tables.")
+
+    def from_row(self, stamp: int, values: list[float]) -> Sample:
+        """Return the sample of one row's values, in the order of `table_columns` and in SI units."""
+        raise NotImplementedError
+
+    def propose_columns(self, search: ColumnSearch) -> dict[str, Any]:
+        """Return the settings of its section that suit a recording's tables, or none."""
+        return {}
 
     def note(self, survey: Survey, message: Any) -> None:
         """Keep in a survey what `propose` and `findings` need to know of one more message of a type in `messages`."""

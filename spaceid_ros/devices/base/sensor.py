@@ -1,12 +1,13 @@
 """A device whose readings the fit explains, and the quantities that it measures."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from math import inf
 from typing import Any, ClassVar, NamedTuple
 
-from spaceid_ros.devices.base.device import Device
+from spaceid_ros.devices.base.columns import Columns, layout_of
+from spaceid_ros.devices.base.device import Device, Sample
 from spaceid_ros.devices.base.survey import Inspection, Survey
 from spaceid_ros.schema import setting
 
@@ -67,6 +68,7 @@ class SensorDevice(Device):
     """A subclass gives `section`, `samples` and `messages`, a `topic`, and a noise for each channel."""
 
     samples: ClassVar[Mapping[type, Carried]]
+    layouts: ClassVar[Sequence[Sequence[str]]] = ()  # the quantities of its columns in a table, in each form
     shows_motion: ClassVar[bool] = True  # the fit can start from its readings alone
     tracks_place: ClassVar[bool] = False  # it says where the base is, or how fast it goes, in a world of its own
     of_spacecraft: ClassVar[bool] = False  # it suggests sparse telemetry of a slow motion, unless the place is tracked
@@ -91,6 +93,15 @@ class SensorDevice(Device):
     def stated_noise(self, channel: Channel) -> list[float | None]:
         """Return the noise that the settings give each axis of a channel."""
         return [getattr(self, channel.noise_key)] * 3
+
+    def table_columns(self) -> list[Columns]:
+        if not self.layouts:
+            return super().table_columns()
+        return [Columns("columns", layout_of(self.section, self.columns, self.layouts))]
+
+    def from_row(self, stamp: int, values: list[float]) -> Sample:
+        """Return a sample of one vector."""
+        return self.sample_types[0](stamp, "", values)
 
     def frames_named(self, survey: Survey) -> list[str]:
         return [self.frame or survey.frame]

@@ -23,6 +23,17 @@ _FORMATS = {b"\x89MCAP0\r\n": McapFile, b"SQLite f": SqliteFile, b"#ROSBAG ": Ro
 _CHOICES = "A bag is a ROS 2 bag's folder, an .mcap or .db3 file, or a ROS 1 .bag file or a folder of them."
 
 
+def is_bag(path: Path) -> bool:
+    """Return whether a file or a folder is meant as a bag, by its names or by its first bytes."""
+    suffixes = (*_SUFFIXES, *_ROS1_SUFFIXES, _METADATA)
+    with suppress(OSError):  # whoever opens it says why it cannot be read
+        if path.is_dir():
+            return any(each.name.endswith(suffixes) for each in path.iterdir())
+        if _magic(path) in _FORMATS or is_zstd(_magic(path)):
+            return True
+    return path.name.endswith(suffixes)
+
+
 def open_files(path: Path, cleanup: ExitStack, warn: Callable[[str], None]) -> list[Storage]:
     """Open a bag's files, given its folder, its metadata or one file. `cleanup` closes them."""
     if path.name == _METADATA and path.is_file():

@@ -14,9 +14,10 @@ from spaceid_ros.files.sources.bag.storage import Block, Channel, ForwardClock, 
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.messages import CONVERTERS, STATIC_FRAMES_TOPIC, TRANSFORMS, MessageReader, static_frames
 from spaceid_ros.signals.receipt import ReceiptClock
-from spaceid_ros.signals.samples import Sample, StaticFrame
+from spaceid_ros.signals.samples import SECOND, Sample, StaticFrame
 
 Decode = Callable[[bytes], Any]
+_LONGEST = 60 * 86_400 * SECOND  # of a recording; a time further from the rest is no real one
 
 
 class Topic(NamedTuple):
@@ -47,8 +48,11 @@ class Bag:
             self.start = min(block.first for block in blocks)
             self.end = max(block.last for block in blocks)
             self._steps_back = any(file.steps_back for file in self._files)
-            if self._steps_back:
+            self._usual_time = self._find_usual_time() if self.end - self.start > _LONGEST else None
+            if self._steps_back and self._usual_time is None:
                 self._warn("The recorder's clock steps back, so messages are taken in the order of writing.")
+            self._steps_back |= self._usual_time is not None
+            if self._steps_back:
                 times = (time for time, _, _ in self._in_written_order())
                 self.start = next(times, 0)
                 self.end = max(times, default=self.start)
@@ -96,12 +100,13 @@ class Bag:
             )
         return self._samples(readers, warn)
 
-    def static_frames(self) -> list[StaticFrame]:
-        """Return all that the bag has on `/tf_static`."""
-        name = self.find(STATIC_FRAMES_TOPIC)
-        if name is None or self.topics[name].type_name != TRANSFORMS:
-            return []
-        return [frame for _, _, message in self.messages([name]) for frame in static_frames(message)]
+    def static_frames(self, topics: Iterable[str] = ()) -> list[StaticFrame]:
+        """Return all that the bag has on `/tf_static`, and then on that topic in the namespaces of these topics."""
+        paths = [topic.lstrip("/").split("/") for topic in topics]
+        spaces = sorted({"", *("/" + "/".join(path[:end]) for path in paths for end in range(1, len(path)))})
+        names = filter(None, (self.find(space + STATIC_FRAMES_TOPIC) for space in spaces))
+        usable = [name for name in names if self.topics[name].type_name == TRANSFORMS]
+        return [frame for name in usable for _, _, each in self.messages([name]) for frame in static_frames(each)]
 
     def _samples(
         self, readers: dict[str, list[MessageReader]], warn: Callable[[str], None]
@@ -109,7 +114,7 @@ class Bag:
         told = len(self.warnings)
         for text in self.warnings:
             warn(text)
-        yield from ((self.start, frame) for frame in self.static_frames())
+        yield from ((self.start, frame) for frame in self.static_frames(readers))
         receipts = ReceiptClock()
         for name, time, message in self._read(readers, self._types.sample_decoder):
             for reader in readers[name]:
@@ -129,9 +134,13 @@ class Bag:
             self.warnings.append(text)
 
     def _warn_of_damage(self) -> None:
+        """Keep one warning for each damaged file, whose count may grow."""
         for file in self._files:
             if file.damaged:
-                self._warn(f"'{file.path.name}' is cut short or damaged; what is readable is used.")
+                text = f"'{file.path.name}' is cut short or damaged; what is readable is used."
+                lost = sum(file.lost.values())
+                place = next((i for i, each in enumerate(self.warnings) if each.startswith(text)), len(self.warnings))
+                self.warnings[place : place + 1] = [text + f" At least {lost} messages are lost." * bool(lost)]
 
     def _list_topics(self) -> dict[str, Topic]:
         counts: Counter[tuple[str, str]] = Counter()
@@ -168,7 +177,9 @@ class Bag:
 
     def _in_time_order(self, channels: set[Channel]) -> Iterator[tuple[int, Channel, bytes]]:
         def load(file: Storage, block: Block, numbers: set[int]) -> list[tuple[int, Channel, bytes]]:
-            return [(time, file.channels[number], data) for time, number, data in block.load(numbers)]
+            loaded = [(time, file.channels[number], data) for time, number, data in block.load(numbers)]
+            self._warn_of_damage()  # now, since the reader may stop before the end
+            return loaded
 
         blocks = []
         for file in self._files:
@@ -176,9 +187,29 @@ class Bag:
             blocks += [(b.first, partial(load, file, b, numbers)) for b in file.blocks if b.channels & numbers]
         return in_time_order(blocks)
 
+    def _find_usual_time(self) -> int:
+        """A time of receipt near most others, where some are zero or have rolled over."""
+        counts: Counter[int] = Counter()
+        firsts: dict[int, int] = {}
+        for time, _, _ in self._as_written():
+            counts[time // _LONGEST] += 1
+            firsts.setdefault(time // _LONGEST, time)
+        self._warn(
+            "Some times of receipt lie months from the rest, as when the recorder had no clock yet. "
+            "Those messages are taken in the order of writing."
+        )
+        return firsts[counts.most_common(1)[0][0]] if counts else 0
+
     def _in_written_order(self) -> Iterator[tuple[int, Channel, bytes]]:
         forward = ForwardClock()
+        usual = latest = self._usual_time
+        for time, channel, data in self._as_written():
+            if usual is None or latest is None or abs(time - usual) <= _LONGEST:
+                latest = time
+            yield forward(latest), channel, data
+
+    def _as_written(self) -> Iterator[tuple[int, Channel, bytes]]:
         for file in self._files:
             for block in file.blocks:
                 for time, number, data in block.load(file.channels):
-                    yield forward(time), file.channels[number], data
+                    yield time, file.channels[number], data

@@ -42,7 +42,7 @@ class Folder:
 
     def find(self, topic: str, setting: str) -> Table:
         """Return the table whose file's or sheet's name is, or else begins with, the text of a setting."""
-        wanted = plain(topic.lstrip("/"))
+        wanted = plain(topic.rpartition("/")[2])  # a namespace is no part of a file's name
         names = {
             name: list(map(plain, (name, sheet, file.stem, file.name))) for name, (file, sheet) in self._places.items()
         }

@@ -9,6 +9,7 @@ from spaceid_ros.files.sources.table.cells import CLOCK, DATE, is_blank, tidy
 from spaceid_ros.files.sources.table.table import Table
 from spaceid_ros.files.sources.table.times import clock_stamps
 from spaceid_ros.files.sources.table.units import UNITS, words
+from spaceid_ros.settings.log import LogSettings
 from spaceid_ros.signals.samples import SECOND
 
 NO_TIME = np.iinfo(np.int64).min
@@ -42,7 +43,7 @@ def time_column(table: Table, name: str) -> int:
     return first
 
 
-def read_stamps(table: Table, column: int, unit: str = "", decimal: str = "", date_order: str = "") -> np.ndarray:
+def read_stamps(table: Table, column: int, log: LogSettings) -> np.ndarray:
     """Return each row's time in nanoseconds, or `NO_TIME`. A date and a time of day may be neighbouring columns."""
     texts = table.cells(column)
     for date, clock in ((column, column + 1), (column - 1, column)):
@@ -51,7 +52,7 @@ def read_stamps(table: Table, column: int, unit: str = "", decimal: str = "", da
             break
     filled = [text for text in texts if not is_blank(text)]
     if 2 * sum(":" in text or bool(DATE.fullmatch(text)) for text in filled) > len(filled):
-        read = clock_stamps(texts, date_order, table.where(column))
+        read = clock_stamps(texts, log.date_order, table.where(column))
         stamps = np.array([NO_TIME if stamp is None else stamp for stamp in read], np.int64)
         if 2 * np.sum(stamps != NO_TIME) <= len(filled):
             index = next(index for index, text in enumerate(texts) if read[index] is None and not is_blank(text))
@@ -62,8 +63,8 @@ def read_stamps(table: Table, column: int, unit: str = "", decimal: str = "", da
         table.left_out(table.rows[stamps == NO_TIME], "no time")
         return stamps
     table.left_out([row for row, text in zip(table.rows, texts, strict=True) if is_blank(text)], "no time")
-    seconds = table.numbers(column, "time", "log.time_unit", unit, decimal)[:, 0]
-    if not unit and not table.unit(column, "time"):
+    seconds = table.numbers(column, "time", "log.time_unit", log.time_unit, log.decimal)[:, 0]
+    if not log.time_unit and not table.unit(column, "time"):
         seconds = seconds * _unstated_unit(table, column, seconds[np.isfinite(seconds)])
     usable = abs(seconds) < _LATEST
     if not usable.any():

@@ -55,6 +55,7 @@ _IN_FULL = {
 _BRACKETED = re.compile(r"\s*[\[({]([^\[\](){}]*)[\])}]")
 _NO_UNIT = re.compile(r"\d*|[xyzw]|-+", re.I)  # an index, an axis or a dash
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-zμ]+|\d+|[°%]")
+_SHORT = ("mm", "cm", "ut", "nt")  # units that are never labels
 _LONGEST_UNIT = 3  # words, as in `deg_per_s`
 
 
@@ -107,10 +108,10 @@ def unit_in_name(name: str, quantity: str = "") -> tuple[str, str]:
                 for unit in (" ".join(run), "/".join(run)):
                     spelled = spelling(unit)
                     wanted = spelled in UNITS.get(quantity, ()) and spelled != "in" and not spelled.isdigit()
-                    if (wanted and (len(unit) > 1 or at_end)) or (len(unit) > 2 and _is_plainly_a_unit(spelled)):
+                    if (wanted and (len(unit) > 1 or at_end)) or _is_plainly_a_unit(spelled):
                         return " ".join(split[:start] + split[start + length :]), spelled
     return name, ""
 
 
 def _is_plainly_a_unit(spelled: str) -> bool:
-    return len(spelled) > 2 and spelled not in ("min", "rev") and bool(quantities_of(spelled))
+    return (len(spelled) > 2 or spelled in _SHORT) and spelled not in ("min", "rev") and bool(quantities_of(spelled))
