@@ -17,6 +17,7 @@ from spaceid_ros.files.sources.recording import open_recording
 from spaceid_ros.files.text import replacing, write_text
 from spaceid_ros.files.urdf_file import with_inertials
 from spaceid_ros.reports import terminal
+from spaceid_ros.reports.text.balance import balance, balance_text
 from spaceid_ros.signals.faults import FaultLog
 
 
@@ -69,11 +70,14 @@ def run(options: argparse.Namespace) -> int:
     if options.report:
         pages.write_identification(options, model, estimate, log, history, check, budget)
     terminal.report_faults(log)
+    shift = balance(model.settings, estimate)
     if options.json:
         notes = {"error_budget": budget, "faults": dict(+log.counts), "warnings": log.warnings}
-        terminal.print_json({**estimate.to_json(), **notes})
+        terminal.print_json({**estimate.to_json(), **notes, **({"balance": shift} if shift else {})})
     else:
         terminal.show_estimate(estimate, budget=budget)
+        if shift:
+            terminal.show(balance_text(shift))
     return MISFIT_STATUS if estimate.status == MISFIT else 0
 
 

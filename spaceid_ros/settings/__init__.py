@@ -12,6 +12,7 @@ from spaceid_ros.model.orbit import OrbitSettings
 from spaceid_ros.schema import Spec, build, checked, flatten, setting
 from spaceid_ros.settings.controller import ControllerSettings
 from spaceid_ros.settings.estimation import (
+    BearingSettings,
     DisturbanceSettings,
     LightSettings,
     ModeSettings,
@@ -49,6 +50,7 @@ class Settings(Devices):
     log: LogSettings = field(default_factory=LogSettings)
     tolerance: ToleranceSettings = field(default_factory=ToleranceSettings)
     table: TableSettings = field(default_factory=TableSettings)
+    bearing: BearingSettings = field(default_factory=BearingSettings)
     orbit: OrbitSettings = field(default_factory=OrbitSettings)
     modes: ModeSettings = field(default_factory=ModeSettings)
     disturbance: DisturbanceSettings = field(default_factory=DisturbanceSettings)

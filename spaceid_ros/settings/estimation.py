@@ -34,6 +34,19 @@ class TableSettings:
 
 
 @dataclass(frozen=True)
+class BearingSettings:
+    """The section `bearing`: a spherical air bearing."""
+
+    enabled: bool = setting(
+        False, "The base turns on a spherical air bearing about its origin. Gravity is along −z of `attitude`'s frame."
+    )
+    balance_mass: float = setting(0.1, "The mass that you can move to balance the platform.", "kg", 1e-6, 1e6)
+    tilt: float = setting(1e-3, "Prior sigma of the tilt of `attitude`'s frame from the vertical.", "rad", 0.0, 0.1)
+    drag: float = setting(0.01, "Prior sigma of the unknown rate at which a spin decays.", "1/s", 0.0, 1.0)
+    torque: float = setting(1e-4, "Prior sigma of the bearing's own torque about the vertical.", "N m", 0.0, 100.0)
+
+
+@dataclass(frozen=True)
 class ModeSettings:
     """The section `modes`: solar panels and sloshing fuel."""
 

@@ -26,6 +26,13 @@ SETUPS = {
     "table": {"table__enabled": True, "imu__acceleration_noise": None, "odometry__twist_frame": "world"},
     "orbiting frame": {"orbit__rate": 0.01, "camera__topic": ""},
     "orbit": {"attitude__topic": "attitude", "odometry__topic": "", "camera__topic": "", **ORBIT},
+    "bearing": {
+        "bearing__enabled": True,
+        "attitude__topic": "attitude",
+        "odometry__topic": "",
+        "camera__topic": "",
+        "imu__acceleration_noise": None,
+    },
     "soft": {"modes__frequencies": [0.4], "camera__topic": "", "tolerance__level": 0},
 }
 STEP = 1e-4
@@ -73,6 +80,9 @@ def test_every_derivative_matches_finite_differences(setup):
     constants = problem.nominal + tolerances * problem.prior_sigma * rng.standard_normal(problem.constant_count)
     if "drag" in problem.place:
         constants[problem.place["drag"]] = 0.01
+    if "bearing_drag" in problem.place:  # and a weight that turns so heavy an arm no faster than its joints do
+        constants[problem.place["bearing_drag"]] = 0.01
+        constants[problem.place["bearing_gravity"]] = 0.002, 0.001, -0.01
     knots = np.where(batch.knots == 0, 0.003 * rng.standard_normal(batch.knots.shape), batch.knots)
 
     def linearised(step):

@@ -27,6 +27,11 @@ class LoadPartials(NamedTuple):
 class Effector(Component):
     """A load from outside. It is taken in the middle of each step from one node to the next."""
 
+    @property
+    def anchor(self) -> float:
+        """A mass at the base's origin that holds it in place, in kg. It moves with the robot, and is not reported."""
+        return 0.0
+
     def load(self, at: "Midpoints") -> Load | None:
         """Return the load, or None where there is none."""
         raise NotImplementedError

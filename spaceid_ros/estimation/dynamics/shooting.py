@@ -38,6 +38,7 @@ class Configuration:
         self.kinematics = Kinematics(robot, span.positions, span.velocities)
         self.memo: dict[object, Any] = {}  # what a mass model has worked out
         self.swaying_terms: Array | None = None  # only a motion has them
+        self._anchor = 0.0  # kg; likewise
 
     @cached_property
     def carried(self) -> dict[str, Array]:
@@ -83,7 +84,8 @@ class Configuration:
             for name, block in model.body_partials(self, at, columns):
                 found[:, columns[name]] = block
         if self.swaying_terms is not None:  # they grow with the mass
-            found += at.of_terms(self.swaying_terms[nodes, :, None]) * found[MASS] / self.body.mass[nodes]
+            own_mass = self.body.mass[nodes] - self._anchor
+            found += at.of_terms(self.swaying_terms[nodes, :, None]) * found[MASS] / own_mass
         return found
 
     def mount(self, channel: str) -> FrameMotion:
@@ -100,7 +102,10 @@ class Trajectory(Configuration):
         super().__init__(problem, span, constants)
         self.knots = knots
         self._restarted = np.zeros(knots.shape, bool) if restarted is None else restarted
-        self._integrate(self.terms_at_rest)
+        anchored = self.terms_at_rest
+        self._anchor = sum(each.anchor for each in problem.effectors)
+        anchored[:, 0] += self._anchor
+        self._integrate(anchored)
         if following := [model for model in problem.mass_models if model.follows_motion]:
             self.swaying_terms = np.asarray(sum(model.swaying_terms(self) for model in following))
             self._integrate(self.terms + self.swaying_terms)
