@@ -21,7 +21,7 @@ from spaceid_ros.signals.samples import SECOND
 ROTOR, TICK, DAMPING = 2e-4, 0.04, 4e-4
 INERTIA = np.array([0.11, 0.002, -0.003, 0.13, 0.001, 0.19])
 PLATFORM = Platform("bearing", 8.0, (0.3, 0.3, 0.3), 0.002, [(tuple(axis), ROTOR) for axis in np.eye(3)])
-NEARLY_BALANCED, PENDULUM = (12e-6, -8e-6, -150e-6), (0.001, -0.002, -0.02)
+NEARLY_BALANCED, PENDULUM = (12e-6, -8e-6, -150e-6), (0.001, -0.001, -0.012)
 SETTINGS = {
     **flatten(platform_settings(PLATFORM)),
     **{f"{section}.topic": "run" for section in ("imu", "attitude", "joints")},
@@ -74,11 +74,11 @@ def test_the_centre_is_found_to_micrometres_beside_the_inertia_and_the_drag():
 
 
 def test_a_pendulum_s_inertia_is_given_about_its_centre_and_not_about_the_pivot():
-    """The two differ by 0.003 kg m²."""
+    """The two differ by 0.0011 kg m²."""
     estimate = fitted(PENDULUM)
     assert estimate.status == "ok", estimate.causes
     assert estimate.bodies["base"].value[1:4] == pytest.approx(PENDULUM, rel=0.02)
-    assert estimate.bodies["base"].value[4:] == pytest.approx(INERTIA, abs=5e-4)
+    assert estimate.bodies["base"].value[4:] == pytest.approx(INERTIA, abs=2e-4)
 
 
 def test_the_advised_shift_cancels_the_first_moment():
