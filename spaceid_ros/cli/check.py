@@ -12,7 +12,7 @@ from spaceid_ros.devices.base.survey import ERROR, NOTE, WARNING, Finding, Surve
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.running.estimator import Estimator
 from spaceid_ros.files import audit
-from spaceid_ros.files.proposal import propose
+from spaceid_ros.files.proposal import propose, with_unknown_links
 from spaceid_ros.files.settings_file import read_parameters, read_settings, settings_text
 from spaceid_ros.files.sources.bag import Bag
 from spaceid_ros.files.sources.bag.files import is_bag
@@ -119,7 +119,7 @@ def _check_tables(tables: Tables, robot: Robot, settings: Settings, given: dict[
     try:
         if not settings.topics:
             proposed, doubts = propose_columns(robot, tables.folder, settings)
-            settings = report.adopt({"identify": [robot.base_link], **proposed}, doubts, given)
+            settings = report.adopt(with_unknown_links(robot, proposed), doubts, given)
         tables.read(settings)
     except InputError as error:
         report.findings.append(Finding(ERROR, str(error)))

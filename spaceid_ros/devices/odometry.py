@@ -25,7 +25,7 @@ from spaceid_ros.devices.base.survey import Inspection, Survey
 from spaceid_ros.schema import setting
 
 WORLD_FRAME = "odom"  # of the messages that are written
-_NO_POSITION = r"vel|rate|acc|gyr|mag|force|\b[vagmbq]\b|tag|marker"
+_NO_POSITION = r"orient|quat|euler|vel|rate|acc|gyr|mag|force|\b[vagmbq]\b|tag|marker"
 _IN_ORBIT = 1e5  # m from the origin: such a position is an orbit's, and no odometry
 _TWIST_STAMPED = "geometry_msgs/msg/TwistStamped"
 _POSE = (
@@ -157,7 +157,7 @@ class Odometry(SensorDevice):
 
     def propose_columns(self, search: ColumnSearch) -> dict[str, Any]:
         """Propose x, y and a yaw, or a position that has a quaternion beside it."""
-        groups = [each for each in search.groups() if {"x", "y"} <= each.axes.keys()]
+        groups = [each for each in search.groups() if {"x", "y"} <= each.axes.keys() and "w" not in each.axes]
         for group in (each for each in groups if not re.search(_NO_POSITION, each.name)):
             x, y = group.axes["x"], group.axes["y"]
             if x.unit and "length" not in x.quantities:

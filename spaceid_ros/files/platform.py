@@ -55,8 +55,6 @@ def platform_settings(platform: Platform) -> dict[str, Any]:
         tree["prior"] = {_BASE: {"mass": round(platform.base_mass, 12), "mass_sigma": platform.mass_sigma}}
     if platform.wheels:
         tree["joints"] = {"names": [f"{name}_joint" for name in _names("wheel", platform.wheels)]}
-    if platform.rods:
-        tree["magnetorquers"] = {"names": _names("rod", platform.rods)}
     if platform.thrusters:
         scale = {"scale": list(platform.thrust)} if platform.thrust else {}
         tree["thrusters"] = {"names": _names("thruster", platform.thrusters), **scale}

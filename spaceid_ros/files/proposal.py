@@ -42,7 +42,11 @@ def propose(robot: Robot, surveys: Mapping[str, Survey], frames: Frames) -> Prop
     for device in DEVICES:
         search.sections[device.section] = device.propose(search)
     sections = {name: each for name, each in search.sections.items() if each}
+    return Proposal(with_unknown_links(robot, sections), search.doubts)
+
+
+def with_unknown_links(robot: Robot, sections: dict[str, Any]) -> dict[str, Any]:
+    """Return proposed settings with `identify`: a link that is named like a held load, or else the base."""
     cargo = [name for name in robot.links if _CARGO.search(name)]
     is_free = any(each.watches_target for each in parse_settings(sections).sensors)
-    identify = cargo[:1] if cargo and not is_free else [robot.base_link]
-    return Proposal({"identify": identify, **sections}, search.doubts)
+    return {"identify": cargo[:1] if cargo and not is_free else [robot.base_link], **sections}

@@ -19,6 +19,7 @@ GENERAL = [
     "files/proposal.py",
     "files/survey.py",
     "files/sources/bag/*.py",
+    "files/sources/table/*.py",
     "cli/check.py",
     "cli/inputs.py",
     "nodes/decoding.py",

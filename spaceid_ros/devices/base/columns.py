@@ -169,7 +169,10 @@ class ColumnSearch:
 
 def listed(columns: Sequence[Column]) -> str:
     """Return the columns' names for a message."""
-    return f"The columns {', '.join(repr(each.label) for each in columns)} of '{columns[0].topic}'"
+    names = [f"'{each.label}'" for each in columns]
+    return (
+        f"The columns {', '.join(names) if len(names) <= 4 else f'{names[0]} to {names[-1]}'} of '{columns[0].topic}'"
+    )
 
 
 def _split_axis(words: tuple[str, ...]) -> tuple[str, str]:
