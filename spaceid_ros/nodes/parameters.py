@@ -51,7 +51,7 @@ def _refuse_near_misses(given: Mapping[str, Any], own: Iterable[str]) -> None:
 
 def _declare(node: Node, spec: Spec, value: Any) -> None:
     if spec.choices:
-        constraints = "One of: " + ", ".join(spec.choices)
+        constraints = "One of: " + ", ".join(filter(None, spec.choices))
     else:
         constraints = f"From {spec.low:g} to {spec.high:g}" if math.isfinite(spec.low) else ""
     descriptor = ParameterDescriptor(

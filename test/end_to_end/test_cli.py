@@ -115,7 +115,7 @@ def test_a_misfit_exits_with_3_and_writes_no_urdf(run, inputs, tmp_path):
     ("old", "new", "more", "words"),
     [
         ("", "", ["--urdf", "nowhere.urdf"], "nowhere.urdf"),
-        ("", "", ["--start", "99"], "within the bag"),
+        ("", "", ["--start", "99"], "within the recording"),
         ("", "", ["--start", "-1"], "--start"),
         ("", "", ["--write-urdf", "nowhere/new.urdf"], "does not exist"),
         ("topic: imu", "topic: gyro", [], "no topic 'gyro'. It has: /imu"),
@@ -137,7 +137,7 @@ def test_bad_input_gets_one_message_and_leaves_nothing(run, inputs, tmp_path, ol
     ("command", "more", "owner"),
     [
         ("identify", ["--report", "config.yaml"], "--config"),
-        ("identify", ["--history", "bag/metadata.yaml"], "the bag"),
+        ("identify", ["--history", "bag/metadata.yaml"], "the recording"),
         ("identify", ["--write-urdf", "same", "--history", "./same"], "--write-urdf"),
         ("validate", ["--report", "robot.urdf"], "--urdf"),
         ("plan", ["--duration", "10", "--out", "config.yaml"], "--config"),
