@@ -163,7 +163,7 @@ class Controller:
         if not self.thrusters.names:
             raise InputError("Dumping momentum needs thrusters. List their links in 'thrusters.names'.")
         own = self._settings.controller
-        rest = RestCheck(own.rest_rate, self.model.planar, lambda: self._navigation.bias()[1], self._load.unseen_spin)
+        rest = RestCheck(own.rest_rate, self.model.planar, lambda: self._navigation.bias.sigma, self._load.unseen_spin)
         stabilise = Stabilise(self.limits, own, self.thrusters, rest, self._load)
         self._start(*([self._survey(survey)] if survey else []), stabilise)
 

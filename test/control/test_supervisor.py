@@ -118,6 +118,20 @@ def test_a_coarse_gyro_is_only_frozen_once_the_thrust_should_have_shown():
             assert loop.controller.phase == "detumbling_locked"
 
 
+@pytest.mark.parametrize(("sensor", "reason"), [(ImuSample, "gyro_frozen"), (JointSample, "joints_frozen")])
+def test_a_sensor_that_once_hiccuped_is_still_found_frozen_on_a_robot_at_rest(sensor, reason):
+    loop = fixed_model(HELD)
+    loop.controller.start_plan(Plan(("joint1",), np.array([0.0, 10.0]), np.full((2, 1), HELD.home[0])))
+    run_until(loop, 1)
+    loop.world.faults.frozen.add(sensor)
+    run_until(loop, 1.1)
+    loop.world.faults.frozen.clear()
+    run_until(loop, 3)
+    assert loop.controller.phase == "executing"
+    loop.world.faults.frozen.add(sensor)
+    assert ending(loop, within=1.0).reason == reason
+
+
 def test_a_gyro_that_odometry_contradicts_ends_the_goal():
     loop = already_holding(HELD, momentum=(0, 0, 0))
     run_until(loop, 3)

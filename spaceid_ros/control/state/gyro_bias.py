@@ -1,6 +1,7 @@
-"""The gyro against a sensor of the base's orientation, which shows the gyro's bias and whether the two agree."""
+"""The gyro's bias, from the estimator and from a sensor of the base's orientation, which also checks the gyro."""
 
 from collections import deque
+from math import hypot
 
 import numpy as np
 import pinocchio as pin
@@ -22,6 +23,7 @@ _COMPARED_INTERVALS = 9  # whose median is compared, so that a jump is no disagr
 _AGREEMENT = 0.02  # rad/s
 _RELATIVE_AGREEMENT = 0.2  # of the rate, for delays
 _AGREEMENT_SIGMAS = 3.0  # of the bias and of the other sensor's rate
+_CONTRADICTION_SIGMAS = 5.0  # over three axes, which two sound values of the bias pass less than once in 10⁴ times
 
 
 class GyroBias:
@@ -30,6 +32,8 @@ class GyroBias:
     def __init__(self, sigma: float) -> None:
         self.value = np.zeros(3)
         self._covariance = np.diag(np.repeat([0.0, sigma**2], 3))
+        self._prior_variance = sigma**2
+        self._variance_walked = 0.0  # since the covariance was last brought up to date
         self._excess: deque[Array] = deque(maxlen=_COMPARED_INTERVALS)  # of the gyro's rate over the other sensor's
         self._stamp: int | None = None
         self._rejections = 0
@@ -41,7 +45,25 @@ class GyroBias:
     @property
     def sigma(self) -> float:
         """The bias's sigma on its worst axis."""
-        return max(self._covariance.diagonal()[3:].tolist()) ** 0.5
+        return (max(self._covariance.diagonal()[3:].tolist()) + self._variance_walked) ** 0.5
+
+    def walk(self, seconds: float) -> None:
+        """Let time pass, in which the bias may wander, though never beyond its prior."""
+        self._variance_walked += min(seconds * _BIAS_WALK**2, max(self._prior_variance - self.sigma**2, 0.0))
+
+    def adopt(self, value: Array, sigma: float) -> None:
+        """Go on from the estimator's bias, unless the present one is sharper and agrees with it.
+
+        Each estimate rests on the data of the one before, and on this filter's too. Fusing would count them twice.
+        """
+        agrees = length(value - self.value) <= _CONTRADICTION_SIGMAS * hypot(sigma, self.sigma)
+        if agrees and self.sigma <= sigma:
+            return
+        self.value = value
+        self._covariance[3:] = 0.0
+        self._covariance[:, 3:] = 0.0
+        self._covariance[3:, 3:] = sigma**2 * EYE
+        self._variance_walked = 0.0
 
     def is_due(self, stamp: int) -> bool:
         """Return whether an orientation with this stamp would be used."""
@@ -86,8 +108,10 @@ class GyroBias:
         transition = np.eye(6)
         transition[:3, :3] = turn.T
         transition[:3, 3:] = -seconds * EYE
-        densities = np.array([_ANGLE_WALK**2 + (_SCALE_WALK * rate) ** 2] * 3 + [_BIAS_WALK**2] * 3)
-        self._covariance = transition @ self._covariance @ transition.T + np.diag(seconds * densities)
+        turn_variance = seconds * (_ANGLE_WALK**2 + (_SCALE_WALK * rate) ** 2)
+        growth = np.diag(np.repeat([turn_variance, self._variance_walked], 3))
+        self._covariance = transition @ self._covariance @ transition.T + growth
+        self._variance_walked = 0.0
         self._orientation = self._orientation @ turn
 
     def _update(self, measured: Array, variance: float) -> None:

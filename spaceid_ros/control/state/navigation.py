@@ -8,7 +8,7 @@ from spaceid_ros.control.actuators.servos import Servos
 from spaceid_ros.control.constraints.limits import JointLimits
 from spaceid_ros.control.floating import FloatingModel
 from spaceid_ros.control.state.gyro_bias import GyroBias
-from spaceid_ros.control.state.sensing import Attitude, Joints, Repeats, usable
+from spaceid_ros.control.state.sensing import Attitude, Joints, changed_at, is_frozen, usable, watch_repeats
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import EYE, Array, length
 from spaceid_ros.settings import Settings
@@ -27,9 +27,8 @@ class Navigation:
         self._held = settings.joints.held
         self._timeout = round(settings.controller.sensor_timeout * SECOND)
         self._rotation_gyro_to_base = EYE
-        self._told_bias = np.zeros(3), np.inf  # by the estimator: in the gyro's axes, and its sigma
         self._applied_bias = np.zeros(3)
-        self.reference = GyroBias(settings.imu.bias)
+        self.bias = GyroBias(settings.imu.bias)
         self.restart()
 
     def restart(self) -> None:
@@ -37,10 +36,10 @@ class Navigation:
         self.attitude = Attitude(self._timeout)
         self.joints = Joints(self._robot, self._held, self._timeout, self._limits.names)
         self.servos = Servos(len(self._limits.names))
-        self.gyro_repeats = Repeats()
+        self.gyro_repeats = watch_repeats(3)
         self._raw_attitude = Attitude(self._timeout)
         self._gyro_is_broken = False
-        self.reference.interrupt()
+        self.bias.interrupt()
         self.trust_sensors()
 
     def trust_sensors(self) -> None:
@@ -57,7 +56,11 @@ class Navigation:
         if self._gyro_is_broken:
             return
         if last is not None and stamp - last > self._timeout:
-            self.reference.interrupt()
+            self.bias.interrupt()
+        if last is None:  # an estimate may have come before the gyro's axes were known
+            self.bias.value = rotation_gyro_to_base @ self._rotation_gyro_to_base.T @ self.bias.value
+        else:
+            self.bias.walk((stamp - last) / SECOND)
         self._rotation_gyro_to_base = rotation_gyro_to_base
         self.gyro_repeats.add(stamp, tuple(rate))
         in_base = rotation_gyro_to_base @ np.array(rate)
@@ -67,32 +70,24 @@ class Navigation:
 
     def add_orientation(self, stamp: int, rotation: Array, noise: float) -> None:
         """Take the base's orientation in any inertial frame, and its sigma in rad."""
-        if self.gyro_repeats.seconds * SECOND > self._timeout and self.gyro_repeats.is_noisy:
-            self.reference.interrupt()
-        elif self.reference.is_due(stamp) and self._raw_attitude.covers(stamp):
-            self.reference.add(stamp, rotation, noise, self._raw_attitude.at(stamp)[0])
+        if is_frozen(self.gyro_repeats, self._timeout):
+            self.bias.interrupt()
+        elif self.bias.is_due(stamp) and self._raw_attitude.covers(stamp):
+            self.bias.add(stamp, rotation, noise, self._raw_attitude.at(stamp)[0])
 
     def tell_bias(self, bias: Array, sigma: float) -> None:
         """Take the estimator's bias, in the gyro's axes."""
-        self._told_bias = bias, sigma
-
-    def bias(self) -> tuple[Array, float]:
-        """Return the best knowledge of the gyro's bias, in base axes, and its sigma."""
-        told, sigma = self._told_bias
-        if sigma < self.reference.sigma:
-            return self._rotation_gyro_to_base @ told, sigma
-        return self.reference.value, self.reference.sigma
+        self.bias.adopt(self._rotation_gyro_to_base @ bias, sigma)
 
     def apply_bias(self, always: bool) -> float:
         """Correct the gyro from now on, and return by how much the correction has changed, in rad/s.
 
         Unless `always`, only a significant change is made, since each one disturbs the target's track.
         """
-        bias, sigma = self.bias()
-        change = length(bias - self._applied_bias)
-        if not (always or change > _SIGNIFICANT_SIGMAS * sigma):
+        change = length(self.bias.value - self._applied_bias)
+        if not (always or change > _SIGNIFICANT_SIGMAS * self.bias.sigma):
             return 0.0
-        self._applied_bias = bias
+        self._applied_bias = self.bias.value
         return change
 
     def gyro_fault(self, now: int) -> str:
@@ -101,11 +96,6 @@ class Navigation:
             return "the gyro's rate is not finite"
         last = self._raw_attitude.stamp
         return "" if last is not None and now - last <= self._timeout else "no recent gyro data"
-
-    @property
-    def gyro_lacks_its_noise(self) -> bool:
-        """Whether the gyro's rate stays exactly the same, although it has always had noise."""
-        return bool(self.gyro_repeats.seconds) and self.gyro_repeats.is_noisy
 
     def fault(self, now: int) -> str:
         """Return why the robot's state is not measured, or nothing."""
@@ -117,13 +107,13 @@ class Navigation:
             encoder = self.joints.encoders[name]
             index = self._limits.names.index(name)
             if encoder.stamp is not None:
-                travel = self.servos.expected(encoder.repeats.changed_at)[0][index]
+                travel = self.servos.expected(changed_at(encoder.repeats))[0][index]
                 self._joint_anchors.setdefault(index, encoder.position - travel)
 
     def reckon_attitude(self) -> None:
         """Take the angular momentum to have stayed as it was when the gyro's reading last changed."""
         if self._momentum is None and self.can_reckon:
-            stamp = self.gyro_repeats.changed_at
+            stamp = changed_at(self.gyro_repeats)
             self.attitude.rewind(stamp)
             rotation, rate = self.attitude.at(stamp)
             positions, rates = self.joints_at(stamp)

@@ -10,7 +10,7 @@ from spaceid_ros.control.constraints.collision.geometry import Geometry
 from spaceid_ros.control.constraints.limits import JointLimits
 from spaceid_ros.control.floating import FloatingModel
 from spaceid_ros.control.state.navigation import Navigation
-from spaceid_ros.control.state.sensing import Repeats, usable
+from spaceid_ros.control.state.sensing import usable, watch_repeats
 from spaceid_ros.control.state.target.filter import Sighting, TrackModel, Viewpoint
 from spaceid_ros.control.state.target.motion import TargetMotion
 from spaceid_ros.control.state.target.tracker import Tracker
@@ -101,8 +101,8 @@ class Perception:
         self.tracker.forget()
         self.hand_view: HandView | None = None  # the newest
         self.camera_frozen_for = 0.0  # s for which the camera has repeated a pose that must have changed
-        self._camera_repeats = Repeats()
-        self._orientation_repeats = Repeats()
+        self._camera_repeats = watch_repeats(7)
+        self._orientation_repeats = watch_repeats(4)
         self._sighting: Sighting | None = None  # the newest that was no repeat
 
     def hold(self) -> None:
@@ -158,8 +158,10 @@ class Perception:
 
     def _orient(self, stamp: int, frame: str, xyzw: Floats, noise: float) -> None:
         """Pass on an orientation of the base. The controller can do without, so one that is of no use is no error."""
+        if not usable(xyzw, 4):
+            return
         self._orientation_repeats.add(stamp, tuple(xyzw))
-        if self._orientation_repeats.seconds or not self.navigation.reference.is_due(stamp):
+        if self._orientation_repeats.copies or not self.navigation.bias.is_due(stamp):
             return
         try:
             link, to_link = self._frames.locate(frame, "frame")
@@ -184,9 +186,9 @@ class Perception:
         columns = attitude @ np.concatenate([seen[:3, 3:], -basis], axis=1)
         noise = self._noise(sample)
         sighting = Sighting(stamp, columns, attitude @ seen[:3, :3], noise, viewpoint, self._frame_speed)
-        self._camera_repeats.add(stamp, (*sample.position, *sample.xyzw))
-        if self._camera_repeats.seconds and self._sighting:
-            self._take_repeat(sighting, self._sighting)
+        is_resent = self._camera_repeats.add(stamp, (*sample.position, *sample.xyzw))
+        if self._camera_repeats.copies and self._sighting:
+            self._take_repeat(sighting, self._sighting, is_resent or self._camera_repeats.lacks_its_noise())
             return
         self._sighting = sighting
         self.camera_frozen_for = 0.0
@@ -196,12 +198,12 @@ class Perception:
         if not self.holding:
             self.tracker.add(sighting, self._weights())
 
-    def _take_repeat(self, repeat: Sighting, first: Sighting) -> None:
+    def _take_repeat(self, repeat: Sighting, first: Sighting, is_old: bool) -> None:
         """A camera without noise repeats itself rightly, but only while neither it nor the target moves."""
         moved = np.linalg.norm((repeat.columns - first.columns) @ self._weights())
-        may_be_right = moved < _STILL_SIGMAS * repeat.noise[0] and not self._camera_repeats.is_noisy
+        may_be_right = moved < _STILL_SIGMAS * repeat.noise[0] and not is_old
         if not (self.holding or (may_be_right and self.tracker.add(repeat, self._weights(), may_start=False))):
-            self.camera_frozen_for = self._camera_repeats.seconds
+            self.camera_frozen_for = self._camera_repeats.age / SECOND
 
     def _camera_to_base(self) -> Array:
         link, to_link = self.camera_mount

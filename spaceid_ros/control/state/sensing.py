@@ -10,10 +10,10 @@ import pinocchio as pin
 from spaceid_ros.control.history import HISTORY, Reading, nearest_before
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import EYE, Array
+from spaceid_ros.signals.repeats import LONGEST_RESEND, Repeats
 from spaceid_ros.signals.samples import SECOND, Floats
 
 _LARGEST = 1e6  # no real reading comes near this
-_NOISY_REVERSALS = 15  # of direction with never a repeat, which show that a sensor's noise exceeds its resolution
 _UNREPORTED_TRAVEL = 0.004  # rad or m at a reported speed of exactly zero: more than two steps of a coarse encoder
 
 
@@ -22,37 +22,19 @@ def usable(values: Floats, count: int) -> bool:
     return len(values) == count and all(abs(value) < _LARGEST for value in values)
 
 
-class Repeats:
-    """Notes for how long a sensor has given exactly the same value under fresh stamps."""
+def watch_repeats(count: int) -> Repeats:
+    """Return the detector of repeats for a sensor that reads `count` numbers. The controller needs no step's size."""
+    return Repeats([0.0] * count)
 
-    def __init__(self) -> None:
-        self._values: tuple[float, ...] = ()
-        self._is_rising = False
-        self._reversals = 0
-        self._has_repeated = False
-        self._stamp = 0
-        self.changed_at = 0
 
-    def add(self, stamp: int, values: tuple[float, ...]) -> None:
-        """Take the next reading."""
-        if values != self._values:
-            is_rising = values > self._values
-            self._reversals += is_rising != self._is_rising
-            self._is_rising = is_rising
-            self._has_repeated |= self._stamp != self.changed_at
-            self._values = values
-            self.changed_at = stamp
-        self._stamp = stamp
+def changed_at(repeats: Repeats) -> int:
+    """Return the stamp at which a sensor first gave its present value."""
+    return repeats.stamp - repeats.age
 
-    @property
-    def seconds(self) -> float:
-        """The seconds for which the value has stood."""
-        return (self._stamp - self.changed_at) / SECOND
 
-    @property
-    def is_noisy(self) -> bool:
-        """Whether the sensor jitters and has never repeated itself, so that it would not do so even at rest."""
-        return self._reversals > _NOISY_REVERSALS and not self._has_repeated
+def is_frozen(repeats: Repeats, patience: int = LONGEST_RESEND) -> bool:
+    """Say whether a sensor has repeated itself for `patience` nanoseconds, although its noise rules that out."""
+    return repeats.age >= patience and repeats.lacks_its_noise()
 
 
 class Attitude:
@@ -100,7 +82,7 @@ class Encoder:
         self._is_wheel = is_wheel
         self._zero_since: float | None = None  # the position from which the reported speed has been exactly zero
         self._zero_is_filler = False
-        self.repeats = Repeats()
+        self.repeats = watch_repeats(1)
         self.is_broken = False
         self.stamp: int | None = None
         self.position = 0.0
@@ -127,11 +109,6 @@ class Encoder:
         self.stamp = stamp
         self.position = position
         self.velocity = velocity
-
-    @property
-    def is_stuck(self) -> bool:
-        """Whether the position stays exactly the same, although it has always had noise."""
-        return bool(self.repeats.seconds) and self.repeats.is_noisy
 
     def _is_filler(self, position: float, velocity: float) -> bool:
         if velocity != 0:

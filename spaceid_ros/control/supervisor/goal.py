@@ -7,6 +7,7 @@ import numpy as np
 from spaceid_ros.control.constraints.limits import JointLimits
 from spaceid_ros.control.state.grasp import GraspCheck
 from spaceid_ros.control.state.perception import Perception
+from spaceid_ros.control.state.sensing import changed_at, is_frozen
 from spaceid_ros.control.state.snapshot import State
 from spaceid_ros.control.supervisor.joints import JointCheck
 from spaceid_ros.control.supervisor.momentum import MomentumCheck
@@ -16,7 +17,7 @@ from spaceid_ros.model.spatial import Array, length
 from spaceid_ros.signals.samples import SECOND
 
 _UNSEEN_RATE = 0.01  # rad/s: far more than any gyro's step
-_QUIET_GYRO_TIME = 1.0  # s for which a gyro that often repeats itself must do so
+_QUIET_GYRO_TIME = SECOND  # for which a gyro that often repeats itself must do so
 _FROZEN_CAMERA_TIME = 1.5  # s: a slow detector's pose may be sent again for a while
 _LARGEST_SKEW = 8 * SECOND // 100  # between the newest gyro and joint data, beyond which a recoil looks like a jolt
 _JOLT_WINDOW = 7 * SECOND // 10  # for which such data stay in the check for a contact
@@ -46,7 +47,7 @@ class Supervisor:
     def __init__(self, limits: JointLimits, perception: Perception, sensor_timeout: float, budget: Budget) -> None:
         self._perception = perception
         self._navigation = perception.navigation
-        self._timeout = sensor_timeout
+        self._timeout = round(sensor_timeout * SECOND)
         self._budget = budget
         self._joints = JointCheck(limits, perception.navigation, sensor_timeout)
         self._momentum = MomentumCheck()
@@ -81,9 +82,9 @@ class Supervisor:
         if self._gyro_is_frozen():
             navigation.reckon_attitude()
             found = Outcome(task.GYRO_FROZEN, "The gyro's rate stays exactly the same under fresh stamps.")
-        elif navigation.reference.disagreement:
+        elif navigation.bias.disagreement:
             navigation.reckon_attitude()
-            difference = np.degrees(navigation.reference.disagreement)
+            difference = np.degrees(navigation.bias.disagreement)
             found = Outcome(
                 task.SENSORS_DISAGREE, f"The gyro is {difference:.1f}°/s off the turning of the base's orientation."
             )
@@ -92,11 +93,11 @@ class Supervisor:
     def _gyro_is_frozen(self) -> bool:
         repeats = self._navigation.gyro_repeats
         expected = self._momentum.expected_rate
-        if self._gyro_changed is None or self._gyro_changed[0] != repeats.changed_at:
-            self._gyro_changed = repeats.changed_at, expected
-        if repeats.is_noisy:
-            return repeats.seconds >= self._timeout
-        return bool(repeats.seconds >= _QUIET_GYRO_TIME and length(expected - self._gyro_changed[1]) > _UNSEEN_RATE)
+        if self._gyro_changed is None or self._gyro_changed[0] != changed_at(repeats):
+            self._gyro_changed = changed_at(repeats), expected
+        if is_frozen(repeats, self._timeout):
+            return True
+        return bool(repeats.age >= _QUIET_GYRO_TIME and length(expected - self._gyro_changed[1]) > _UNSEEN_RATE)
 
     def _check_camera(self, phase: str, grasp: GraspCheck | None) -> Outcome | None:
         if phase in _STEERED_BY_CAMERA and self._perception.camera_frozen_for >= _FROZEN_CAMERA_TIME:

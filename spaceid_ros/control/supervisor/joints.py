@@ -7,6 +7,7 @@ import numpy as np
 from spaceid_ros.control.actuators.servos import LONGEST_LAG
 from spaceid_ros.control.constraints.limits import JointLimits
 from spaceid_ros.control.state.navigation import Navigation
+from spaceid_ros.control.state.sensing import changed_at, is_frozen
 from spaceid_ros.control.state.snapshot import State
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.samples import SECOND
@@ -24,13 +25,13 @@ class JointCheck:
     def __init__(self, limits: JointLimits, navigation: Navigation, sensor_timeout: float) -> None:
         self._limits = limits
         self._navigation = navigation
-        self._timeout = sensor_timeout
+        self._timeout = round(sensor_timeout * SECOND)
         self._history: deque[tuple[int, Array]] = deque()  # positions, and the travel and rates that were commanded
 
     def all_repeat(self) -> bool:
         """Return whether no commanded joint's last reading differed from the one before."""
         encoders = self._navigation.joints.encoders
-        return all(encoders[name].repeats.seconds for name in self._limits.names)
+        return all(encoders[name].repeats.copies for name in self._limits.names)
 
     def frozen(self, now: int) -> list[str]:
         """Return the joints whose encoders repeat themselves although noise or a command should have changed them.
@@ -41,13 +42,13 @@ class JointCheck:
         found = []
         for index, name in enumerate(self._limits.names):
             encoder = navigation.joints.encoders[name]
-            if encoder.repeats.seconds < self._timeout:
+            if encoder.repeats.age < self._timeout:
                 continue
             earlier = now - round(LONGEST_LAG * SECOND)
-            since = min(encoder.repeats.changed_at, earlier)
+            since = min(changed_at(encoder.repeats), earlier)
             travel = (navigation.servos.travel(earlier) - navigation.servos.travel(since))[index]
             was_moved = abs(travel) > _UNSEEN_TRAVEL and (encoder.velocity != 0 or self.all_repeat())
-            if encoder.repeats.is_noisy or was_moved:
+            if is_frozen(encoder.repeats, self._timeout) or was_moved:
                 found.append(name)
         return found
 

@@ -7,6 +7,7 @@ import numpy as np
 from spaceid_ros.control.constraints.limits import JointLimits
 from spaceid_ros.control.floating import FloatingModel
 from spaceid_ros.control.state.navigation import Navigation
+from spaceid_ros.control.state.sensing import is_frozen
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.samples import SECOND
 
@@ -73,11 +74,11 @@ class Standstill:
         seconds = 0.0 if self._stamp is None else (now - self._stamp) / SECOND
         self._stamp = now
         positions = spin = None
-        if not (navigation.joints.fault(now) or any(encoder.is_stuck for encoder in encoders)):
+        if not (navigation.joints.fault(now) or any(is_frozen(encoder.repeats) for encoder in encoders)):
             all_positions, rates = navigation.joints.at(now)
-            self._unshown_travel += [seconds * each.velocity if each.repeats.seconds else 0.0 for each in encoders]
+            self._unshown_travel += [seconds * each.velocity if each.repeats.copies else 0.0 for each in encoders]
             positions = all_positions[self._limits.columns] + self._unshown_travel
-            if not (navigation.gyro_fault(now) or navigation.gyro_lacks_its_noise):
+            if not (navigation.gyro_fault(now) or is_frozen(navigation.gyro_repeats)):
                 spin = self._scaled_momentum(now, all_positions, rates)
         self._positions.add(now, positions)
         self._spin.add(now, spin)
