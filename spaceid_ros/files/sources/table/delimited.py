@@ -15,6 +15,9 @@ from spaceid_ros.files.text import decoded
 SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)  # where two do equally well, the first
 _LINES_TO_TRY = 20
+_START = 10_000  # characters that show whether a file is text
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_MOST_CONTROL = 0.05  # of its characters; random bytes have twice as many, and a serial line's glitches far fewer
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\[[^\]]*\]|\S+)')
 _FOREIGN = re.compile(r"[^\x00-\x7f]{4}")  # Western text has no such run, but other scripts that are misread as it do
 
@@ -25,7 +28,8 @@ class Delimited:
     def __init__(self, path: Path) -> None:
         self._name = path.name
         self._text = _decode(path.read_bytes()).rstrip("\0\x1a").lstrip("\ufeff")
-        if "\0" in self._text[:1000]:
+        start = self._text[:_START]
+        if len(_CONTROL.findall(start)) > _MOST_CONTROL * len(start):
             raise InputError(f"'{path.name}' is not a bag, a text table or an .xlsx workbook.")
         self.ends_whole = self._text.endswith(("\n", "\r"))  # whether its last line has an end
         lines = [line for line in islice(self._lines(), SAMPLE_ROWS) if line.strip() and not COMMENT.match(line)]

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from spaceid_ros.errors import InputError
-from spaceid_ros.files.sources.table.cells import CLOCK, DATE, is_blank, tidy
+from spaceid_ros.files.sources.table.cells import CLOCK, DATE, is_blank, is_value, number, tidy
 from spaceid_ros.files.sources.table.table import Table
 from spaceid_ros.files.sources.table.times import clock_stamps
 from spaceid_ros.files.sources.table.units import UNITS, words
@@ -26,21 +26,29 @@ _DISORDER_STEPS = 10  # or by this many of their usual steps; a clock that goes 
 def is_time(table: Table, column: int) -> bool:
     """Return whether a column's header or cells look like a time."""
     named = any(map(_TIME_WORD.fullmatch, words(table.headers[column])))
-    return named or any(CLOCK.search(cell) or DATE.fullmatch(cell) for cell in table.examples(column))
+    return named or _has_clock(table, column)
+
+
+def _has_clock(table: Table, column: int) -> bool:
+    return any(is_value(cell) and (CLOCK.search(cell) or DATE.fullmatch(cell)) for cell in table.examples(column))
 
 
 def time_column(table: Table, name: str) -> int:
-    """Return the column of this name, or else the first, unless only others look like a time."""
+    """Return the column of this name, or else the first. If that is no time, the only one that looks like it."""
     if name:
         return table.find(name, "log.time")
     filled = (column for column in range(len(table.headers)) if table.examples(column))
-    first = next(filled)
-    if not is_time(table, first) and (others := [table.label(each) for each in filled if is_time(table, each)]):
-        raise InputError(
-            f"{table.where(first)} comes first, but does not look like a time. "
-            f"Set 'log.time' to it, or to one of: {', '.join(others)}."
-        )
-    return first
+    first = next(filled, 0)
+    if is_time(table, first) or not (others := [each for each in filled if is_time(table, each)]):
+        return first
+    steps = np.diff([each[0] for cell in table.examples(first) if (each := number(cell, ".") or number(cell, ","))])
+    may_be_time = steps.any() and ((steps >= 0).all() or (steps <= 0).all())
+    if len(others) == 1 and (not may_be_time or _has_clock(table, others[0])):
+        return others[0]
+    raise InputError(
+        f"{table.where(first)} comes first, but does not look like a time. "
+        f"Set 'log.time' to it, or to one of: {', '.join(map(table.label, others))}."
+    )
 
 
 def read_stamps(table: Table, column: int, log: LogSettings) -> np.ndarray:

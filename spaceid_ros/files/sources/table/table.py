@@ -40,13 +40,15 @@ class Table:
             raise NoTableError(f"'{name}' has no rows with a time and a number among its first {SAMPLE_ROWS}.")
         width = max(len(layout.headers), layout.width, *(len(row) for _, row in sample if not separator))
         self.headers = layout.headers + [""] * (width - len(layout.headers))
-        self._check_width(layout, [row for _, row in sample[layout.start :]], separator)
+        self._check_width(layout, [row for _, row in sample[layout.start :] if len(row) == layout.width], separator)
         body = self._whole(chain(sample[layout.start :], filled), layout.width if separator else 0)
         numbers: list[int] = []
         pieces = []
         while batch := list(islice(body, _BATCH)):
             numbers += [number for number, _ in batch]
             pieces.append([_BETWEEN.join(column) for column in zip(*(row for _, row in batch), strict=True)])
+        if not numbers:
+            raise NoTableError(f"'{name}' has no row with a cell for each of its {width} columns.")
         self._texts = [_BETWEEN.join(column) for column in zip(*pieces, strict=True)]
         self.rows = np.array(numbers)  # the number of each row in the file
         if not ends_whole and self._last_cell_is_cut(layout.width - 1):
