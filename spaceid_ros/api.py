@@ -6,6 +6,8 @@ from spaceid_ros.devices.attitude import AttitudeSample
 from spaceid_ros.devices.camera import CameraSample
 from spaceid_ros.devices.imu import ImuSample
 from spaceid_ros.devices.joints import JointSample
+from spaceid_ros.devices.magnetometer import MagneticFieldSample
+from spaceid_ros.devices.magnetorquers import DipoleSample, NetDipoleSample
 from spaceid_ros.devices.odometry import PoseSample, TwistSample
 from spaceid_ros.devices.thrusters import ThrustSample, WrenchSample
 from spaceid_ros.errors import InputError
@@ -23,11 +25,14 @@ __all__ = [
     "CameraSample",
     "Command",
     "Controller",
+    "DipoleSample",
     "Estimate",
     "Estimator",
     "ImuSample",
     "InputError",
     "JointSample",
+    "MagneticFieldSample",
+    "NetDipoleSample",
     "Outcome",
     "PoseSample",
     "ThrustSample",

@@ -9,6 +9,8 @@ from spaceid_ros.devices.base.sensor import SensorDevice
 from spaceid_ros.devices.camera import Camera
 from spaceid_ros.devices.imu import Imu
 from spaceid_ros.devices.joints import Joints
+from spaceid_ros.devices.magnetometer import Magnetometer
+from spaceid_ros.devices.magnetorquers import Magnetorquers
 from spaceid_ros.devices.odometry import Odometry
 from spaceid_ros.devices.thrusters import Thrusters
 from spaceid_ros.errors import InputError
@@ -24,6 +26,8 @@ class Devices:
     attitude: Attitude = field(default_factory=Attitude)
     camera: Camera = field(default_factory=Camera)
     thrusters: Thrusters = field(default_factory=Thrusters)
+    magnetometer: Magnetometer = field(default_factory=Magnetometer)
+    magnetorquers: Magnetorquers = field(default_factory=Magnetorquers)
 
     @property
     def devices(self) -> list[Device]:

@@ -50,7 +50,6 @@ class Attitude(SensorDevice):
     boresight_noise: float | None = setting(
         None, "Noise about the frame's z axis, the boresight. Default: as `attitude.noise`.", "rad", 0.0, 1e6
     )
-    on_bearing: bool = False  # follows `bearing.enabled`
 
     def _from_imu(self, message: Any, stamp: int) -> list[Sample]:
         variance = variances(message.orientation_covariance)
@@ -70,11 +69,7 @@ class Attitude(SensorDevice):
         "geometry_msgs/msg/PoseStamped": _from_pose,
     }
     layouts = (QUATERNION,)
-
-    @property
-    def of_spacecraft(self) -> bool:  # type: ignore[override]
-        """On a bearing, a long shooting interval would hold much of a swing, however slowly the base turns."""
-        return not self.on_bearing
+    of_spacecraft = True
 
     def stated_noise(self, channel: Channel) -> list[float | None]:
         return [self.noise, self.noise, self.noise if self.boresight_noise is None else self.boresight_noise]

@@ -1,6 +1,7 @@
 """The covariance that the estimator will report after a flight: its own filter, run on readings yet to be taken."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,10 @@ class Forecast:
             raise InputError(f"Set 'identify' to the links to plan for. Valid choices: {', '.join(robot.links)}.")
         if settings.thrusters.names and not settings.thrusters.topic:
             settings = replace(settings, thrusters=replace(settings.thrusters, topic="planned"))
+        unplanned = [each for each in settings.sensors if not hasattr(settings.plan, f"{each.section}_rate")]
+        left_out = [*unplanned, *(each for each in settings.commanded if not each.pushes)]
+        unused: dict[str, Any] = {each.section: replace(each, topic="") for each in left_out}
+        settings = replace(settings, **unused)
         self.problem = problem_of(robot, settings)
         self._as_drawn = self.problem.without_tolerances()
         error_times = {name: sensor.error_time for sensor in self.problem.sensors for name in sensor.channels}
@@ -63,6 +68,8 @@ class Forecast:
             raise InputError(f"A plan has no messages to learn the sensors from. Set {keys}.")
         if lacking:
             self.notes.append(f"The plan does not count on readings for which the settings lack {keys}.")
+        if unused:
+            self.notes.append(f"The plan does not count on the {' and the '.join(unused)}.")
         if settings.method != "window":
             self.notes.append(f"The sigmas are those of 'method: window'; '{settings.method}' will know less.")
 

@@ -76,7 +76,6 @@ def parse_settings(tree: Mapping[str, Any]) -> Settings:
     noise = own_joint_noise({key: flat.pop(key) for key in list(flat) if key.startswith(JOINT_NOISE_PREFIX)})
     settings = build(Settings, flat)
     settings = replace(settings, joints=replace(settings.joints, own_noise=noise))
-    settings = replace(settings, attitude=replace(settings.attitude, on_bearing=settings.bearing.enabled))
     return replace(settings, priors=_priors(stated), tolerance=replace(settings.tolerance, own=own))
 
 

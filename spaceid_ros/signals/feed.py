@@ -52,6 +52,7 @@ class Feed:
         self._log = log
         sensors = settings.sensors
         self._is_spacecraft = any(each.of_spacecraft for each in sensors) and not any(s.tracks_place for s in sensors)
+        self._is_spacecraft &= not settings.bearing.enabled  # a long interval would hold much of a swing
         self._rates = [  # each stream that reads a rate, that rate's place in a sample, and its absurd size
             (stream, 2 + index, channel.absurd)
             for stream in self.streams.sensors.values()

@@ -6,8 +6,11 @@ from functools import cache
 import numpy as np
 import pytest
 from rig import record
+from scipy.spatial.transform import Rotation
 
 from spaceid_ros.devices.attitude import AttitudeSample
+from spaceid_ros.devices.magnetometer import MagneticFieldSample
+from spaceid_ros.devices.magnetorquers import DipoleSample, NetDipoleSample
 from spaceid_ros.devices.odometry import PoseSample
 from spaceid_ros.devices.thrusters import ThrustSample, WrenchSample
 from spaceid_ros.estimation.components.effectors import EFFECTORS
@@ -33,10 +36,25 @@ SETUPS = {
         "camera__topic": "",
         "imu__acceleration_noise": None,
     },
+    "magnetic": {"magnetometer__topic": "field", "magnetorquers__topic": "rods", "camera__topic": ""},
     "soft": {"modes__frequencies": [0.4], "camera__topic": "", "tolerance__level": 0},
 }
 STEP = 1e-4
+# Magnetic variables and readings, in units in which they are of the size of the others.
+TESLA = 3e-5
+MAGNETIC = {
+    "field": TESLA,
+    "field_rate": TESLA,
+    "magnetometer_bias": TESLA,
+    "magnetometer_bias_walk": TESLA,
+    "dipole": 1e5,
+}
+MAGNETIC |= {f"{link}.{name}": TESLA / 1e5 for link in ("link2", "link3") for name in ("field", "field_after_step")}
 SIZES = {"momentum": 100.0, "spent_impulse": 100.0, "inertials": 100.0, "propellant_use": 0.01}
+
+
+def field(pose):
+    return Rotation.from_quat(pose.xyzw).inv().apply([2e-5, -3e-5, 1e-5]).tolist()
 
 
 @cache
@@ -47,10 +65,17 @@ def recording():
     experiment = replace(draw("base-and-target", 0), duration=3.0, sensors=suite, watched=watched, built=1.0)
     firing = {"thrusters": thrusters, "firing": lambda time: np.array([10.0 * (time > 2.09), 6.0])}
     with_attitude = record(replace(experiment, **firing)).changed(
-        PoseSample, lambda s: [s, AttitudeSample(s.stamp, "base", s.xyzw)]
+        PoseSample,
+        lambda s: [s, AttitudeSample(s.stamp, "base", s.xyzw), MagneticFieldSample(s.stamp, "link1", field(s))],
     )
     return with_attitude.changed(
-        ThrustSample, lambda s: [s, WrenchSample(s.stamp, "link2", s.thrust[:1] * 3, [1, 2, 3])]
+        ThrustSample,
+        lambda s: [
+            s,
+            WrenchSample(s.stamp, "link2", s.thrust[:1] * 3, [1, 2, 3]),
+            DipoleSample(s.stamp, ["link3"], [2e4 * s.thrust[0] + 1e5]),
+            NetDipoleSample(s.stamp, "link2", [-1e4 * s.thrust[0], 5e4, 8e4]),
+        ],
     )
 
 
@@ -83,7 +108,10 @@ def test_every_derivative_matches_finite_differences(setup):
     if "bearing_drag" in problem.place:  # and a weight that turns so heavy an arm no faster than its joints do
         constants[problem.place["bearing_drag"]] = 0.01
         constants[problem.place["bearing_gravity"]] = 0.002, 0.001, -0.01
-    knots = np.where(batch.knots == 0, 0.003 * rng.standard_normal(batch.knots.shape), batch.knots)
+    for each in (each for each in problem.constants if each.name in MAGNETIC):
+        constants[problem.place[each.name]] = 0.3 * MAGNETIC[each.name] * rng.standard_normal(len(each))
+    units = np.concatenate([np.full(len(each), MAGNETIC.get(each.name, 1.0)) for each in problem.states])
+    knots = np.where(batch.knots == 0, 0.003 * units * rng.standard_normal(batch.knots.shape), batch.knots)
 
     def linearised(step):
         moved = replace(batch, knots=problem.plus(knots, step[None, : problem.state_count]))
@@ -98,18 +126,19 @@ def test_every_derivative_matches_finite_differences(setup):
             readings[name] = replace(readings[name], value=exact)
     batch = replace(batch, span=replace(batch.span, readings=readings))
     here = linearised(np.zeros(width))
-    assert set(here.residuals) == set(readings) and len(batch.span.firings) == 3
+    assert set(here.residuals) == set(readings) and len(batch.span.firings) == 3 + 2 * (setup == "magnetic")
     wrong = []
     for variable in (*problem.states, *problem.constants):  # along a random direction in each
         direction = np.zeros(width)
-        size = SIZES.get(variable.name.rpartition(".")[2], 1.0)
+        size = MAGNETIC.get(variable.name) or SIZES.get(variable.name.rpartition(".")[2], 1.0)
         direction[problem.column[variable.name]] = size * rng.standard_normal(len(variable))
         up, down = linearised(STEP * direction), linearised(-STEP * direction)
         pairs = {"end": (problem.minus(up.end, down.end), here.transitions.jacobians[0] @ direction)}
         for name, jacobian in here.jacobians.items():
             pairs[name] = down.residuals[name].error - up.residuals[name].error, jacobian @ direction
         for name, (difference, analytic) in pairs.items():
-            numeric = difference / (2 * STEP)
+            unit = {"end": units, "magnetic_field": TESLA}.get(name, 1.0)
+            numeric, analytic = difference / (2 * STEP) / unit, analytic / unit
             if abs(numeric - analytic).max() > 3e-3 * abs(numeric).max() + 2e-6:
                 wrong.append((variable.name, name))
     assert not wrong

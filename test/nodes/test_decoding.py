@@ -23,6 +23,7 @@ USES = [
     for source, types in CONVERTERS.items()
     for name in types
     if not name.endswith(("MultiArray", "TFMessage"))
+    if (source, name) != ("magnetorquers", "geometry_msgs/msg/WrenchStamped")  # which refuses a random torque
 ]
 
 

@@ -32,6 +32,7 @@ def diagnose(problem: Problem, span: Span) -> list[str]:
         _gyro_scale(drawn),
         _length_unit(drawn),
         _stuck_base(drawn),
+        _unread_field(span),
     ]
     return [each for each in found if each]
 
@@ -122,6 +123,12 @@ def _gyro_scale(drawn: Configuration) -> str:
         return ""
     unit = " Is it in degrees per second?" if abs(ratio / _DEGREES - 1) < _NEAR_DEGREES else ""
     return f"The gyro reads {ratio:.3g} times the rate that the odometry's orientation shows.{unit}"
+
+
+def _unread_field(span: Span) -> str:
+    if span.firings_of("magnetorquers") and "magnetic_field" not in span.readings:
+        return "The magnetorquers are on, but the magnetometer gives no reading that can be used. Is it in tesla?"
+    return ""
 
 
 def _stuck_base(drawn: Configuration) -> str:

@@ -62,6 +62,8 @@ class RecursiveStage:
             raise InputError(
                 "'method: recursive' needs odometry with pose and twist, and no table, orbit or unknown gains."
             )
+        if not all(each.pushes for each in settings.commanded):
+            raise InputError("'method: recursive' knows no outside load but thrust. Use 'method: window'.")
         self.problem = problem = problem.without_tolerances()
         self._difference = settings.recursive.form == "difference"
         self._radius = float(np.sqrt(problem.sizes[4] / problem.sizes[0]))

@@ -138,7 +138,7 @@ class _Run:
                 first_firing = self.feed.streams.first_firing
                 if self._begun or (first_firing is not None and first_firing < span.edges[0, 0]):
                     stage.window.at_rest = window.at_rest = False
-                self.fired = self.fired or bool(span.wrench.any())
+                self.fired = self.fired or any(each.level.any() for each in span.firings.values())
                 self._begun = True
                 try:
                     stage.add(span)

@@ -1,4 +1,4 @@
-"""The errors of a three-axis inertial sensor."""
+"""The errors of a three-axis sensor."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spaceid_ros.estimation.dynamics.component import Extra, Linear
+from spaceid_ros.estimation.dynamics.partials import Partials
 from spaceid_ros.estimation.dynamics.variables import AXES, Constant, Restart, Scope, State, Values, Variable
 from spaceid_ros.model.spatial import EYE, Array
 
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 LEAST_WALK = 1e-3  # of the bias's prior sigma, per √s
 _ROWS, _COLUMNS = np.nonzero(1 - EYE)
-_SCALE_LIMIT = 0.5  # a sensor that is further off reads in another unit
+SCALE_LIMIT = 0.5  # a sensor that is further off reads in another unit
 _MISALIGNMENT_LIMIT = 0.3  # rad; or in other axes
 _ALIKE = 0.2  # of the largest error of scale: axes that differ by less share one error
 _COARSE_ERROR = 0.05  # of the scale, beyond which two decimals show it
@@ -28,7 +29,7 @@ class Triad:
         self._what = what
         self._quantity = quantity
         self._unit = unit
-        self._scale = f"{name}_scale"
+        self.scale = f"{name}_scale"
         self._misalignment = f"{name}_misalignment"
         self._bias = f"{name}_bias"
         self.walk = f"{name}_bias_walk"
@@ -36,13 +37,13 @@ class Triad:
     def variables(self, scale: float, misalignment: float, bias: float) -> Iterator[Variable]:
         """Yield the variables, with these prior sigmas."""
         yield Constant(
-            self._scale,
+            self.scale,
             "",
             scale,
             source=f"{self._what}'s scale",
             group=self._name,
             describe=self._describe_scale,
-            limit=_SCALE_LIMIT,
+            limit=SCALE_LIMIT,
         )
         yield Constant(
             self._misalignment,
@@ -61,18 +62,17 @@ class Triad:
         """Yield the bias and the scale."""
         for index, axis in enumerate(AXES):
             yield Extra(f"{self._bias}.{axis}", (self._bias, self.walk), index)
-            yield Extra(f"{self._scale}.{axis}", (self._scale,), index, is_gain=True)
+            yield Extra(f"{self.scale}.{axis}", (self.scale,), index, is_gain=True)
 
     def _matrix(self, values: Values) -> Array:
-        matrix = np.diag(1 + values[self._scale])
+        matrix = np.diag(1 + values[self.scale])
         matrix[_ROWS, _COLUMNS] = values[self._misalignment]
         return matrix
 
     def reading(self, trajectory: "Trajectory", nodes: Array, true: Linear) -> Linear:
         """Return what the sensor reads of a vector in its axes."""
         matrix = self._matrix(trajectory.values)
-        partials = matrix @ true.partials
-        partials[self._scale] = EYE * true.value[:, None]
+        partials = matrix @ true.partials + Partials({self.scale: EYE * true.value[:, None]})
         partials[self._misalignment] = EYE[:, _ROWS] * true.value[:, None, _COLUMNS]
         partials[self._bias] = EYE
         partials[self.walk] = EYE
@@ -84,7 +84,7 @@ class Triad:
         return (readings - values[self._bias]) @ np.linalg.inv(self._matrix(values)).T
 
     def _describe_scale(self, values: Values) -> str:
-        errors = values[self._scale]
+        errors = values[self.scale]
         worst = int(abs(errors).argmax())
         axis = "" if np.ptp(errors) < _ALIKE * abs(errors[worst]) else f" on its {AXES[worst]} axis"
         digits = 2 if abs(errors[worst]) > _COARSE_ERROR else 3
