@@ -124,4 +124,6 @@ def _several_robots(path: Path, robots: list[str]) -> InputError:
 
 def settings_text(tree: Mapping[str, Any]) -> str:
     """Return a parameter file that holds these nested settings."""
-    return yaml.safe_dump({"/**": {_PARAMETERS: dict(tree)}}, sort_keys=False, default_flow_style=None, width=110)
+    return yaml.safe_dump(
+        {"/**": {_PARAMETERS: dict(tree)}}, sort_keys=False, default_flow_style=None, width=110, allow_unicode=True
+    )

@@ -126,14 +126,18 @@ def test_columns_are_told_apart_by_names_units_and_values(tmp_path, monkeypatch,
         **{f"gyro_bias_{axis} [deg/s]": 0 * times for axis in "xyz"},
         **{f"wheel{number} [rpm]": 100 + times for number in (1, 2, 3)},
         **{f"sun{number}": 0.7 + 0 * times for number in range(4)},
-        **{f"body {axis} [deg/s]": 3 * (axis == "z") + times / 100 for axis in "xyz"},
+        **{f"body {axis} [°/s]": 3 * (axis == "z") + times / 100 for axis in "xyz"},
         "q0": np.cos(half),
         "q1": 0 * half,
         "q2": 0 * half,
         "q3": np.sin(half),
     }
-    np.savetxt("log.csv", np.column_stack(list(columns.values())), "%.4f", ",", header=",".join(columns))
+    np.savetxt(
+        "log.csv", np.column_stack(list(columns.values())), "%.4f", ",", header=",".join(columns), encoding="utf-8"
+    )
     assert main(["check", "log.csv", "--urdf", "robot.urdf", "--write-config", "run.yaml"]) == 0
-    written = yaml.safe_load((tmp_path / "run.yaml").read_text())["/**"]["ros__parameters"]
-    assert written["log"] == {"time": "time"} and written["imu"]["columns"] == [f"body {a} [deg/s]" for a in "xyz"]
+    text = (tmp_path / "run.yaml").read_text("utf-8")
+    assert "'body x [°/s]'" in text.partition("/**")[2]  # as the user would type it
+    written = yaml.safe_load(text)["/**"]["ros__parameters"]
+    assert written["log"] == {"time": "time"} and written["imu"]["columns"] == [f"body {a} [°/s]" for a in "xyz"]
     assert written.get("attitude", {}).get("columns") == (None if jumps else ["q1", "q2", "q3", "q0"])
