@@ -151,14 +151,17 @@ def test_check_finds_both_and_takes_no_rod_for_a_thruster(form, tmp_path, capsys
         write_bag(tmp_path / form, cubesat.samples(rates, fields, commands), settings())
     else:
         names = [
-            f"{name} {axis} [{unit}]" for name, unit in (("w", "rad/s"), ("B", "nT"), ("MTQ", "Am2")) for axis in "xyz"
+            f"{name} {axis} [{unit}]" for name, unit in (("w", "rad/s"), ("B", "µT"), ("MTQ", "Am2")) for axis in "xyz"
         ]
-        rows = np.column_stack([np.arange(len(rates)), rates, 1e9 * fields, commands])
-        np.savetxt(tmp_path / form, rows, delimiter=",", header=",".join(["time", *names]), comments="")
+        rows = np.column_stack([np.arange(len(rates)), rates, 1e6 * fields, commands])
+        np.savetxt(
+            tmp_path / form, rows, delimiter=",", header=",".join(["time", *names]), comments="", encoding="utf-8"
+        )
     (tmp_path / "robot.urdf").write_text(cubesat.URDF)
     given, config = [str(tmp_path / form), "--urdf", str(tmp_path / "robot.urdf")], str(tmp_path / "c.yaml")
     assert main(["check", *given, "--write-config", config]) == 0
     assert read_settings(config).topics.keys() == {"imu", "magnetometer", "magnetorquers"}
+    assert form == "bag" or "B x [µT]" in (tmp_path / "c.yaml").read_text("utf-8")
     capsys.readouterr()
     assert main(["identify", *given, "--config", config, "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["system"]["value"]["ixx"] == pytest.approx(
