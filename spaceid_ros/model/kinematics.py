@@ -74,10 +74,6 @@ class Kinematics:
                     self._placements[link.name] = self._place(link)
         return self._placements[name]
 
-    def release(self) -> None:
-        """Free the placements, which are worked out again if they are needed."""
-        self._placements.clear()
-
     def frame(self, name: str, transform_frame_to_link: Array | None = None, rows: Array | None = None) -> FrameMotion:
         """Return the motion of a link, or of a frame fixed to it, at all instants or at `rows`."""
         placement = self.placement(name) if rows is None else self.placement(name)[rows]

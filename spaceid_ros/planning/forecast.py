@@ -12,14 +12,16 @@ from spaceid_ros.estimation.components.sensors.camera import TARGET_CENTRE
 from spaceid_ros.estimation.dynamics.floating_base import ATTITUDE, MOMENTUM, POSITION, VELOCITY
 from spaceid_ros.estimation.dynamics.problem import Problem
 from spaceid_ros.estimation.dynamics.variables import Restart
-from spaceid_ros.estimation.noise.sensor_noise import Weighted, expected_lasting
+from spaceid_ros.estimation.noise.sensor_noise import expected_lasting
 from spaceid_ros.estimation.results import outputs
 from spaceid_ros.estimation.results.estimate import Estimate
 from spaceid_ros.estimation.results.summary import System, summarise
 from spaceid_ros.estimation.solver.belief import Belief
-from spaceid_ros.estimation.solver.fit import Fit, Knowledge, Tuning
-from spaceid_ros.estimation.solver.linearisation import Batch, Linearisation
+from spaceid_ros.estimation.solver.fit import Knowledge, solve
+from spaceid_ros.estimation.solver.linearisation import Batch, linearise
 from spaceid_ros.estimation.solver.posterior import Posterior
+from spaceid_ros.estimation.solver.tuning import Tuning, Weighted
+from spaceid_ros.estimation.work import done
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import EYE, Array, apply, log
 from spaceid_ros.planning.flight import Flight
@@ -92,14 +94,13 @@ class Forecast:
 
     def _posterior(self, problem: Problem, flight: Flight, noise_factor: float) -> Posterior:
         batch = self._batch(flight)
-        linearisation = Linearisation(batch, batch.trajectory(problem, problem.nominal), Belief.blank(problem))
+        linearisation = done(linearise(batch, batch.trajectory(problem, problem.nominal), Belief.blank(problem)))
         weighted = {
             name: Weighted(each.sigma, np.ones(len(each), bool), 1 / (noise_factor * each.sigma))
             for name, each in batch.span.readings.items()
         }
-        return Fit(
-            linearisation, weighted, Tuning(), Knowledge(problem.guess, problem.stated), problem.nominal
-        ).posterior
+        knowledge = Knowledge(problem.guess, problem.stated, problem.rest_basis[None])
+        return done(solve(linearisation, weighted, Tuning(), knowledge, problem.nominal)).posterior
 
     def _span(self, flight: Flight) -> Span:
         count = len(flight.times) // INTERVAL_STEPS

@@ -9,6 +9,7 @@ from spaceid_ros.estimation.dynamics.floating_base import ATTITUDE, MOMENTUM, PO
 from spaceid_ros.estimation.dynamics.motion_derivatives import MotionDerivatives, load_partials
 from spaceid_ros.estimation.dynamics.partials import Partials, Quantity
 from spaceid_ros.estimation.dynamics.shooting import Trajectory
+from spaceid_ros.estimation.work import NODE_ROWS, Work, work_of
 from spaceid_ros.model.spatial import Array, exp, left_jacobian, log
 
 _BASE_STATES = {
@@ -35,7 +36,9 @@ class Derivatives(NamedTuple):
     end_jacobians: Array
 
 
-def derivatives(trajectory: Trajectory, wanted: Sequence[Wanted], rate_offset: Array | float = 0.0) -> Derivatives:
+def derivatives(
+    trajectory: Trajectory, wanted: Sequence[Wanted], rate_offset: Array | float = 0.0
+) -> Work[Derivatives]:
     """Differentiate a trajectory. How the inertials matter is taken at its angular velocity plus `rate_offset`.
 
     The intervals are independent, so they are taken a few at a time. That bounds the memory, and suits the cache.
@@ -53,12 +56,14 @@ def derivatives(trajectory: Trajectory, wanted: Sequence[Wanted], rate_offset: A
     jacobians = [np.zeros((len(each.nodes), each.rows, width)) for each in everything]
     loads = load_partials(trajectory)
     rate = trajectory.rate + rate_offset
+    yield work_of(len(rate), width)
     for nodes, span in trajectory.span.blocks:
         motion = MotionDerivatives(trajectory, loads, rate, nodes, span)
         for each, jacobian in zip(everything, jacobians, strict=True):
             inside = slice(*np.searchsorted(each.nodes, (nodes.start, nodes.stop)))
             if inside.stop > inside.start:
                 motion.fill(jacobian[inside], each.partials.part(inside), each.nodes[inside] - nodes.start)
+        yield work_of(NODE_ROWS * len(span.stamps), width)
     d_base, *d_changes = jacobians[len(wanted) :]
     changes = {name: (increments[name][0], each) for name, each in zip(increments, d_changes, strict=True)}
     return Derivatives(jacobians[: len(wanted)], *_ends(trajectory, d_base, changes))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from spaceid_ros.estimation.significance import CLEAR
 from spaceid_ros.estimation.solver.fit import Fit
 
 _FAR = 5.0  # tolerances
-_CERTAIN = 4.0  # sigmas of the estimate
 
 
 def far_out(fit: Fit) -> tuple[list[str], list[str]]:
@@ -16,7 +16,7 @@ def far_out(fit: Fit) -> tuple[list[str], list[str]]:
     found = []
     for constant in problem.constants:
         errors = abs(values[constant.name])
-        far = (errors > _FAR * constant.sigmas) & (errors > _CERTAIN * sigma[problem.place[constant.name]])
+        far = (errors > _FAR * constant.sigmas) & (errors > CLEAR * sigma[problem.place[constant.name]])
         if constant.describe is not None and far.any():
             is_gross = bool((errors[far] > constant.limit).any())
             found.append((float((errors / constant.sigmas).max()), is_gross, constant.describe(values)))

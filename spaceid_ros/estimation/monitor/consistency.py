@@ -12,7 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spaceid_ros.estimation.monitor.calibration import far_out
-from spaceid_ros.estimation.noise.sensor_noise import base_sigma
+from spaceid_ros.estimation.monitor.diagnosis import diagnose
+from spaceid_ros.estimation.monitor.joint_noise import JOINTS_TOO_COARSE, joints_dominate
+from spaceid_ros.estimation.noise.sensor_noise import base_sigma, is_inflated
+from spaceid_ros.estimation.significance import CERTAIN
 from spaceid_ros.estimation.solver.fit import Fit
 from spaceid_ros.model.spatial import Array, apply, norm, rms
 from spaceid_ros.signals.channels import CHANNELS
@@ -23,7 +26,6 @@ _BUILT_SHARE = 0.03  # and on a built one, with its backlash, cables and flexing
 _TABLE_SHARE = 0.3  # and on an air table, which is never level and whose hoses pull
 _DRAG = 0.1  # in air, a quick spinner loses up to this part of its spin per radian,
 _DRAG_SPIN = 3.0  # rad/s: where quick means well above this
-CERTAIN = 12.0  # the log likelihood that a process noise must gain to count against the model
 _MOST_OUTLIERS = 0.25  # of a channel's readings
 _FEWEST_FOR_OUTLIERS = 100  # readings, for their share of outliers to count
 _PACE_RANGE = 0.2, 100.0  # 1/s: keeps the yardsticks finite for a base that is nearly still, or only jitters
@@ -47,6 +49,9 @@ class Verdict:
     normalised_residual: float = 0.0
     outliers: Array = field(default_factory=lambda: np.zeros(0, int))  # per interval
     is_explained: bool = True  # one robot explains all the data, if perhaps with a calibration that none has
+    is_diagnosed: bool = False  # it is a misfit, and the readings themselves show the cause
+    is_disturbed: bool = False  # the fit has had to absorb something that lasts, as a disturbance or as noise
+    advice: list[str] = field(default_factory=list)  # what would narrow the sigmas
 
 
 class _Unexplained(NamedTuple):
@@ -100,21 +105,26 @@ def judge(fit: Fit) -> Verdict:
         causes.append(f"{symptom}, by {share:.1%} of the driven motion." if share < 1 else f"{symptom}.")
     normalised = [np.zeros(0)]
     outliers = np.zeros(len(linearisation.span), int)
-    for name, (sigma, kept, _) in fit.weighted.items():
+    for name, (sigma, kept, *_) in fit.weighted.items():
         if np.isfinite(linearisation.span.readings[name].sigma).any():
             sigma = np.where(np.isfinite(sigma), base_sigma(linearisation, name), np.inf)
         normalised.append((fit.step.errors[name] / sigma)[kept[:, None] & np.isfinite(sigma)])
         outliers += np.bincount(linearisation.intervals(name)[~kept], minlength=len(outliers))
         if len(kept) > _FEWEST_FOR_OUTLIERS and (~kept).mean() > _MOST_OUTLIERS:
             causes.append(f"{(~kept).mean():.0%} of the {name.replace('_', ' ')} readings are outliers.")
-    return Verdict(gross + causes, findings, rms(np.concatenate(normalised)), outliers, is_explained=not causes)
-
-
-def is_disturbed(fit: Fit) -> bool:
-    """Say whether the fit has had to absorb something that lasts: as a disturbance, or as noise."""
-    problem = fit.linearisation.problem
-    absorbing = [noise.name for noise in problem.process_noises if noise.symptom]
-    return fit.is_inflated or any(fit.tuning.evidence.get(name, 0.0) > CERTAIN for name in absorbing)
+    is_misfit = bool(gross or causes)
+    diagnosis = diagnose(linearisation.problem, linearisation.span) if is_misfit else []
+    absorbing = [noise.name for noise in linearisation.problem.process_noises if noise.symptom]
+    return Verdict(
+        causes=diagnosis + gross + causes + findings[:1] if is_misfit else [],
+        findings=[] if is_misfit else findings,
+        normalised_residual=rms(np.concatenate(normalised)),
+        outliers=outliers,
+        is_explained=not causes,
+        is_diagnosed=bool(diagnosis),
+        is_disturbed=is_inflated(fit) or any(fit.tuning.evidence.get(name, 0.0) > CERTAIN for name in absorbing),
+        advice=[JOINTS_TOO_COARSE] if joints_dominate(fit) else [],
+    )
 
 
 def _process_noise(fit: Fit, motion: _Liveliness) -> Iterator[_Unexplained]:
@@ -146,7 +156,7 @@ def _process_noise(fit: Fit, motion: _Liveliness) -> Iterator[_Unexplained]:
 def _residuals(fit: Fit) -> Iterator[_Unexplained]:
     linearisation = fit.linearisation
     span = linearisation.span
-    for name, (sigma, kept, _) in fit.weighted.items():
+    for name, (sigma, kept, *_) in fit.weighted.items():
         readings = span.readings[name]
         measured = np.isfinite(sigma[kept])
         errors = np.where(measured, fit.step.errors[name][kept], 0.0)

@@ -1,103 +1,90 @@
-"""The levels of the process noises, each at its highest marginal likelihood, and at its floor without evidence."""
+"""How the marginal likelihood depends on the process noises' levels, all at once.
 
-from collections.abc import Callable
-from functools import partial
+The smoother's costates give its slope by each variance, and one more run of the filter's means gives its curvature,
+the average information of Gilmour, Thompson and Cullis. Neither needs a pass under other levels.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
+from spaceid_ros.estimation.work import Work, work_of
 from spaceid_ros.estimation.dynamics.variables import ProcessNoise
-from spaceid_ros.estimation.solver.linearisation import Linearisation
-from spaceid_ros.estimation.solver.smoother import Chain
+from spaceid_ros.estimation.solver.fit import Fit
+from spaceid_ros.estimation.solver.tuning import Levels
+from spaceid_ros.model.spatial import Array
 
-Levels = dict[str, float]  # by process noise; its floor where it is missing
-_EVIDENCE = 3.0  # the gain in log likelihood that it takes to leave the floor
-_SHOWS = 1.0  # a level shows once it gains or loses this much
-_PROMISING = 0.5  # a level that would just show must gain this much, or no higher one is tried
-_WORTHWHILE = 0.25  # the log likelihood that a further step of a level must gain
-_DECISIVE = 10.0  # a level that loses this much was probed too high
-_STEP = 2.0  # the first factor by which a level climbs,
-_LONGEST_STEP = 4.0  # and the largest
-_PROBE_STEP = 5.0  # the factor between two probes under other noise,
-_MOST_PROBES = 6  # and their number
-_FEWEST_INTERVALS = 4  # in fewer, no level can be told from the first state
-_ABOVE_FLOOR = 2.0  # times its floor: the lowest level that is tried
+_SWEEPS = 20  # of coordinate descent on a few variances; a step that falls short is followed by another
 
 
-class Tuned(NamedTuple):
-    """By process noise."""
+class Score(NamedTuple):
+    """The slope by a noise's variance is half of `seen` − `expected`, and the curvature is half of `information`.
 
-    levels: Levels
-    evidence: dict[str, float]  # the log likelihood that it gains over its floor
-    probes: dict[str, float]  # for one at its floor: the level at which it began to show, over the faintest
+    The estimates below are exact for a noise whose effect has equal eigenvalues, however far its level is off.
+    """
 
+    noises: list[ProcessNoise]  # those that may rise, and can show in these data
+    variances: Array
+    seen: Array
+    expected: Array
+    information: Array
 
-def tune(linearisation: Linearisation, chain: Chain, start: Tuned, log_likelihood: Callable[[Levels], float]) -> Tuned:
-    """Climb each level in turn."""
-    tried: dict[frozenset[tuple[str, float]], float] = {}
+    def gains(self) -> Array:
+        """Return the log likelihood that each would gain alone at its best level, or zero if a bound holds it."""
+        ratio = self.seen / self.expected
+        freedom = self.seen * self.expected / self.information.diagonal()
+        lowest, highest = self._bounds()
+        is_free = np.where(ratio > 1, self.variances < highest, self.variances > lowest)
+        return is_free * freedom / 2 * (ratio - 1 - np.log(ratio))
 
-    def remembered(trial: Levels) -> float:
-        key = frozenset(trial.items())
-        if key not in tried:
-            tried[key] = log_likelihood(trial)
-        return tried[key]
+    def evidence(self) -> Array:
+        """Return the log likelihood that each would lose at its floor, if it is at its best. This errs low."""
+        curvature = self.information.diagonal()
+        share = np.minimum((self.variances - self._bounds()[0]) * curvature / self.seen, 1 - 1e-6)
+        return self.seen * self.expected / curvature / 2 * (share / (1 - share) + np.log1p(-share))
 
-    levels = start.levels
-    evidence = {}
-    probes = dict(start.probes)
-    faintest_levels = _faintest_levels(linearisation, chain)
-    noises = [noise for noise in linearisation.problem.process_noises if noise.name in faintest_levels]
-    # Good data show none of the noises, and one pass with all of them at once is enough to tell.
-    unproven = {noise.name: min(faintest_levels[noise.name], noise.highest) for noise in noises if not noise.floor}
-    if unproven and not levels and -_SHOWS < remembered(unproven) - remembered({}) < _PROMISING:
-        noises = [noise for noise in noises if noise.name not in unproven]
-    for noise in noises:
-        others = {name: level for name, level in levels.items() if name != noise.name}
-        gain = partial(_gain, remembered, others, noise.name)
-        level = levels.get(noise.name)
-        if level is None:
-            faintest = faintest_levels[noise.name]
-            level = _probe(noise, gain, faintest * probes.get(noise.name, 1.0) if others else faintest, bool(others))
-            probes[noise.name] = max(level / faintest / (_PROBE_STEP if gain(level) < -_DECISIVE else 1.0), 1.0)
-            if not gain(level) > _PROMISING:
-                continue
-        level = _climb(noise, gain, level)
-        levels = {**others, noise.name: float(level)} if gain(level) > _EVIDENCE else others
-        evidence[noise.name] = float(gain(level))
-    return Tuned(levels, evidence, probes)
+    def step(self, moving: Array) -> Array:
+        """Return the change of the variances by Newton's method, within their bounds. Only those `moving` change."""
+        slope = (self.seen - self.expected) * self.seen / self.expected
+        lowest, highest = self._bounds() - self.variances
+        change = np.zeros(len(slope))
+        for index in list(np.flatnonzero(moving)) * _SWEEPS:
+            best = change[index] + (slope[index] - self.information[index] @ change) / self.information[index, index]
+            change[index] = min(max(best, lowest[index]), highest[index])
+        return change
 
+    def levels(self, change: Array) -> Levels:
+        """Return the levels after a change of the variances."""
+        is_raised = change > self._bounds()[0] - self.variances
+        return {
+            noise.name: min(float(np.sqrt(variance)), noise.highest)
+            for noise, variance, raised in zip(self.noises, self.variances + change, is_raised, strict=True)
+            if raised
+        }
 
-def _faintest_levels(linearisation: Linearisation, chain: Chain) -> Levels:
-    """Return the level at which each noise would just show in these data, for those that may rise and can show."""
-    found = {}
-    for noise in linearisation.problem.process_noises if len(linearisation.span) >= _FEWEST_INTERVALS else ():
-        visibility = chain.visibility(linearisation.unit_sigmas[noise.name]) if noise.highest > noise.floor else 0.0
-        if visibility > 0:
-            found[noise.name] = max(1 / np.sqrt(visibility), _ABOVE_FLOOR * noise.floor)
-    return found
+    def _bounds(self) -> Array:
+        return np.square([[each.floor for each in self.noises], [each.highest for each in self.noises]])
 
 
-def _gain(log_likelihood: Callable[[Levels], float], others: Levels, name: str, level: float) -> float:
-    return log_likelihood({**others, name: level}) - log_likelihood(others)
-
-
-def _probe(noise: ProcessNoise, gain: Callable[[float], float], level: float, is_masked: bool) -> float:
-    """Return a level that just shows, for better or for worse. Under other noise, that is higher than the faintest."""
-    level = min(level, noise.highest)
-    for _ in range(_MOST_PROBES * is_masked):
-        if abs(gain(level)) > _SHOWS or level * _PROBE_STEP > noise.highest:
-            break
-        level *= _PROBE_STEP
-    return level
-
-
-def _climb(noise: ProcessNoise, gain: Callable[[float], float], level: float) -> float:
-    """Go up or down by ever longer steps while that gains, until a single step gains nothing."""
-    for direction in (1, -1):
-        factor = _STEP**direction
-        while noise.floor < level * factor <= noise.highest and gain(level * factor) > gain(level) + _WORTHWHILE:
-            level *= factor
-            factor = factor**2 if abs(np.log(factor)) < np.log(_LONGEST_STEP) else factor
-        if factor != _STEP**direction:
-            return _climb(noise, gain, level)
-    return level
+def score(fit: Fit) -> Work[Score]:
+    """Return the score of a fit's levels, with the constants and the states integrated out."""
+    linearisation = fit.linearisation
+    posterior = fit.posterior
+    forward = fit.forward
+    noises = [each for each in linearisation.problem.process_noises if each.highest > each.floor]
+    units = np.square(np.stack([linearisation.unit_sigmas[each.name] for each in noises], axis=2))
+    by_constants = forward.innovations[:, :, :-1] @ posterior.factor
+    least = forward.innovations @ posterior.belief.offsets(posterior.mode)
+    costates, variances = forward.costates(np.dstack([least, by_constants]))
+    costate = costates[:, :, 0]
+    seen = np.einsum("ks,ksn->n", np.square(costate), units)
+    expected = np.einsum("ks,ksn->n", variances - np.square(costates[:, :, 1:]).sum(axis=2), units)
+    responses = forward.responses(units * costate[:, :, None]).reshape(-1, len(noises))
+    absorbed = by_constants.reshape(len(responses), -1).T @ responses
+    information = responses.T @ responses - absorbed.T @ absorbed
+    shown = np.flatnonzero((seen > 0) & (expected > 0) & (information.diagonal() > 0))
+    present = np.square([fit.tuning.levels.get(each.name, each.floor) for each in noises])
+    yield work_of(least.size / 2, len(posterior.root))
+    return Score(
+        [noises[each] for each in shown], present[shown], seen[shown], expected[shown], information[shown][:, shown]
+    )

@@ -1,10 +1,11 @@
 """Each channel's noise model, the robust loss, and the weights that follow from the two."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from spaceid_ros.estimation.significance import CLEAR
+from spaceid_ros.estimation.solver.fit import Fit
 from spaceid_ros.estimation.solver.linearisation import Errors, Linearisation
+from spaceid_ros.estimation.solver.tuning import ChannelNoise, NoiseModel, Weighted
 from spaceid_ros.model.spatial import Array, norm
 from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.robust import FEWEST_FOR_NOISE, MEDIAN_LENGTH, median, running_median, white_noise
@@ -16,7 +17,6 @@ _FEWEST = 8  # readings from which a level that nobody has declared is estimated
 _LEAST_SCALE = 1e-8  # of the coarse level, which keeps the weights finite
 _LEAST_BUILT_SCALE = 3e-3  # of the coarse level: 60 µm, 60 µrad, 30 µrad/s
 _FLATTEST = 0.05  # no axis is taken to be quieter than this part of the noisiest; on a table some read exact zeros
-_CLEARLY = 4.0  # sigmas by which a sample variance must exceed the model's before the model gives way
 _BLOCKS = (1, 4, 8)  # intervals over which residuals are summed, to see whether they average away
 _FEWEST_BLOCKS = 5  # for a variance of their means
 _LASTING_SHARE = 0.5  # of the variance of a sensor whose errors last
@@ -29,26 +29,8 @@ _FITTED_FREEDOM = 3  # degrees of freedom that the fit takes from an undeclared 
 _AXES_DIFFER = 2.0  # margins of chance, beyond which the axes get levels of their own
 _LIVE_AXIS = 0.1  # of the noisiest axis's power: a quieter one is left out of the test of whiteness
 _RATTLE_SHARE = 0.5  # of an interval, over which residuals are averaged to show a rattle
+_SETTLED_WEIGHTS = 1.15  # weights that change by a smaller factor have converged
 _WEIGHT_JUMP = 3.0  # the factor on a reading's weight from which it matters that it has become an outlier
-
-
-class ChannelNoise(NamedTuple):
-    """What the residuals have shown of one channel."""
-
-    scale: Array = np.ones(3)  # on each axis's sigma: the declared one, or else the channel's coarse level
-    lasting: float = 0.0  # the variance of a long mean, over that of white noise; 0 until it has been measured
-    jitter: float = 0.0  # s by which each stamp errs
-
-
-class Weighted(NamedTuple):
-    """For the readings of one channel."""
-
-    sigma: Array  # (n, 3): of one reading, with all that adds to it
-    kept: Array  # (n,): it is no outlier
-    weights: Array  # (n, 3)
-
-
-NoiseModel = dict[str, ChannelNoise]
 
 
 def base_sigma(linearisation: Linearisation, channel: str) -> Array:
@@ -94,14 +76,18 @@ def weigh(linearisation: Linearisation, errors: Errors, model: NoiseModel, fitte
         robust = np.minimum(1.0, 2 / (1 + (lengths / _KNEE) ** 2)) * used
         excess = (lasting or _expected_lasting(linearisation, name)) - 1
         long_run = variance + (excess * own if excess else 0.0)
-        found[name] = Weighted(np.sqrt(variance), (lengths < _OUTLIER) & used, robust[:, None] / np.sqrt(long_run))
+        # The robust loss exceeds the weighted square by this, and the variance sets the rest of the density.
+        surplus = _KNEE**2 * (1 - robust) * (3 - robust) * used
+        log_density = -(surplus.sum() + np.log(long_run[used[:, None] & np.isfinite(long_run)]).sum()) / 2
+        weights = robust[:, None] / np.sqrt(long_run)
+        found[name] = Weighted(np.sqrt(variance), (lengths < _OUTLIER) & used, weights, float(log_density))
     return found
 
 
 def learn(linearisation: Linearisation, errors: Errors, weighted: dict[str, Weighted], model: NoiseModel) -> NoiseModel:
     """Return the noise model that a fit's residuals show. A declared level stands unless they are clearly larger."""
     learned = dict(model)
-    for name, (total, kept, _) in weighted.items():
+    for name, (total, kept, *_) in weighted.items():
         declared = np.isfinite(linearisation.span.readings[name].sigma[kept]).sum(axis=0) > 0
         if kept.sum() < (_FEWEST_DECLARED if declared.any() else _FEWEST):
             continue
@@ -133,7 +119,7 @@ def _least_scale(linearisation: Linearisation) -> float:
 def without_inflation(
     linearisation: Linearisation, errors: Errors, weighted: dict[str, Weighted], model: NoiseModel
 ) -> NoiseModel:
-    """Return the model with each channel that has grown far beyond its residuals' brief part set back to that part.
+    """Return the model with each channel held to a few times the variance of its residuals' brief part.
 
     What is brief is noise of the reading: the sensor's own, and the rattle of gears and of a soft grasp, which leaves
     the momentum as it was. Only what lasts can be a disturbance.
@@ -154,9 +140,18 @@ def without_inflation(
             brief = np.maximum(brief, rattle / np.sqrt(expected))
         brief = np.maximum(brief, max(_FLATTEST * brief.max(), _least_scale(linearisation)))
         brief = np.where(np.isfinite(readings.sigma).any(axis=0), np.maximum(brief, 1.0), brief)
-        if (np.square(model[name].scale / brief) * model[name].lasting).max() > _INFLATED * expected:
-            found[name] = ChannelNoise(brief, expected)
+        scale, lasting, jitter = model[name]
+        if (np.square(scale / brief) * lasting).max() > _INFLATED * expected:
+            scale = np.minimum(scale, np.sqrt(_INFLATED) * brief)
+            found[name] = ChannelNoise(scale, _INFLATED * expected / np.square(scale / brief).max(), jitter)
     return found
+
+
+def is_inflated(fit: Fit) -> bool:
+    """Say whether a channel's noise has had to grow far beyond the brief part of its residuals."""
+    noise = fit.tuning.noise
+    brief = without_inflation(fit.linearisation, fit.least_errors, fit.weighted, noise)
+    return any(each is not noise[name] for name, each in brief.items())
 
 
 def _rattle(times: Array, residuals: Array, seconds: float) -> Array:
@@ -177,7 +172,7 @@ def _scales(normalised: Array, counts: Array, declared: Array) -> Array:
     squares = np.square(normalised).sum(axis=0)
     variances = squares / freedom
     pooled = squares.sum() / freedom[counts > 0].sum() if counts.any() else 1.0
-    margin = _CLEARLY * np.sqrt(2 / freedom)
+    margin = CLEAR * np.sqrt(2 / freedom)
     if (abs(np.log(np.maximum(variances, 1e-300) / max(pooled, 1e-300))) < _AXES_DIFFER * margin).all():
         variances = np.full(3, pooled)
         margin = margin / np.sqrt(3)
@@ -216,18 +211,18 @@ def _lasting(whitened: Array, intervals: Array, expected: float) -> float:
         if len(firsts) < _FEWEST_BLOCKS or not live.size:
             break
         variance = float(np.mean(np.add.reduceat(live, firsts) ** 2 / counts[:, None]))
-        if variance > 1 + _CLEARLY * np.sqrt(2 / (len(firsts) * live.shape[1])):
+        if variance > 1 + CLEAR * np.sqrt(2 / (len(firsts) * live.shape[1])):
             found = max(found, variance)
     return found
 
 
-def differ(first: dict[str, Weighted], second: dict[str, Weighted], factor: float) -> bool:
-    """Say whether a channel's weights differ by over `factor` as a whole, or a reading is an outlier in only one."""
+def differ(first: dict[str, Weighted], second: dict[str, Weighted]) -> bool:
+    """Say whether a channel's weights differ as a whole, or a reading is an outlier in only one."""
     for name, each in first.items():
         before = each.weights
         after = second[name].weights
         ratio = (before.sum(axis=0) + 1e-300) / (after.sum(axis=0) + 1e-300)
         changed = (np.maximum(before, after) > _WEIGHT_JUMP * np.minimum(before, after)).any(axis=1)
-        if (abs(np.log(ratio)) > np.log(factor)).any() or (changed & (each.kept != second[name].kept)).any():
+        if (abs(np.log(ratio)) > np.log(_SETTLED_WEIGHTS)).any() or (changed & (each.kept != second[name].kept)).any():
             return True
     return False

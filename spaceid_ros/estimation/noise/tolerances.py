@@ -11,18 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from spaceid_ros.estimation.dynamics.problem import Problem
-from spaceid_ros.estimation.dynamics.variables import Constant
+from spaceid_ros.estimation.significance import LIKELY
 from spaceid_ros.estimation.solver.posterior import Posterior
+from spaceid_ros.estimation.solver.tuning import WHOLE_ROBOT, Growth, group_key, grown_sigma, is_shared
+from spaceid_ros.estimation.work import Work, work_of
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings.tolerance import Stated
 
-Growth = dict[str, float]  # the factor of each group, and of each member that has one of its own; 1 where it is missing
 _FACTORS = np.r_[1.0, 2.0 ** np.arange(0.5, 11, 0.5)]
 _MOST_GROUP_FACTOR = 12.0  # a robot with a rougher group has some other error of the model,
 _MOST_WHOLE_FACTOR = 6.0  # as has one that is rougher than this as a whole
-_WHOLE = "whole robot"
-_WHOLE_EVIDENCE = 0.3  # the log likelihood that it takes for all tolerances to grow,
-_GROUP_EVIDENCE = 3.0  # for one of some five groups to have one of some four other factors, which is log 20,
+_WHOLE_EVIDENCE = 0.3  # the log likelihood that it takes for all tolerances to grow; one group must be `LIKELY`,
 _MEMBER_EVIDENCE = 5.0  # and for one member, of which there are many,
 _MEMBER_TAIL = 2.0  # plus this times the factor's logarithm: a large fault is rarer than a small one
 _STATED_EVIDENCE = 30.0  # and this much more to overrule the user: real data feign a lot
@@ -49,30 +48,6 @@ class _Move(NamedTuple):
     factor: float
 
 
-def grown_sigma(problem: Problem, growth: Growth) -> Array:
-    """Return the prior sigma of each entry of θ."""
-    if not growth:
-        return problem.prior_sigma.copy()
-    whole = growth.get(_WHOLE, 1.0)
-    factors = [
-        max(
-            growth.get(each.name, 1.0), max(growth.get(_group_key(each.group), 1.0), whole) if _is_shared(each) else 1.0
-        )
-        for each in problem.constants
-    ]
-    return problem.prior_sigma * np.repeat(factors, [len(each.labels) for each in problem.constants])
-
-
-def _is_shared(constant: Constant) -> bool:
-    """Say whether a tolerance grows with its group."""
-    is_alone = constant.always_grows or isinstance(constant.sigma, Stated) or not constant.follows_group
-    return bool(constant.group) and not is_alone
-
-
-def _group_key(group: str) -> str:
-    return f"group {group}"
-
-
 def _candidates(problem: Problem, fixed: Collection[str], stated_evidence: float) -> Iterator[_Candidate]:
     every = np.arange(problem.constant_count)
     groups: dict[str, list[tuple[Array, float]]] = {}
@@ -81,7 +56,7 @@ def _candidates(problem: Problem, fixed: Collection[str], stated_evidence: float
             continue
         entries = every[problem.place[each.name]]
         most = max(each.limit / _LIMIT_SIGMAS / each.sigmas.max(), 1.0)
-        if _is_shared(each):
+        if is_shared(each):
             groups.setdefault(each.group, []).append((entries, most))
         factors = _FACTORS[most >= _FACTORS]
         evidence = _WHOLE_EVIDENCE if each.always_grows else _MEMBER_EVIDENCE + _MEMBER_TAIL * np.log(factors)
@@ -90,11 +65,11 @@ def _candidates(problem: Problem, fixed: Collection[str], stated_evidence: float
     for group, members in groups.items():
         factors = _FACTORS[min(_MOST_GROUP_FACTOR, *(most for _, most in members)) >= _FACTORS]
         entries = np.concatenate([each for each, _ in members])
-        yield _Candidate(_group_key(group), entries, factors, _GROUP_EVIDENCE * (factors > 1), False)
+        yield _Candidate(group_key(group), entries, factors, LIKELY * (factors > 1), False)
     if groups and not fixed:
         factors = _FACTORS[_FACTORS <= _MOST_WHOLE_FACTOR]
         entries = np.concatenate([each for members in groups.values() for each, _ in members])
-        yield _Candidate(_WHOLE, entries, factors, _WHOLE_EVIDENCE * (factors > 1), False)
+        yield _Candidate(WHOLE_ROBOT, entries, factors, _WHOLE_EVIDENCE * (factors > 1), False)
 
 
 def _gains(covariance: Array, errors: Array, ratios: Array) -> Array:
@@ -111,7 +86,7 @@ def _gains(covariance: Array, errors: Array, ratios: Array) -> Array:
     return (loosening * means**2 / left - np.log(ratios[..., None] ** 2 * left)).sum(axis=-1) / 2
 
 
-def dispute(posterior: Posterior, growth: Growth, fixed: Collection[str]) -> Array:
+def dispute(posterior: Posterior, growth: Growth) -> Work[Array]:
     """Return an error of θ to allow for, where the data speak against a stated tolerance but cannot overrule it.
 
     Either may be wrong, so it is half the distance to the estimate that the data would have on their own evidence.
@@ -119,24 +94,31 @@ def dispute(posterior: Posterior, growth: Growth, fixed: Collection[str]) -> Arr
     problem = posterior.problem
     if not any(isinstance(each.sigma, Stated) for each in problem.constants):
         return np.zeros(problem.constant_count)
-    return (grow(posterior, growth, fixed, stated_evidence=0.0)[0].mode - posterior.mode) / 2
+    overruled, _ = yield from grow(posterior, growth, stated_evidence=0.0)
+    return (overruled.mode - posterior.mode) / 2
 
 
 def grow(
     posterior: Posterior, growth: Growth, fixed: Collection[str] = (), stated_evidence: float = _STATED_EVIDENCE
-) -> tuple[Posterior, Growth]:
+) -> Work[tuple[Posterior, Growth]]:
     """Return the growth of highest marginal likelihood, and the posterior under it. The groups in `fixed` do not grow.
 
     A group that has grown hides the one member that made it grow. So the search is repeated with the members first.
     """
     problem = posterior.problem
     candidates = list(_candidates(problem, fixed, stated_evidence))
-    found = [_climb(posterior, growth, candidates)]
+    found = [(yield from _climb(posterior, growth, candidates))]
     members = [each for each in candidates if each.is_member]
     if max(found[0][1].values(), default=1.0) > _SUSPECT_FACTOR:
-        found.append(_climb(*_climb(posterior.with_sigma(problem.prior_sigma), {}, members), candidates))
+        alone = yield from _climb(posterior.with_sigma(problem.prior_sigma), {}, members)
+        found.append((yield from _climb(*alone, candidates)))
     merits = [grown.log_evidence - sum(_needed(each, factors) for each in candidates) for grown, factors in found]
     return found[-1] if merits[-1] > merits[0] + _LEAST_GAIN else found[0]
+
+
+def evidence_needed(problem: Problem, growth: Growth) -> float:
+    """Return the log likelihood that this growth must gain."""
+    return sum(_needed(each, growth) for each in _candidates(problem, (), _STATED_EVIDENCE)) if growth else 0.0
 
 
 def _needed(candidate: _Candidate, growth: Growth) -> float:
@@ -145,13 +127,14 @@ def _needed(candidate: _Candidate, growth: Growth) -> float:
     return float(np.interp(growth[candidate.name], candidate.factors, candidate.evidence))
 
 
-def _climb(posterior: Posterior, growth: Growth, candidates: list[_Candidate]) -> tuple[Posterior, Growth]:
+def _climb(posterior: Posterior, growth: Growth, candidates: list[_Candidate]) -> Work[tuple[Posterior, Growth]]:
     """Make the best single change, until none gains."""
     problem = posterior.problem
     for _ in range(_MOST_MOVES if candidates else 0):
         if not (np.isfinite(posterior.mode).all() and np.isfinite(posterior.factor).all()):
             break
         best = max(_best_moves(posterior, candidates, growth))
+        yield work_of(problem.constant_count, problem.constant_count)
         if best.gain < _LEAST_GAIN:
             break
         growth = {name: factor for name, factor in {**growth, best.name: best.factor}.items() if factor > 1}

@@ -7,7 +7,7 @@ import numpy as np
 
 from spaceid_ros.estimation.dynamics.priors import prior_rows
 from spaceid_ros.estimation.results.outputs import joint_factor, link_inertials
-from spaceid_ros.estimation.running.window import Window
+from spaceid_ros.estimation.results.solution import Solution
 from spaceid_ros.estimation.solver.fit import Fit
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array, block_diagonal, times
@@ -20,10 +20,13 @@ _UNSEEN = "changes too recent to have shown"
 _EARLIER = "the noise of earlier data"
 
 
-def error_budget(window: Window) -> Budget:
-    """Return the shares of each value's variance, the largest first. Those under 1% are left out."""
-    posterior = window.posterior
-    problem = window.problem
+def error_budget(solution: Solution, fit: Fit | None) -> Budget:
+    """Return the shares of each value's variance, the largest first. Those under 1% are left out.
+
+    `fit` is one of the solution's window, if that has any data.
+    """
+    posterior = solution.posterior
+    problem = solution.problem
     linear, jacobian = link_inertials(posterior)
     to_values = block_diagonal([inertial.values_jacobian(each) for each in linear.reshape(-1, 10)])
     values_factor = to_values @ jacobian @ joint_factor(posterior)
@@ -34,12 +37,10 @@ def error_budget(window: Window) -> Budget:
         place = problem.place[constant.name]
         part = np.square(gains[place] / posterior.sigma[place, None]).sum(axis=0)
         parts[constant.source] = parts.get(constant.source, 0.0) + part
-    stated = prior_rows(window.linear, posterior.priors)[:, :-1] @ gains[problem.bodies]
+    stated = prior_rows(solution.constants[problem.bodies], posterior.priors)[:, :-1] @ gains[problem.bodies]
     parts["the stated priors"] = np.square(stated).sum(axis=0)
     from_data = np.square(posterior.belief.root[:-1, :-1] @ gains).sum(axis=0)
-    noises = {_EARLIER: from_data}
-    if window.fit is not None and window.fit.linearisation.problem is problem:
-        noises = _noise_parts(window.fit, gains)
+    noises = {_EARLIER: from_data} if fit is None else _noise_parts(fit, gains)
     # Data that have left the window are taken to have been like those in it.
     scale = from_data / np.maximum(sum(noises.values()), 1e-300)
     parts |= {source: part * scale for source, part in noises.items()}

@@ -1,6 +1,7 @@
 """What an estimator carries from one run to the next, as plain data."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,21 +11,18 @@ from spaceid_ros.estimation.dynamics.component import Mode
 from spaceid_ros.estimation.dynamics.priors import BodyPrior, SeenShape, TargetPrior
 from spaceid_ros.estimation.dynamics.problem import Problem
 from spaceid_ros.estimation.dynamics.variables import Restart, Scope
-from spaceid_ros.estimation.results.error_bars import UNMODELLED, Snapshot
-from spaceid_ros.estimation.running.sliding import is_settled
-from spaceid_ros.estimation.running.window import Window
+from spaceid_ros.estimation.results.solution import UNMODELLED, Solution
 from spaceid_ros.estimation.solver.belief import Belief
-from spaceid_ros.estimation.solver.fit import Tuning
 from spaceid_ros.estimation.solver.triangular import triangular
+from spaceid_ros.estimation.solver.tuning import Tuning
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array, norm
 
 
-def remembered(snapshot: Snapshot) -> dict[str, Any]:
+def remembered(solution: Solution) -> dict[str, Any]:
     """Return what is known of the constants that hold for a later run too, with the others marginalised."""
-    window = snapshot.window
-    problem = window.problem
-    posterior = window.posterior
+    problem = solution.problem
+    posterior = solution.posterior
     saved = [each for each in problem.constants if each.scope is Scope.ROBOT]
     entries = np.concatenate([np.arange(problem.constant_count)[problem.place[each.name]] for each in saved])
     passing = ~np.isin(np.arange(problem.constant_count), entries)
@@ -37,16 +35,16 @@ def remembered(snapshot: Snapshot) -> dict[str, Any]:
         "information": [row[index:].tolist() for index, row in enumerate(belief.root)],
         "prior_mean": problem.nominal[entries].tolist(),
         "prior_sigma": posterior.sigma[entries].tolist(),
-        "unmodelled": snapshot.unmodelled[entries].tolist(),
-        "growth": window.tuning.growth,
-        "states": {name: window.state[place].tolist() for name, place in lasting.items()},
+        "unmodelled": solution.unmodelled[entries].tolist(),
+        "growth": solution.tuning.growth,
+        "states": {name: solution.state[place].tolist() for name, place in lasting.items()},
         "state_slopes": {name: belief.mean[place, :-1].tolist() for name, place in lasting.items()},
         "state_sigmas": {name: norm(belief.factor[place]).tolist() for name, place in lasting.items()},
         "actuators": [list(each) for each in problem.actuators],
         "modes": [list(each) for each in problem.modes],
-        "positions": snapshot.positions.tolist(),
-        "motion": window.motion,
-        "anchored": window.anchored or is_settled(window, snapshot.positions),
+        "positions": solution.positions.tolist(),
+        "motion": solution.motion,
+        "anchored": solution.anchored or solution.is_settled,
         "without_prior": sorted({problem.links[each.body] for each in problem.stated if each not in posterior.priors}),
         "seen": [
             [each.body, *(np.asarray(value).tolist() for value in vars(each.seen).values())]
@@ -56,8 +54,8 @@ def remembered(snapshot: Snapshot) -> dict[str, Any]:
     }
 
 
-def recalled(problem: Problem, memory: Mapping[str, Any]) -> Snapshot:
-    """Return the snapshot that a memory stands for. Constants that these settings lack are marginalised."""
+def recalled(problem: Problem, memory: Mapping[str, Any]) -> Solution:
+    """Return the solution that a memory stands for. Constants that these settings lack are marginalised."""
     fired = [each for listed in memory["actuators"] if (each := Actuator(*listed)).device in problem.settings.topics]
     actuators = tuple(dict.fromkeys([*problem.actuators, *fired]))
     problem = Problem(
@@ -74,25 +72,28 @@ def recalled(problem: Problem, memory: Mapping[str, Any]) -> Snapshot:
     np.linalg.cholesky(inertial.pseudo_inertia(estimate[problem.bodies].reshape(-1, 10)))
     unmodelled = np.zeros((problem.constant_count, UNMODELLED))
     unmodelled[places[kept]] = _numbers(memory["unmodelled"])[kept]
-    window = Window(problem)
     growth = {str(name): float(factor) for name, factor in memory["growth"].items()}
     if not problem.settings.tolerance.level:
         growth = {
             each.name: growth[each.name] for each in problem.constants if each.always_grows and each.name in growth
         }
-    window.tuning = Tuning(growth=growth)
     priors: list[BodyPrior] = [
         each for each in problem.stated if problem.links[each.body] not in memory["without_prior"]
     ]
     priors += [SeenShape(int(body), TargetPrior(*map(_numbers, seen))) for body, *seen in memory["seen"]]
-    window.knowledge = window.knowledge._replace(priors=priors)
-    window.begin_from(belief, estimate)
-    window.motion = float(memory["motion"])
-    window.anchored = bool(memory["anchored"])
     positions = _numbers(memory["positions"])
     if positions.shape != (len(problem.robot.joints),):  # a joint that moves no mass may have come or gone
         positions = np.zeros(len(problem.robot.joints))
-    return Snapshot(window, positions, 0, unmodelled)
+    blank = Solution.blank(problem)
+    return replace(
+        blank,
+        knowledge=blank.knowledge._replace(priors=priors),
+        tuning=Tuning(growth=growth),
+        motion=float(memory["motion"]),
+        anchored=bool(memory["anchored"]),
+        positions=positions,
+        unmodelled=unmodelled,
+    ).begun_from(belief, estimate)
 
 
 def from_version_1(problem: Problem, content: Mapping[str, Any]) -> dict[str, Any]:
@@ -104,10 +105,7 @@ def from_version_1(problem: Problem, content: Mapping[str, Any]) -> dict[str, An
     root = _numbers(content["information"])
     if root.shape != (len(linear), len(linear) + 1) or not np.diag(root).all():
         raise ValueError("the information does not go with the bodies")
-    window = Window(problem)
-    window.knowledge = window.knowledge._replace(
-        priors=[each for each in problem.stated if problem.links[each.body] not in content["without_prior"]]
-    )
+    priors = [each for each in problem.stated if problem.links[each.body] not in content["without_prior"]]
     rows = np.zeros((len(root), problem.constant_count + 1))
     rows[:, problem.bodies.start :] = root
     masses = {name: link.linear[0] for name, link in problem.robot.links.items() if name not in problem.links}
@@ -115,9 +113,9 @@ def from_version_1(problem: Problem, content: Mapping[str, Any]) -> dict[str, An
         if place := problem.place.get(f"{name}.mass"):
             rows[:, place.start] = -root[:, :-1] @ linear * mass / sum(masses.values())
     constants = np.r_[problem.nominal[: problem.bodies.start], linear]
-    blank = Belief.blank(problem)
-    window.begin_from(Belief(constants, blank.state, triangular(rows), blank.mean, blank.factor), constants)
-    return remembered(Snapshot(window, np.zeros(len(problem.robot.joints)), 0, np.zeros((len(constants), UNMODELLED))))
+    blank = Solution.blank(problem)
+    belief = replace(blank.prior, constants=constants, root=triangular(rows))
+    return remembered(replace(blank, knowledge=blank.knowledge._replace(priors=priors)).begun_from(belief, constants))
 
 
 def _numbers(listed: Any) -> Array:

@@ -13,7 +13,9 @@ from spaceid_ros.estimation.papers.recursive import RecursiveStage
 from spaceid_ros.estimation.results.budget import Budget, error_budget
 from spaceid_ros.estimation.results.estimate import MISFIT, Estimate
 from spaceid_ros.estimation.results.summary import doubted
-from spaceid_ros.estimation.running.stage import WindowStage
+from spaceid_ros.estimation.running.optimiser import optimise
+from spaceid_ros.estimation.running.stage import OfflineStage, OnlineStage, WindowStage
+from spaceid_ros.estimation.work import done
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.faults import FaultLog
@@ -81,7 +83,7 @@ class Estimator:
             return RecursiveStage(self.problem)
         if self.problem.settings.method == "light":
             return LightStage(self.problem)
-        return WindowStage(self.problem, self.feed, self.log, self._online)
+        return (OnlineStage if self._online else OfflineStage)(self.problem, self.feed, self.log)
 
     def add(self, sample: Sample) -> None:
         """Take the next sample, in order of arrival."""
@@ -91,6 +93,19 @@ class Estimator:
             if self.feed.jumped:
                 self.feed.follow_jump()
                 self.stage.lose_momentum()
+        if isinstance(self.stage, OnlineStage) and self._frozen is None:
+            try:
+                self.stage.work()
+            except np.linalg.LinAlgError:
+                self._start_over(self.stage.solution.batch.span)
+
+    def _start_over(self, span: Span) -> None:
+        """Begin again after a fit of this span has diverged."""
+        self.stage = self._new_stage()
+        self.stage.lose_momentum()
+        self._doubt = _DOUBT
+        with np.errstate(all="ignore"):
+            self._diagnosis = diagnose(self.problem, span) or self._diagnosis
 
     def _block_is_full(self) -> bool:
         feed = self.feed
@@ -112,10 +127,7 @@ class Estimator:
                 try:
                     self.stage.add(span)
                 except np.linalg.LinAlgError:
-                    self.stage = self._new_stage()
-                    self._doubt = _DOUBT
-                    self.stage.lose_momentum()
-                    self._diagnosis = diagnose(self.problem, span) or self._diagnosis
+                    self._start_over(span)
                 else:
                     self._doubt -= self._online * span.durations[span.excited].sum()
         self.feed.forget_before(None if self._frozen else self.stage.oldest)
@@ -137,7 +149,11 @@ class Estimator:
         """Return which tolerances and noises make up each sigma. This takes as long as a fit of the window."""
         with np.errstate(all="ignore"):
             if isinstance(self.stage, WindowStage) and self.estimate().status != MISFIT:
-                return error_budget(self.stage.window)
+                solution = self.stage.solution
+                fit = solution.fit
+                if fit is None and solution.pieces:
+                    fit, _ = done(optimise(solution, 1, tunes=False))
+                return error_budget(solution, fit)
         return {}
 
     def reset(self) -> None:

@@ -1,139 +1,103 @@
-"""Levenberg-Marquardt on the true cost, from a first guess that may be far off.
+"""Levenberg-Marquardt on the true cost of a window, from an estimate that may be far off.
 
 The true cost of some constants is the χ² of data and priors with the states at their best, which the filter's pass
 gives. One step may raise it, since precise data make narrow, curved valleys. If the next does not make that good, both
 are taken back and the damping rises.
 """
 
-from collections.abc import Collection
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from spaceid_ros.estimation.dynamics.problem import Problem
-from spaceid_ros.estimation.running.approach import NEAR, Approach
+from spaceid_ros.estimation.noise.tune import concluded, first_fit, reweighed, tune
+from spaceid_ros.estimation.results.solution import Solution
+from spaceid_ros.estimation.running.approach import approach
 from spaceid_ros.estimation.solver.belief import Belief
-from spaceid_ros.estimation.solver.fit import Fit, Knowledge, Tuning
-from spaceid_ros.estimation.solver.linearisation import Batch, Linearisation
+from spaceid_ros.estimation.solver.fit import Fit, solve
+from spaceid_ros.estimation.solver.linearisation import Batch, Linearisation, linearise
 from spaceid_ros.estimation.solver.step import relative_change
+from spaceid_ros.estimation.work import Work
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array
 
+STALE = 0.02  # the change of the robot's inertia up to which a linearisation point is kept,
+_IDEAL_STALE = 0.003  # and the same for a prior where no tolerance dwarfs what it leaves out
 _WEAKEST = 0.1  # the relative sigma below which two linearisation points must not pass for information
-_SMALL_STEP = 50.0  # χ²: after a smaller step, what the linearisation has left out is lost in the noise,
-_SMALL_CHANGE = 0.01  # provided that the robot's inertia changes by less than this part,
-_TINY_STEP = 1.0  # or that the step is under one sigma
-_LONGEST_SMALL_STEP = 4000.0  # χ² up to which a step is small if it changes the inertia so much the less
+_SMALL_ERROR = 0.07  # sigmas that a last step may leave out, which is its length times the change of the inertia,
+_SMALL_CHANGE = 0.01  # provided that this change is under this part,
+_LONGEST_SMALL_STEP = 4000.0  # and that its χ² is under this, since a rotation bends it too
 _SLACK = 10.0  # χ² by which a step may raise the cost: the barrier against impossible bodies is not counted in it
 _FIRST_DAMPING = 10.0  # times the information of the priors
 _DAMPING_FACTOR = 30.0  # by which it rises after a failed step, and falls after a good one
-_MOST_DAMPING = 1e9  # where a step no longer moves anything
-_STEPS_BEFORE_TUNING = 3  # at most: until a fit is near its end, its own error looks like a disturbance
 
 
-class Result(NamedTuple):
-    """The last linear fit, whose step leads to the estimate."""
+def optimise(solution: Solution, most_steps: int, tunes: bool, may_be_far: bool = False) -> Work[tuple[Fit, bool]]:
+    """Return the last linear fit of the window, whose step leads to the estimate, and whether that step is small.
 
-    fit: Fit
-    converged: bool
-
-
-@dataclass(frozen=True)
-class Optimiser:
-    """`prior` holds what came before the batch.
-
-    While the robot's inertia stays within `anchored` of that prior's, the Jacobians are taken at the prior's constants.
-    Data that were linearised at different points would seem to show what neither does.
+    Unless it `tunes`, all noise and the tolerances stand. An estimate that `may_be_far` off is first brought near by
+    cheaper steps.
     """
+    batch = solution.batch
+    estimate = solution.constants
+    if may_be_far and solution.problem.links and (prior := _prior(solution, estimate)).constants is estimate:
+        batch, estimate = yield from approach(solution, prior)
+    linearisation = yield from _linearised(solution, batch, estimate)
+    fit = best = yield from first_fit(linearisation, solution.tuning, solution.knowledge, estimate)
+    is_new = True
+    for count in range(most_steps):
+        if is_new:
+            fit = best = yield from (tune(fit) if tunes else reweighed(fit, learns=False))
+        if count + 1 == most_steps or (is_new and _is_small(fit)):
+            break
+        trial = yield from _after_step(solution, fit)
+        is_new = trial is not None and _cost(trial) <= _cost(best) + _SLACK
+        if trial is not None and (is_new or fit is best):
+            eased = fit.damping / _DAMPING_FACTOR if fit.damping > _FIRST_DAMPING else 0.0
+            fit = replace(trial, damping=eased if is_new else fit.damping)
+        else:
+            fit = best = replace(best, damping=max(best.damping * _DAMPING_FACTOR, _FIRST_DAMPING))
+    return (yield from concluded(best)) if tunes else best, _is_small(best)
 
-    problem: Problem
-    prior: Belief
-    knowledge: Knowledge
-    anchored: float = 0.0
-    fixed: Collection[str] = ()  # the groups of tolerances that may not grow
 
-    def run(
-        self, batch: Batch, estimate: Array, tuning: Tuning, most_steps: int, tunings: int, may_be_far: bool
-    ) -> Result:
-        """Fit a batch, starting from its knots and from `estimate`.
+def _cost(fit: Fit) -> float:
+    """Return the true cost. Some process noise scales with the estimate, so its determinant counts too."""
+    return fit.posterior.cost + 2 * fit.forward.log_determinant
 
-        The process noise is tuned up to `tunings` times. At zero, the sensors' noise and the tolerances stand too.
-        Where the estimate `may_be_far` off, it is first brought near by cheaper steps.
-        """
-        if may_be_far and self.problem.links and self._origin(batch, estimate) is estimate:
-            approach = Approach(self.problem, self._prior_about(batch, estimate), self.knowledge, tuning)
-            batch, estimate = approach.run(batch, estimate)
-        fit = Fit.first(self._linearise(batch, estimate), tuning, self.knowledge, estimate)
-        best = fit
-        tune = tunings > 0
-        rounds = tunings  # that are left
-        stale = tune  # the process noise has not been tuned to the present fit
-        for count in range(most_steps):
-            if fit is best:
-                fit = fit.reweighed(learning=tune)
-                is_late = count >= _STEPS_BEFORE_TUNING
-                if stale and rounds and (_is_small(fit) or is_late or fit.is_inflated):
-                    before = fit.tuning
-                    fit = fit.with_tuned_levels(self.fixed).reweighed(learning=True)
-                    stale = (fit.tuning.levels, fit.tuning.growth) != (before.levels, before.growth)
-                    rounds -= 1
-                # Far from its end, a fit's own error would pass for an error of the calibration.
-                if tune and (_is_small(fit) or (is_late and not fit.damping and fit.step.moved < NEAR)):
-                    grown = fit.with_grown_tolerances(self.fixed)
-                    stale |= grown is not fit and bool(fit.tuning.levels)
-                    fit = grown
-                best = fit
-                if _is_small(fit) and not (stale and rounds):
-                    return Result(fit, converged=True)
-            if count + 1 < most_steps:
-                fit, best = self._next(fit, best)
-        return Result(best, converged=_is_small(best))
 
-    def _next(self, fit: Fit, best: Fit) -> tuple[Fit, Fit]:
-        """Take a fit's step. Return the fit to step from next, and the best so far."""
-        damping = fit.damping / _DAMPING_FACTOR if fit.damping > _FIRST_DAMPING else 0.0
-        try:
-            estimate = fit.step.constants
-            fit.release()
-            trial = Fit(
-                self._linearise(fit.stepped, estimate), fit.weighted, fit.tuning, self.knowledge, estimate, damping
-            )
-            cost = trial.posterior.cost
-        except np.linalg.LinAlgError:
-            cost = np.nan
-        if cost <= best.posterior.cost + _SLACK:
-            return trial, trial
-        if fit is best and np.isfinite(cost):
-            return trial.damped(fit.damping), best
-        best = best.damped(min(max(best.damping * _DAMPING_FACTOR, _FIRST_DAMPING), _MOST_DAMPING))
-        return best, best
+def _after_step(solution: Solution, fit: Fit) -> Work[Fit | None]:
+    """Return the fit under the same weights where a fit's step leads, or None if that is no finite motion."""
+    try:
+        estimate = fit.step.constants
+        linearisation = yield from _linearised(solution, fit.stepped, estimate)
+        return (yield from solve(linearisation, fit.weighted, fit.tuning, fit.knowledge, estimate))
+    except np.linalg.LinAlgError:
+        return None
 
-    def _origin(self, batch: Batch, estimate: Array) -> Array:
-        """Return the constants to linearise at."""
-        is_near = self.anchored and self._moved(batch, estimate) < self.anchored
-        return self.prior.constants if is_near else estimate
 
-    def _prior_about(self, batch: Batch, origin: Array) -> Belief:
-        """Return the prior about a linearisation point. Away from its own, it is loosened by what it leaves out."""
-        prior = self.prior
-        if self.anchored and origin is not prior.constants:
-            moved = self._moved(batch, origin)
-            sizes = [inertial.linear_sizes(each) for each in origin[self.problem.bodies].reshape(-1, 10)]
-            prior = prior.diffused(self.problem.bodies, moved * max(moved, _WEAKEST) * np.ravel(sizes))
-        return prior.about(origin)
+def _linearised(solution: Solution, batch: Batch, estimate: Array) -> Work[Linearisation]:
+    prior = _prior(solution, estimate)
+    return linearise(batch, batch.trajectory(solution.problem, prior.constants), prior)
 
-    def _moved(self, batch: Batch, constants: Array) -> float:
-        bodies = self.problem.bodies
-        return relative_change(self.problem.basis_along(batch.span), self.prior.constants[bodies], constants[bodies])
 
-    def _linearise(self, batch: Batch, estimate: Array) -> Linearisation:
-        origin = self._origin(batch, estimate)
-        return Linearisation(batch, batch.trajectory(self.problem, origin), self._prior_about(batch, origin))
+def _prior(solution: Solution, estimate: Array) -> Belief:
+    """Return the prior about the constants at which to linearise.
+
+    Data that were linearised at different points would seem to show what neither does. So a prior that holds data
+    keeps its own point while that is near the estimate. Away from it, it is loosened by what it leaves out.
+    """
+    prior = solution.prior
+    if solution.anchored:
+        bodies = solution.problem.bodies
+        moved = relative_change(solution.knowledge.basis, prior.constants[bodies], estimate[bodies])
+        if moved < (STALE if solution.problem.settings.tolerance.level else _IDEAL_STALE):
+            return prior
+        sizes = [inertial.linear_sizes(each) for each in estimate[bodies].reshape(-1, 10)]
+        prior = prior.diffused(bodies, moved * max(moved, _WEAKEST) * np.ravel(sizes))
+    return prior.about(estimate)
 
 
 def _is_small(fit: Fit) -> bool:
+    """Say whether what the linearisation leaves out of a fit's step is lost in the noise."""
     step = fit.step
-    # What the linearisation leaves out goes as the step's length times the change of the inertia.
-    longest = min(_SMALL_STEP * (_SMALL_CHANGE / max(step.moved, 1e-9)) ** 2, _LONGEST_SMALL_STEP)
-    return step.size < _TINY_STEP or (step.size < longest and step.moved < _SMALL_CHANGE)
+    is_straight = step.moved < _SMALL_CHANGE and np.sqrt(step.size) * step.moved < _SMALL_ERROR
+    return step.size < 1 or (is_straight and step.size < _LONGEST_SMALL_STEP)

@@ -7,7 +7,7 @@ from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.results.estimate import MISFIT, Estimate
 from spaceid_ros.estimation.results.summary import doubted
 from spaceid_ros.estimation.running.estimator import Estimator
-from spaceid_ros.estimation.running.stage import WindowStage
+from spaceid_ros.estimation.running.stage import OfflineStage, WindowStage
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.samples import SECOND, Sample
@@ -89,11 +89,11 @@ def _fitted_whole(robot: Robot, settings: Settings, arrivals: Arrivals) -> tuple
         estimator.add(sample)
     whole = _checked(_finished(estimator), estimator)
     stage = estimator.stage
-    assert isinstance(stage, WindowStage)
+    assert isinstance(stage, OfflineStage)
     if stage.worst.causes and whole.estimate.status != MISFIT:
         whole = replace(whole, estimate=doubted(whole.estimate, stage.worst.causes))
     has_diverged = whole.estimate.status == MISFIT and not stage.worst.causes
-    return whole, not stage.diagnosed and (has_diverged or stage.may_have_changed)
+    return whole, not stage.solution.verdict.is_diagnosed and (has_diverged or stage.may_have_changed)
 
 
 def _while_hopeful(estimator: Estimator, arrivals: Arrivals) -> Arrivals:
@@ -101,7 +101,7 @@ def _while_hopeful(estimator: Estimator, arrivals: Arrivals) -> Arrivals:
     last_fitting: int | None = None
     for received, sample in arrivals:
         stage = estimator.stage
-        if last_fitting is None or not (isinstance(stage, WindowStage) and stage.verdict.causes):
+        if last_fitting is None or not (isinstance(stage, WindowStage) and stage.solution.verdict.causes):
             last_fitting = received
         elif received - last_fitting > _LASTING_MISFIT:
             return

@@ -1,59 +1,94 @@
 """How long the window is: when its oldest intervals are marginalised, and when they are dropped."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from spaceid_ros.estimation.monitor.consistency import CERTAIN
-from spaceid_ros.estimation.results import outputs
-from spaceid_ros.estimation.results.summary import System
-from spaceid_ros.estimation.running.window import Window
-from spaceid_ros.model.spatial import Array
+from spaceid_ros.estimation.dynamics.floating_base import ATTITUDE, MOMENTUM, VELOCITY
+from spaceid_ros.estimation.results.solution import Solution
+from spaceid_ros.estimation.running.optimiser import optimise
+from spaceid_ros.estimation.solver.belief import Belief
+from spaceid_ros.estimation.solver.fit import Fit
+from spaceid_ros.estimation.work import Work
 
-SHORTEST = 40  # intervals that the window keeps once the estimate has settled,
-MISFIT_LENGTH = 80  # under a misfit,
-LONGEST = 240  # and until it has settled
-MOST_NODES = 25_000  # in the window, which bounds the memory at high rates
-_IDEAL_SETTLED = 0.01  # once the robot's inertia has this relative sigma, old intervals need no new linearisation
-BUILT_SETTLED = 0.03  # the same where the known links' tolerance is a floor under that sigma
+SHORTEST = 50  # intervals that the window keeps once the estimate has settled: fewer show no faint disturbance,
+LONGEST = 200  # and until then: one part of a fit of more would hold the tracker up
+_MEMORY = 600  # intervals of motion in which the weight of older data falls e times
+_DRIFT = 3e-7  # rad/s and m/s per √s by which the motion wanders: too little to show within a minute
 
 
-def slide(window: Window, positions: Array, is_misfit: bool) -> None:
-    """Shorten a window that has just been fitted. `positions` are the joints' newest.
+def slid(solution: Solution) -> Work[Solution]:
+    """Return the solution with its window shortened for the next fit.
 
-    It is short once the estimate has settled, and until then keeps all the motion that it may. On a table or under a
-    clear disturbance it stays long: it takes many firings to tune one, and many cycles to find a mode.
+    The window is short once the estimate has settled, and until then keeps all the motion that it may. On a table or
+    under a clear disturbance it stays long: it takes many firings to tune one, and many cycles to find a mode. Under a
+    misfit nothing is worth keeping, so older data go with the prior, and the misfit can end.
     """
-    span = window.batch.span
-    spare = len(span) - SHORTEST
-    too_many = int(np.searchsorted(span.firsts, len(span.stamps) - MOST_NODES))
-    forced = min(max(len(span) - (MISFIT_LENGTH if is_misfit else LONGEST), too_many), len(span) - 1)
-    idle = min(spare, int(np.argmax(np.r_[span.excited, True])))
-    evidence = [window.tuning.evidence.get(name, 0.0) for name in window.tuning.levels]
-    stays_long = window.problem.settings.table.enabled or max(evidence, default=0.0) > CERTAIN
-    if is_misfit:
-        if forced > 0:
-            window.discard(forced, with_prior=True)
-    elif spare > 0 and not stays_long and is_settled(window, positions):
-        window.marginalise(max(spare, forced))
-    elif idle > 0:
-        window.discard(idle)  # a tumble alone, linearised about a poor estimate, would mislead later
-    elif forced > 0:
-        window.marginalise(forced)
+    spare = solution.intervals - SHORTEST
+    if spare <= 0:
+        return solution
+    if solution.verdict.causes:
+        return _discarded(solution, spare - SHORTEST, with_prior=True) if spare > SHORTEST else solution
+    stays_long = solution.problem.settings.table.enabled or solution.verdict.is_disturbed
+    if not stays_long and solution.is_settled:
+        return (yield from _marginalised(solution, spare))
+    if idle := min(spare, int(np.argmax(np.r_[solution.batch.span.excited, True]))):
+        solution = _discarded(solution, idle)  # a tumble alone, linearised about a poor estimate, would mislead later
+    return (yield from _marginalised(solution, solution.intervals - LONGEST))
 
 
-def relative_sigmas(window: Window, positions: Array) -> tuple[float, float]:
-    """Return the sigmas of the whole robot's inertia and of its mass in a pose, each over its size."""
-    posterior = window.posterior
-    linear, jacobian = outputs.whole_robot(posterior, positions)
-    system = System(linear, jacobian @ outputs.joint_factor(posterior))
-    inertia = outputs.relative_sigma(system, posterior.problem.settings.table.enabled)
-    return inertia, float(np.linalg.norm(system.factor[0]) / linear[0])
+def _without(solution: Solution, count: int) -> Solution:
+    gone, kept = np.split(solution.verdict.outliers, [count])
+    return replace(
+        solution,
+        pieces=(solution.batch.part(count),),
+        earlier_outliers=solution.earlier_outliers + int(gone.sum()),
+        verdict=replace(solution.verdict, outliers=kept),
+        fit=None,
+    )
 
 
-def is_settled(window: Window, positions: Array) -> bool:
-    """Say whether the robot is known well enough for old intervals to keep their linearisation.
+def _marginalised(solution: Solution, count: int) -> Work[Solution]:
+    """Move the oldest intervals into the prior."""
+    for first in range(0, count, LONGEST):
+        taken = min(count - first, LONGEST)
+        fit, _ = yield from optimise(replace(solution, pieces=(solution.batch.part(0, taken),)), 1, tunes=False)
+        prior = _faded(fit) if solution.problem.settings.tolerance.level else fit.posterior.belief
+        solution = replace(_without(solution, taken), prior=prior, anchored=True)
+    return solution
 
-    A mass whose sigma exceeds it is one that the data do not see, and is not waited for.
+
+def _faded(fit: Fit) -> Belief:
+    """Return what a built robot's fit leaves known, after its intervals have aged.
+
+    Backlash and the linearisation leave errors that are small, but the same in every cycle. An endless sum of data
+    would come to trust them over any tolerance, the more so if the momentum were taken as exact for hours.
     """
-    inertia, mass = relative_sigmas(window, positions)
-    enough = BUILT_SETTLED if window.problem.settings.tolerance.level else _IDEAL_SETTLED
-    return inertia < enough and not enough < mass < 1
+    problem = fit.linearisation.problem
+    span = fit.linearisation.span
+    body = fit.linearisation.trajectory.body
+    step = _DRIFT * np.sqrt(span.durations.sum())
+    drift = np.zeros(problem.state_count)
+    drift[problem.place[MOMENTUM]] = step * body.mean_moment[0] * body.free(is_angular=True)
+    drift[problem.place[VELOCITY]] = step * body.free(is_angular=False)
+    return fit.posterior.belief.faded(np.exp(-span.excited.sum() / _MEMORY), drift)
+
+
+def _discarded(solution: Solution, count: int, with_prior: bool = False) -> Solution:
+    """Drop the oldest intervals and what they say; `with_prior`, also all that came before them."""
+    problem = solution.problem
+    place = problem.place
+    solution = _without(solution, count)
+    if with_prior:
+        solution = replace(solution, prior=Belief.blank(problem), anchored=False, at_rest=False, fitted_motion=0.0)
+    batch = solution.batch
+    sigma = batch.restart_sigma.copy()
+    mean = batch.restart_mean.copy()
+    sigma[0] = np.concatenate([state.sigmas for state in problem.states])
+    mean[0] = batch.knots[0]
+    if not any(name in batch.span.readings for sensor in problem.sensors for name in sensor.orienting):
+        sigma[0, place[ATTITUDE]] = 0.0
+    if solution.at_rest:
+        sigma[0, place[MOMENTUM]] = 0.0
+        mean[0, place[MOMENTUM]] = 0.0
+    return replace(solution, pieces=(replace(batch, restart_sigma=sigma, restart_mean=mean),))

@@ -7,11 +7,13 @@ import numpy as np
 
 from spaceid_ros.estimation.dynamics.input_noise import InputNoise
 from spaceid_ros.estimation.dynamics.problem import Problem
-from spaceid_ros.estimation.dynamics.sensitivity import Derivatives, Wanted, derivatives
+from spaceid_ros.estimation.dynamics.sensitivity import Wanted, derivatives
 from spaceid_ros.estimation.dynamics.sensor import Residual, Sensor
 from spaceid_ros.estimation.dynamics.shooting import Trajectory
 from spaceid_ros.estimation.solver.belief import Belief
-from spaceid_ros.estimation.solver.smoother import Chain, Transitions
+from spaceid_ros.estimation.solver.smoother import Chain, Transitions, condensed
+from spaceid_ros.estimation.solver.tuning import Levels, Weighted
+from spaceid_ros.estimation.work import Work, work_of
 from spaceid_ros.model.spatial import Array, apply
 from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.span import Span
@@ -53,57 +55,51 @@ class Batch:
         return Trajectory(problem, self.span, constants, self.knots, self.restarted)
 
 
+def linearise(
+    batch: Batch, trajectory: Trajectory, prior: Belief, withheld: bool = False, rate_offset: Array | float = 0.0
+) -> Work["Linearisation"]:
+    """With `withheld`, the sensors that need a close start are left out. For `rate_offset`, see `derivatives`."""
+    problem = trajectory.problem
+    span = batch.span
+    yield work_of(2 * len(span.stamps), problem.constant_count)
+    owners = {name: each for each in problem.sensors for name in each.channels if name in span.readings}
+    sensors = {
+        name: owners[name] for name in CHANNELS if name in owners and not (withheld and owners[name].needs_close_start)
+    }
+    residuals = {name: sensor.residual(trajectory, name) for name, sensor in sensors.items()}
+    input_noise = InputNoise(trajectory, residuals)
+    yield work_of(len(span.stamps), problem.constant_count)
+    wanted = [Wanted(each.partials, span.readings[name].node) for name, each in residuals.items()]
+    of_residuals, ends, of_ends = yield from derivatives(trajectory, wanted, rate_offset)
+    arriving = np.where(batch.restarted, batch.restart_mean, np.vstack([prior.state, ends[:-1]]))
+    transitions = Transitions(of_ends, 1.0 * ~batch.restarted, problem.minus(arriving, batch.knots))
+    jacobians = dict(zip(residuals, of_residuals, strict=True))
+    return Linearisation(batch, trajectory, prior, sensors, residuals, jacobians, input_noise, ends[-1], transitions)
+
+
+@dataclass(frozen=True, eq=False)
 class Linearisation:
     """A batch's residuals and transitions, with their Jacobians, about its knots and the constants of `prior`."""
 
-    def __init__(
-        self,
-        batch: Batch,
-        trajectory: Trajectory,
-        prior: Belief,
-        withheld: bool = False,
-        rate_offset: Array | float = 0.0,
-    ) -> None:
-        """With `withheld`, the sensors that need a close start are left out. For `rate_offset`, see `derivatives`."""
-        self.batch = batch
-        self.span = batch.span
-        self.trajectory = trajectory
-        self.problem = problem = trajectory.problem
-        self.prior = prior
-        sensors = {name: each for each in problem.sensors for name in each.channels if name in self.span.readings}
-        self.sensors: dict[str, Sensor] = {
-            name: sensors[name]
-            for name in CHANNELS
-            if name in sensors and not (withheld and sensors[name].needs_close_start)
-        }
-        self.residuals: dict[str, Residual] = {
-            name: sensor.residual(trajectory, name) for name, sensor in self.sensors.items()
-        }
-        self._rate_offset = rate_offset
-        of_residuals, ends, jacobians = self._derivatives()
-        self._jacobians: list[Array] | None = of_residuals
-        self.input_noise = InputNoise(trajectory, self.residuals)
-        self.ends = ends
-        self.end = ends[-1]
-        arriving = np.where(batch.restarted, batch.restart_mean, np.vstack([prior.state, ends[:-1]]))
-        self.transitions = Transitions(jacobians, 1.0 * ~batch.restarted, problem.minus(arriving, batch.knots))
-
-    def _derivatives(self) -> Derivatives:
-        wanted = [Wanted(each.partials, self.span.readings[name].node) for name, each in self.residuals.items()]
-        return derivatives(self.trajectory, wanted, self._rate_offset)
+    batch: Batch
+    trajectory: Trajectory
+    prior: Belief
+    sensors: dict[str, Sensor]  # by channel, as are the next two
+    residuals: dict[str, Residual]
+    jacobians: dict[str, Array]  # of the predictions by x and θ: (readings, 3, columns)
+    input_noise: InputNoise
+    end: Array  # the state at the last interval's end
+    transitions: Transitions
 
     @property
-    def jacobians(self) -> dict[str, Array]:
-        """The derivatives of each channel's predictions by x and θ: (readings, 3, columns)."""
-        if self._jacobians is None:
-            self._jacobians = self._derivatives().jacobians
-        return dict(zip(self.residuals, self._jacobians, strict=True))
+    def span(self) -> Span:
+        """The batch's data."""
+        return self.batch.span
 
-    def release(self) -> None:
-        """Free the Jacobians, which are most of a fit's memory. They are taken anew if they are needed again."""
-        self._jacobians = None
-        vars(self.trajectory).pop("carried", None)
-        self.trajectory.kinematics.release()
+    @property
+    def problem(self) -> Problem:
+        """The variables by which it is linearised."""
+        return self.trajectory.problem
 
     @cached_property
     def unit_sigmas(self) -> dict[str, Array]:
@@ -115,7 +111,7 @@ class Linearisation:
                 found[noise.name][:, self.problem.place[state]] = sigmas
         return found
 
-    def process_sigmas(self, levels: dict[str, float]) -> Array:
+    def process_sigmas(self, levels: Levels) -> Array:
         """Return the sigma of all that enters each knot anew, given the process noises' levels."""
         variances = np.nan_to_num(self.batch.restart_sigma) ** 2
         for noise in self.problem.process_noises:
@@ -137,24 +133,25 @@ class Linearisation:
                 found[name] -= apply(jacobian[:, :, :size], changes[self.intervals(name)])
         return found
 
-    def chain(self, weights: dict[str, Array]) -> Chain:
+    def chain(self, weighted: dict[str, Weighted]) -> Work[Chain]:
         """Weigh the residuals, and sort them by interval."""
+        weights = {name: each.weights for name, each in weighted.items()}
         intervals = {name: self.intervals(name) for name in weights}
         errors = {name: self.residuals[name].error * weight for name, weight in weights.items()}
         width = self.transitions.jacobians.shape[2] + 1
 
         def rows_of(first: int, stop: int) -> list[Array]:
-            jacobians = self.jacobians
             readings = {name: slice(*np.searchsorted(each, (first, stop))) for name, each in intervals.items()}
             inside = np.concatenate([np.zeros(0, int), *(intervals[name][own] for name, own in readings.items())])
             places = np.argsort(np.argsort(inside, kind="stable"))
             rows = np.empty((len(inside), 3, width))
             for name, own in readings.items():
                 taken, places = np.split(places, [own.stop - own.start])
-                rows[taken, :, :-1] = jacobians[name][own] * weights[name][own, :, None]
+                rows[taken, :, :-1] = self.jacobians[name][own] * weights[name][own, :, None]
                 rows[taken, :, -1] = errors[name][own]
             bounds = 3 * np.cumsum(np.bincount(inside - first, minlength=stop - first))
             return np.split(rows.reshape(-1, width), bounds[:-1])
 
         readings_each = sum(map(len, weights.values())) / len(self.span)
-        return Chain(rows_of, self.transitions, max(int(_NUMBERS_AT_A_TIME / (3 * readings_each * width + 1)), 1))
+        stride = max(int(_NUMBERS_AT_A_TIME / (3 * readings_each * width + 1)), 1)
+        return condensed(rows_of, self.transitions, stride)

@@ -13,10 +13,11 @@ import numpy as np
 
 from spaceid_ros.estimation.solver.belief import Belief
 from spaceid_ros.estimation.solver.triangular import updated, upper_mask
+from spaceid_ros.estimation.work import Work, work_of
 from spaceid_ros.model.lapack import dgeqrf, dorgqr, dtrtri
-from spaceid_ros.model.spatial import Array, apply, transposed
+from spaceid_ros.model.spatial import Array, transposed
 
-_VISIBLE_PARTS = 6  # a noise's effect is followed over one of so many parts of the window, since a fit absorbs the rest
+_STRIDE = 50  # intervals that the filter takes between two pauses
 
 
 class Transitions(NamedTuple):
@@ -62,6 +63,7 @@ class Pass:
     _factors: _Factors
     _means: Array  # of each interval's δx, before its own data, as a map of t
     _data: Array
+    _carried: Array  # takes an error of each interval's δx to the next one's
 
     def smoothed(self, offsets: Array) -> Smoothed:
         """Return the likeliest states, given t. Several t may stand side by side."""
@@ -81,46 +83,69 @@ class Pass:
         shape = len(means), size, *offsets.shape[1:]
         return Smoothed((means + factors.prior @ whitened).reshape(shape), noise.reshape(shape))
 
+    def costates(self, innovations: Array) -> tuple[Array, Array]:
+        """Return the slope of the log likelihood by what enters each knot, for each column of whitened innovations.
 
-class Chain:
-    """`rows_of(first, stop)` gives the weighted data of each of those intervals, in the columns δx, δθ and residual.
+        Also return that slope's variance under the model, at a known θ. This is Bryson and Frazier's recursion.
+        """
+        seeing = self._seeing
+        costates = transposed(seeing) @ innovations
+        information = transposed(seeing) @ seeing
+        for index in reversed(range(len(self._carried))):
+            carried = self._carried[index]
+            costates[index] += carried.T @ costates[index + 1]
+            information[index] += carried.T @ information[index + 1] @ carried
+        return costates, information.diagonal(axis1=1, axis2=2)
 
-    It is asked for `stride` intervals at a time.
+    def responses(self, entering: Array) -> Array:
+        """Return the whitened innovations that each column of what enters the knots would cause."""
+        errors = entering.copy()
+        for index, carried in enumerate(self._carried):
+            errors[index + 1] += carried @ errors[index]
+        return self._seeing @ errors
+
+    @property
+    def _seeing(self) -> Array:
+        return self._factors.whitening @ self._data[:, :, : len(self.factor)]
+
+
+def condensed(rows_of: Callable[[int, int], list[Array]], transitions: Transitions, stride: int) -> Work["Chain"]:
+    """Split each interval's data into what they say of its states, and the rest.
+
+    `rows_of(first, stop)` gives the weighted data of each of `stride` intervals, in the columns δx, δθ and residual.
     """
+    count, size, columns = transitions.jacobians.shape
+    data = np.zeros((count, size, columns + 1))
+    root = np.zeros((columns + 1 - size, columns + 1 - size))
+    for first in range(0, count, stride):
+        stop = min(first + stride, count)
+        rest = [root[:0]]
+        for own, rows in zip(data[first:stop], rows_of(first, stop), strict=True):
+            if len(rows) <= size:
+                own[: len(rows)] = rows
+                continue
+            basis = dorgqr(*dgeqrf(rows[:, :size])[:2])[0]
+            own[:] = basis.T @ rows
+            rest.append(rows[:, size:] - basis @ own[:, size:])
+        root = np.vstack(rest) if count == 1 else updated(root, np.vstack(rest))
+        yield work_of(sum(map(len, rest)), columns)
+    return Chain(transitions, data, root)
 
-    def __init__(self, rows_of: Callable[[int, int], list[Array]], transitions: Transitions, stride: int) -> None:
-        self.transitions = transitions
-        self._rows_of = rows_of
-        self._stride = stride
-        count, size, columns = transitions.jacobians.shape
-        self.data = np.zeros((count, size, columns + 1))
-        self._rest = self._split(self.data)
 
-    def _split(self, data: Array) -> Array:
-        """Fill `data` with what each of the first intervals says of its states. Return rows for all the rest."""
-        count, size, width = data.shape
-        root = np.zeros((width - size, width - size))
-        for first in range(0, count, self._stride):
-            stop = min(first + self._stride, count)
-            rest = [root[:0]]
-            for own, rows in zip(data[first:stop], self._rows_of(first, stop), strict=True):
-                if len(rows) <= size:
-                    own[: len(rows)] = rows
-                    continue
-                basis = dorgqr(*dgeqrf(rows[:, :size])[:2])[0]
-                own[:] = basis.T @ rows
-                rest.append(rows[:, size:] - basis @ own[:, size:])
-            if count == 1:
-                return np.vstack(rest)
-            root = updated(root, np.vstack(rest))
-        return root
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """The weighted data of some intervals, and the transitions between them."""
 
-    def filter(self, prior: Belief, sigmas: Array, stop: int | None = None) -> Pass:
-        """Run up to interval `stop`. `sigmas` are those of the process noise, with a row for each interval."""
-        count, size = sigmas[:stop].shape
-        jacobians, continues, defects = (each[:count] for each in self.transitions)
-        data = self.data[:count]
-        factors = self._factors(prior.factor, sigmas[:count])
+    transitions: Transitions
+    data: Array  # what each interval says of its states, in as many rows as there are states
+    rest: Array  # rows for what all of them say of the constants alone
+
+    def filter(self, prior: Belief, sigmas: Array) -> Work[Pass]:
+        """Run through all intervals. `sigmas` are those of the process noise, with a row for each."""
+        count, size = sigmas.shape
+        jacobians, continues, defects = self.transitions
+        data = self.data
+        factors = yield from self._factors(prior.factor, sigmas)
         # The mean after an interval is (F − K H) mean + G − K [J | r], with the gain K of the prediction.
         gains = jacobians[:, :, :size] @ factors.prior @ factors.posterior @ factors.gain
         steps = -gains @ data
@@ -135,12 +160,13 @@ class Chain:
         residuals = np.matmul(data[:, :, :size], means, out=steps[:, :, size:])
         residuals += data[:, :, size:]
         innovations = factors.whitening @ residuals
-        rest = self._rest if count == len(self.data) else self._split(np.zeros_like(data))
-        root = updated(updated(prior.root, innovations.reshape(count * size, -1)), rest)
+        root = updated(updated(prior.root, innovations.reshape(count * size, -1)), self.rest)
         log_determinant = -np.log(abs(factors.posterior.diagonal(axis1=1, axis2=2))).sum()
-        return Pass(root, mean, factors.end, innovations, float(log_determinant), factors, means, data)
+        carried = continues[1:, :, None] * steps[:-1, :, :size]
+        yield work_of(sigmas.size / 2, len(root))
+        return Pass(root, mean, factors.end, innovations, float(log_determinant), factors, means, data, carried)
 
-    def _factors(self, factor: Array, sigmas: Array) -> _Factors:
+    def _factors(self, factor: Array, sigmas: Array) -> Work[_Factors]:
         """Carry the factor of the state's covariance along, with one QR step in time and one for the data."""
         jacobians, continues, _ = self.transitions
         count, size = sigmas.shape
@@ -164,23 +190,6 @@ class Chain:
             rotations[index] = dorgqr(rotation, scalars)[0][:size].T
             posterior = np.multiply(dtrtri(solved[:size])[0], upper, out=posteriors[index])
             factor = jacobians[index, :, :size] @ factor @ posterior
+            if (index + 1) % _STRIDE == 0 or index + 1 == count:
+                yield work_of((index % _STRIDE + 1) * size, size**2 // 20)
         return _Factors(priors, posteriors, rotations[:, :size], rotations[:, size:], reflections, noisy, factor)
-
-    def visibility(self, sigmas: Array) -> float:
-        """Return about the χ² that process noise of these sigmas would leave, if the filter did not allow for it."""
-        size = sigmas.shape[1]
-        by_state = self.data[:, :, :size]
-        information = (transposed(by_state) @ by_state).mean(axis=0)
-        transition = self.transitions.jacobians[len(sigmas) // 2, :, :size]
-        effect = np.diag(np.sqrt(np.square(sigmas).mean(axis=0)))
-        lags = max(len(sigmas) // _VISIBLE_PARTS, 1)
-        energy = 0.0
-        for _ in range(lags):
-            energy += float(np.sum(effect * (information @ effect)))
-            effect = transition @ effect
-        return energy * lags
-
-
-def squared_innovations(forward: Pass, offsets: Array) -> Array:
-    """Return each interval's normalised innovation squared, given t."""
-    return np.square(apply(forward.innovations, offsets)).sum(axis=1)

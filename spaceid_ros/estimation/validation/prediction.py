@@ -15,11 +15,15 @@ from spaceid_ros.estimation.components import problem_of
 from spaceid_ros.estimation.components.mass import known_links
 from spaceid_ros.estimation.noise import tolerances
 from spaceid_ros.estimation.results.estimate import MISFIT, NO_EXCITATION, OK
+from spaceid_ros.estimation.results.solution import Solution
+from spaceid_ros.estimation.running.optimiser import optimise
 from spaceid_ros.estimation.running.recording import Arrivals
-from spaceid_ros.estimation.running.stage import WindowStage
-from spaceid_ros.estimation.running.window import Window
+from spaceid_ros.estimation.running.stage import OfflineStage
+from spaceid_ros.estimation.running.window import appended
 from spaceid_ros.estimation.solver.fit import Fit
+from spaceid_ros.estimation.solver.tuning import Tuning
 from spaceid_ros.estimation.validation.traces import Trace, traces
+from spaceid_ros.estimation.work import done
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.channels import CHANNELS
@@ -105,7 +109,7 @@ def _wrong_inertials(fit: Fit) -> list[str]:
     """Name the inertial that lies furthest off, if the data would rather have the links' tolerances grow."""
     problem = fit.linearisation.problem
     fresh = fit.posterior.with_sigma(problem.prior_sigma)
-    loose, _ = tolerances.grow(fresh, {})
+    loose, _ = done(tolerances.grow(fresh, {}))
     if not loose.log_evidence - fit.posterior.log_evidence > _BEYOND_TOLERANCE:
         return []
     values = problem.values(loose.mode)
@@ -133,21 +137,25 @@ class _Run:
         """Take the next block of data, and predict it."""
         with np.errstate(all="ignore"):
             if (span := self.feed.take(everything)) is not None:
-                stage = WindowStage(self.problem, self.feed, self.log, online=False, fixed=[known_links.GROUP])
-                window = Window(self.problem)
                 first_firing = self.feed.streams.first_firing
-                if self._begun or (first_firing is not None and first_firing < span.edges[0, 0]):
-                    stage.window.at_rest = window.at_rest = False
+                has_moved = self._begun or (first_firing is not None and first_firing < span.edges[0, 0])
+                blank = Solution.blank(self.problem)
+                blank = replace(
+                    blank, at_rest=blank.at_rest and not has_moved, tuning=Tuning(fixed=[known_links.GROUP])
+                )
+                stage = OfflineStage(self.problem, self.feed, self.log)
+                stage.resume(blank)
                 self.fired = self.fired or any(each.level.any() for each in span.firings.values())
                 self._begun = True
                 try:
                     stage.add(span)
-                    disturbed = stage.window.fit
+                    disturbed = stage.solution.fit
                     assert disturbed is not None
-                    self.causes = self.causes or _wrong_inertials(disturbed) + stage.verdict.causes
-                    window.tuning = replace(disturbed.tuning, levels={})
-                    window.append(disturbed.linearisation.span)
-                    for name, trace in traces(window.refit(_MOST_STEPS, tunings=0), disturbed, self.epoch).items():
+                    self.causes = self.causes or _wrong_inertials(disturbed) + stage.solution.verdict.causes
+                    calm = replace(blank, tuning=replace(disturbed.tuning, levels={}))
+                    calm = appended(calm, disturbed.linearisation.span)
+                    prediction, _ = done(optimise(calm, _MOST_STEPS, tunes=False))
+                    for name, trace in traces(prediction, disturbed, self.epoch).items():
                         self.channels[name] = self.channels[name].followed_by(trace) if name in self.channels else trace
                 except np.linalg.LinAlgError:
                     self.causes = self.causes or ["The prediction diverged: no start state comes near these data."]

@@ -52,7 +52,7 @@ def traces(prediction: Fit, disturbed: Fit, epoch: int) -> dict[str, Trace]:
         "orientation",
         *["linear_velocity", "angular_velocity"] * (settings.odometry.twist_frame == "world"),
     }
-    for name, (sigma, kept, _) in disturbed.weighted.items():
+    for name, (sigma, kept, *_) in disturbed.weighted.items():
         if not np.isfinite(sigma[kept]).any():
             continue
         readings = span.readings[name].select(kept)

@@ -50,14 +50,6 @@ def names_of(index: int) -> Names:
     return Names(*(f"mode{index + 1}.{part}" for part in Names._fields))
 
 
-class _Motion(NamedTuple):
-    """One mode over a trajectory. Each is the sixteen terms followed by the twelve states."""
-
-    value: Array  # (nodes, 28)
-    by_state: Array  # (nodes, 28, 12)
-    by_mass: Array  # (nodes, 28, 21)
-
-
 class SoftModes(MassModel):
     """The derivatives leave out how u depends on the other variables, which is smaller by the factor K."""
 
@@ -101,10 +93,12 @@ class SoftModes(MassModel):
         velocity = trajectory.velocity + apply(trajectory.rotation, swing)
         kicks = apply(transposed(trajectory.midpoints.rotation), np.diff(velocity, axis=0)) / self._radius
         trajectory.memo[self] = np.hstack([kicks, np.diff(trajectory.rate, axis=0)])
-        return np.sum([self._motion(trajectory, names).value[:, :16] for names in self._modes], axis=0)
+        return np.sum([self._motion(trajectory, names)[:, :16] for names in self._modes], axis=0)
 
-    def _motion(self, configuration: "Configuration", names: Names, change: tuple[float, float] = (0, 0)) -> _Motion:
-        """Return a mode's motion, with its frequency and its damping changed by `change`."""
+    def _response(
+        self, configuration: "Configuration", names: Names, change: tuple[float, float] = (0, 0)
+    ) -> tuple[complex, Array, Array]:
+        """Return a mode's pole, with its frequency and damping changed, and its free and forced response at each node."""
         span = configuration.span
         values = configuration.values
         rate = 2 * np.pi * (values[names.frequency][0] + change[0])
@@ -113,16 +107,19 @@ class SoftModes(MassModel):
         decay = np.exp(pole * span.elapsed)
         exponents = pole * np.maximum(span.steps[:-1], 1e-12)
         kicks = configuration.memo[self] * (np.expm1(exponents) / exponents / decay[1:])[:, None]
-        forced = decay[:, None] * (span.accumulated(kicks.real) + 1j * span.accumulated(kicks.imag))
-        mass = configuration.rigid_terms[:, 0, None, None]
-        by_state = self._outputs(decay[:, None, None] * np.hstack([np.eye(6), 1j * np.eye(6)]), pole, mass)
-        by_mass = self._outputs(-np.einsum("kij,nj->nik", _SYMMETRIC, forced), pole, mass)
-        value = apply(by_state, configuration.state(names.state)) + by_mass @ values[names.mass]
-        return _Motion(value, by_state, by_mass)
+        return pole, decay, decay[:, None] * (span.accumulated(kicks.real) + 1j * span.accumulated(kicks.imag))
 
-    def _outputs(self, complex_states: Array, pole: complex, mass: Array) -> Array:
+    def _motion(self, configuration: "Configuration", names: Names, change: tuple[float, float] = (0, 0)) -> Array:
+        """Return a mode's sixteen terms and twelve states at each node."""
+        pole, decay, forced = self._response(configuration, names, change)
+        start = configuration.state(names.state)
+        effective_mass = np.tensordot(configuration.values[names.mass], _SYMMETRIC, 1)
+        states = decay[:, None] * (start[:, :6] + 1j * start[:, 6:]) - forced @ effective_mass
+        return self._outputs(states[:, :, None], pole, configuration)[:, :, 0]
+
+    def _outputs(self, complex_states: Array, pole: complex, configuration: "Configuration") -> Array:
         """Return the terms and the real states for columns of z: (nodes, 6, k) gives (nodes, 28, k)."""
-        moment = mass * self._radius
+        moment = configuration.rigid_terms[:, 0, None, None] * self._radius
         rates = (pole * complex_states).imag / pole.imag
         found = np.zeros((len(complex_states), 28, complex_states.shape[2]))
         found[:, 1:4] = moment * complex_states[:, :3].imag / pole.imag
@@ -134,10 +131,13 @@ class SoftModes(MassModel):
 
     def _linearised(self, configuration: "Configuration", names: Names) -> Linear:
         if names not in configuration.memo:
-            value, by_state, by_mass = self._motion(configuration, names)
+            value = self._motion(configuration, names)
+            pole, decay, forced = self._response(configuration, names)
+            by_state = self._outputs(decay[:, None, None] * np.hstack([np.eye(6), 1j * np.eye(6)]), pole, configuration)
+            by_mass = self._outputs(-np.tensordot(forced, _SYMMETRIC.T, 1), pole, configuration)
             partials = Partials({names.state: by_state, names.mass: by_mass})
             for name, change in ((names.frequency, (_STEP, 0.0)), (names.damping, (0.0, _STEP))):
-                partials[name] = (self._motion(configuration, names, change).value - value)[:, :, None] / _STEP
+                partials[name] = (self._motion(configuration, names, change) - value)[:, :, None] / _STEP
             configuration.memo[names] = Linear(value, partials)
         return configuration.memo[names]
 
