@@ -12,7 +12,7 @@ Work = Generator[float, None, T]  # yields the work of each part as it is done, 
 NODE_ROWS = 8  # differentiating the motion at one node is as much work as so many rows
 _ROW_COLUMNS = 150  # handling a row at all is as much work as so many of its columns,
 _CALL_ROWS = 150  # and the calls of one part, however small, as so many rows
-_UNIT = 2.5e7  # numbers, which take about a second on the machine of docs/performance.md
+_UNIT = 3e7  # numbers, which take about a second on the machine of docs/performance.md
 
 
 def work_of(rows: float, columns: int) -> float:

@@ -114,7 +114,6 @@ def judge(fit: Fit) -> Verdict:
             causes.append(f"{(~kept).mean():.0%} of the {name.replace('_', ' ')} readings are outliers.")
     is_misfit = bool(gross or causes)
     diagnosis = diagnose(linearisation.problem, linearisation.span) if is_misfit else []
-    absorbing = [noise.name for noise in linearisation.problem.process_noises if noise.symptom]
     return Verdict(
         causes=diagnosis + gross + causes + findings[:1] if is_misfit else [],
         findings=[] if is_misfit else findings,
@@ -122,7 +121,7 @@ def judge(fit: Fit) -> Verdict:
         outliers=outliers,
         is_explained=not causes,
         is_diagnosed=bool(diagnosis),
-        is_disturbed=is_inflated(fit) or any(fit.tuning.evidence.get(name, 0.0) > CERTAIN for name in absorbing),
+        is_disturbed=is_inflated(fit) or max(fit.tuning.evidence.values(), default=0.0) > CERTAIN,
         advice=[JOINTS_TOO_COARSE] if joints_dominate(fit) else [],
     )
 

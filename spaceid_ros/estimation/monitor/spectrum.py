@@ -10,7 +10,7 @@ from spaceid_ros.model.spatial import Array, rms
 from spaceid_ros.signals.channels import CHANNELS
 
 _EXPLAINING = 0.12  # log likelihood for each reading, which takes 8% off their χ²
-_FEWEST_CYCLES = 5.0  # in the window; a slower swing cannot be told from a disturbance
+_FEWEST_CYCLES = 3.0  # in the window; a slower swing cannot be told from a disturbance
 _READINGS_PER_CYCLE = 4.0  # at least, or the peak may be an alias
 _PEAK = 9.0  # times the median power; white noise on three axes comes this far once in 10⁸
 _MEAN_POWER = 1.12  # of such noise, over its median

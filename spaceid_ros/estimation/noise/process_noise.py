@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spaceid_ros.estimation.work import Work, work_of
 from spaceid_ros.estimation.dynamics.variables import ProcessNoise
 from spaceid_ros.estimation.solver.fit import Fit
 from spaceid_ros.estimation.solver.tuning import Levels
+from spaceid_ros.estimation.work import Work, work_of
 from spaceid_ros.model.spatial import Array
 
 _SWEEPS = 20  # of coordinate descent on a few variances; a step that falls short is followed by another

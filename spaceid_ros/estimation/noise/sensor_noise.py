@@ -76,12 +76,22 @@ def weigh(linearisation: Linearisation, errors: Errors, model: NoiseModel, fitte
         robust = np.minimum(1.0, 2 / (1 + (lengths / _KNEE) ** 2)) * used
         excess = (lasting or _expected_lasting(linearisation, name)) - 1
         long_run = variance + (excess * own if excess else 0.0)
-        # The robust loss exceeds the weighted square by this, and the variance sets the rest of the density.
-        surplus = _KNEE**2 * (1 - robust) * (3 - robust) * used
-        log_density = -(surplus.sum() + np.log(long_run[used[:, None] & np.isfinite(long_run)]).sum()) / 2
+        log_density = _log_density(variance[used], long_run[used], robust[used], len(linearisation.span))
         weights = robust[:, None] / np.sqrt(long_run)
-        found[name] = Weighted(np.sqrt(variance), (lengths < _OUTLIER) & used, weights, float(log_density))
+        found[name] = Weighted(np.sqrt(variance), (lengths < _OUTLIER) & used, weights, log_density)
     return found
+
+
+def _log_density(variance: Array, long_run: Array, robust: Array, intervals: int) -> float:
+    """Return the part of some readings' log likelihood that their weighted squares leave out.
+
+    Errors that last take the long-run variance only in each interval's mean, and the robust loss exceeds its square.
+    """
+    known = np.isfinite(variance)
+    white = variance[known] / long_run[known]
+    lasting = (1 - white).sum() - np.log(white).sum() * min(intervals / max(len(variance), 1), 1.0)
+    surplus = _KNEE**2 * ((1 - robust) * (3 - robust)).sum()
+    return -float(np.log(variance[known]).sum() + lasting + surplus) / 2
 
 
 def learn(linearisation: Linearisation, errors: Errors, weighted: dict[str, Weighted], model: NoiseModel) -> NoiseModel:

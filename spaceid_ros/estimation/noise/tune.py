@@ -1,7 +1,7 @@
 """The tuning of a fit. The sensors' noise, the process noise and the tolerances compete for one residual.
 
 They share one objective: the marginal likelihood, less the evidence that it takes for a process noise to leave its
-floor and for a tolerance to grow.
+floor, for a tolerance to grow, and for a soft mode to be there.
 """
 
 from dataclasses import replace
@@ -23,7 +23,7 @@ _SHORTER = (1.0, 0.2)  # the parts of a step of the levels that are tried in tur
 
 def objective(fit: Fit) -> float:
     """Return what the tuning maximises. It also ranks any two fits of the same data."""
-    return _growth_objective(fit) - LIKELY * len(fit.tuning.levels)
+    return _growth_objective(fit) - LIKELY * len(fit.tuning.levels) - CERTAIN * len(fit.linearisation.problem.modes)
 
 
 def _growth_objective(fit: Fit) -> float:
@@ -40,17 +40,23 @@ def tune(fit: Fit) -> Work[Fit]:
     """Return the fit at the highest likelihood near it. The last fit of an optimisation must then be `concluded`.
 
     The sensors' noise is held near the brief part of their residuals. So what lasts is offered to the process noise
-    and the tolerances, and of those the one that gains more moves first.
+    and the tolerances.
     """
     for _ in range(_ROUNDS):
-        fit = start = yield from reweighed(fit, is_brief=True)
-        for _ in range(_MOST_MOVES):
-            best = max((yield from _stepped(fit)), (yield from grown(fit)), key=_growth_objective)
-            if not _growth_objective(best) > _growth_objective(fit):
-                break
-            fit = best
+        start = yield from reweighed(fit, is_brief=True)
+        fit = yield from climbed(start)
         if _growth_objective(fit) < _growth_objective(start) + CERTAIN:
             break
+    return fit
+
+
+def climbed(fit: Fit) -> Work[Fit]:
+    """Move the levels or the tolerances, whichever gains more, until neither gains. The weights stand."""
+    for _ in range(_MOST_MOVES):
+        best = max((yield from _stepped(fit)), (yield from _grown(fit)), key=_growth_objective)
+        if not _growth_objective(best) > _growth_objective(fit):
+            break
+        fit = best
     return fit
 
 
@@ -99,7 +105,7 @@ def reweighed(fit: Fit, learns: bool = True, is_brief: bool = False, most: int =
     return fit
 
 
-def grown(fit: Fit) -> Work[Fit]:
+def _grown(fit: Fit) -> Work[Fit]:
     """Return the fit with the tolerances that its data ask for, or itself if it has them."""
     posterior, growth = yield from tolerances.grow(fit.posterior, fit.tuning.growth, fit.tuning.fixed)
     if growth == fit.tuning.growth:

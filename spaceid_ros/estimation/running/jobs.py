@@ -90,11 +90,11 @@ def improve(solution: Solution, most_steps: int, adopt: Callable[[Solution], Wor
     yield from adopt(best)
     if best.verdict.is_diagnosed:
         return
-    rival = yield from with_another_mode(best)
+    rival = yield from with_another_mode(best, is_first=True)
     while rival is not None and (winner := (yield from _if_better(rival, best, most_steps))):
         best = winner
         yield from adopt(best)
-        rival = yield from with_another_mode(best)
+        rival = yield from with_another_mode(best, is_first=False)
     is_doubtful = bool(best.verdict.causes) or not best.converged
     may_differ = not (solution.anchored or np.array_equal(solution.constants, solution.first_guess))
     if is_doubtful and may_differ and (winner := (yield from _if_better(restarted(best), best, most_steps))):

@@ -98,7 +98,7 @@ class SoftModes(MassModel):
     def _response(
         self, configuration: "Configuration", names: Names, change: tuple[float, float] = (0, 0)
     ) -> tuple[complex, Array, Array]:
-        """Return a mode's pole, with its frequency and damping changed, and its free and forced response at each node."""
+        """Return a mode's pole, and its free and forced response. `change` is to its frequency and damping."""
         span = configuration.span
         values = configuration.values
         rate = 2 * np.pi * (values[names.frequency][0] + change[0])
