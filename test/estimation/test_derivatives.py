@@ -17,7 +17,9 @@ from spaceid_ros.estimation.components.effectors import EFFECTORS
 from spaceid_ros.estimation.components.mass import MASS_MODELS
 from spaceid_ros.estimation.components.sensors import SENSORS
 from spaceid_ros.estimation.running.estimator import Estimator
-from spaceid_ros.estimation.solver.linearisation import Linearisation
+from spaceid_ros.estimation.running.window import appended
+from spaceid_ros.estimation.solver.linearisation import linearise
+from spaceid_ros.estimation.work import done
 from spaceid_ros.model.spatial import exp
 from spaceid_ros.sim.experiment import Watched
 from spaceid_ros.sim.scenarios import draw
@@ -85,8 +87,8 @@ def window_of(setup):
     )
     for sample in recording().samples:
         estimator.add(sample)
-    window = estimator.stage.window
-    return window, window.append(estimator.feed.take(everything=True)).part(4, 5)
+    window = appended(estimator.stage.solution, estimator.feed.take(everything=True))
+    return window, window.batch.part(4, 5)
 
 
 def test_the_setups_use_every_component():
@@ -116,7 +118,7 @@ def test_every_derivative_matches_finite_differences(setup):
     def linearised(step):
         moved = replace(batch, knots=problem.plus(knots, step[None, : problem.state_count]))
         point = constants + step[problem.state_count :]
-        return Linearisation(moved, moved.trajectory(problem, point), window.prior.about(point))
+        return done(linearise(moved, moved.trajectory(problem, point), window.prior.about(point)))
 
     readings = dict(batch.span.readings)
     for name, each in linearised(np.zeros(width)).residuals.items():  # a rotation's derivative is exact at zero error

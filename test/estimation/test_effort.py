@@ -1,23 +1,23 @@
-"""What spares the estimator work. Calls are counted, never timed, and the answer must stay the same."""
+"""How much work the estimator does, and when. Nodes are counted, never timed, and the answer must stay the same."""
 
-from dataclasses import replace
+from itertools import count
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from rig import scaled, scenario
 
 from spaceid_ros.devices.imu import ImuSample
 from spaceid_ros.devices.joints import JointSample
-from spaceid_ros.estimation import recording as recording_module
-from spaceid_ros.estimation.monitor import mode_search
-from spaceid_ros.estimation.running import approach, optimiser, stage
+from spaceid_ros.estimation.dynamics.motion_derivatives import MotionDerivatives
+from spaceid_ros.estimation.monitor import spectrum
+from spaceid_ros.estimation.running import approach, optimiser, scheduler
+from spaceid_ros.estimation.running import recording as recording_module
 from spaceid_ros.estimation.running.estimator import Estimator
-from spaceid_ros.estimation.running.window import Window
+from spaceid_ros.estimation.running.scheduler import Scheduler
 from spaceid_ros.estimation.solver.linearisation import Linearisation
 from spaceid_ros.signals.samples import SECOND
-from spaceid_ros.signals.thinning import thinned
 
 
 def noted(monkeypatch, owner, name, note=lambda *_, **__: 1):
@@ -52,33 +52,15 @@ def test_spikes_among_the_thinned_readings_do_not_lengthen_the_approach(monkeypa
     assert len(nodes) <= 8
 
 
-def test_a_fit_that_was_released_gives_the_same_again():
-    fit = scenario(duration=10.0, built=1.0).identify().estimator.stage.window.fit
-    before = fit.damped(10.0).step
-    fit.release()
-    assert fit.linearisation._jacobians is None and "chain" not in vars(fit)
-    assert_allclose(fit.damped(10.0).step.changes, before.changes, rtol=1e-9, atol=1e-15)
-
-
-def test_a_step_frees_the_jacobians_of_the_fit_before_it(monkeypatch):
-    made = noted(monkeypatch, Linearisation, "__init__", lambda self, *a, **k: self)
-    stepped_from = noted(monkeypatch, optimiser.Optimiser, "_next", lambda _, fit, best: fit.linearisation)
-    scenario(duration=10.0, built=1.0).identify()
-    assert stepped_from and all(each._jacobians is None for each in stepped_from)
-    assert made[-1]._jacobians is not None
-
-
-def test_a_clear_peak_too_weak_to_be_a_mode_is_not_tried(monkeypatch):
+def test_a_clear_peak_too_weak_to_be_a_mode_is_not_tried():
     def humming(sample):
         hum = 4e-5 * np.sin(2 * np.pi * 3.0 * sample.stamp / SECOND)
         return sample._replace(angular_velocity=np.add(sample.angular_velocity, hum).tolist())
 
     recording = scenario(duration=40.0).changed(ImuSample, humming)
-    tried = noted(monkeypatch, mode_search, "_tried")
-    fit = recording.identify().estimator.stage.window.fit
-    assert not tried
-    monkeypatch.setattr(mode_search, "_EXPLAINING", 0.0)
-    assert mode_search._peaks(fit).clear[0] == pytest.approx(3.0, abs=0.05)
+    fit = recording.identify().estimator.stage.solution.fit
+    assert not spectrum.suspected_modes(fit, fit, is_thorough=False)
+    assert spectrum.suspected_modes(fit, fit, is_thorough=True)[0].frequency == pytest.approx(3.0, abs=0.05)
 
 
 def with_joints_too_far(recording):
@@ -88,12 +70,75 @@ def with_joints_too_far(recording):
     )
 
 
-def test_a_lasting_misfit_gets_short_fits_and_few_searches_for_a_mode(monkeypatch):
-    steps = noted(monkeypatch, Window, "refit", lambda _, most_steps=10, *a, **k: most_steps)
-    searched = noted(monkeypatch, stage, "with_modes", lambda window, *a, **k: len(window.batch))
-    assert with_joints_too_far(scenario(duration=30.0)).identify(online=True).estimate.status == "misfit"
-    assert steps[-1] == stage._CONFIRMING_STEPS
-    assert searched[-1] >= 2 * searched[-2]
+def test_a_lasting_misfit_keeps_each_call_short_and_the_total_within_the_budget(monkeypatch):
+    recording = with_joints_too_far(scenario(duration=40.0))
+    estimator = Estimator(recording.robot(), recording.settings())
+    nodes = noted(monkeypatch, MotionDerivatives, "__init__", lambda *arguments: len(arguments[-1].stamps))
+    each_call = []
+    for sample in recording.samples:
+        estimator.add(sample)
+        each_call.append(sum(nodes))
+        nodes.clear()
+    window = len(estimator.stage.solution.batch.span.stamps)
+    assert estimator.estimate().status == "misfit"
+    assert max(each_call) < window / 2 and sum(each_call) < 20 * window
+
+
+def test_reading_the_estimator_changes_nothing():
+    recording = scenario("target", 0, 12.0, built=1.0)
+    read, unread = (Estimator(recording.robot(), recording.settings()) for _ in range(2))
+    for index, sample in enumerate(recording.samples):
+        read.add(sample)
+        unread.add(sample)
+        if index % 101 == 0:
+            read.estimate()
+            read.budget()
+    assert_array_equal(read.estimate().bodies["target"].covariance, unread.estimate().bodies["target"].covariance)
+
+
+def test_an_estimate_that_runs_ahead_of_its_jobs_says_so_in_its_sigmas(monkeypatch):
+    monkeypatch.setattr(scheduler, "_SHARE", 0.0)
+    monkeypatch.setattr(scheduler, "_RESERVE", 0.1)
+    recording = scenario("target", 0, 25.0)
+    estimate = recording.identify(online=True).estimate
+    assert recording.errors(estimate)[0].max() < 5
+
+
+def test_a_job_that_ends_late_loses_none_of_what_came_meanwhile(monkeypatch):
+    recording = scenario("gyro-only", 0, 24.0)
+    prompt = recording.identify(online=True).estimate.bodies["target"]
+    monkeypatch.setattr(scheduler, "_PEAK", 0.05)
+    late = recording.identify(online=True).estimate.bodies["target"]
+    assert (abs(late.value - prompt.value) < 0.5 * prompt.sigma).all()
+    assert_allclose(late.sigma, prompt.sigma, rtol=0.1)
+
+
+def endless(spent):
+    while True:
+        spent.append(0.01)
+        yield 0.01
+
+
+def test_the_scheduler_spends_its_reserve_at_a_bounded_pace_and_then_only_its_share():
+    budget, spent, by_second = Scheduler(), [], []
+    budget.job = endless(spent)
+    for tick in range(6001):
+        budget.run(10**18 + tick * SECOND // 100)
+        by_second += [sum(spent)] * (tick % 100 == 0)
+    rates = np.diff(by_second)
+    assert 0.45 < rates.max() < 0.55 and rates[20:].mean() == pytest.approx(0.12, rel=0.05)
+
+
+def test_an_urgent_job_goes_first_and_the_other_pays_its_debt():
+    budget, usual, urgent, ticks = Scheduler(), [], [], count()
+    budget.job = endless(usual)
+    for _ in range(2000):
+        budget.run(next(ticks) * SECOND // 100)
+    before = len(usual)
+    budget.urgent = (work for work, _ in zip(endless(urgent), range(100), strict=False))
+    for _ in range(300):
+        budget.run(next(ticks) * SECOND // 100)
+    assert budget.urgent is None and len(usual) == before
 
 
 def test_the_search_for_a_capture_gives_up_under_a_lasting_misfit(monkeypatch):
@@ -110,26 +155,9 @@ def with_a_long_upper_arm(recording):
     return ElementTree.tostring(root, encoding="unicode")
 
 
-def test_a_gross_calibration_is_named_before_any_noise_is_tuned_and_no_capture_is_looked_for(monkeypatch):
+def test_a_gross_calibration_is_not_hidden_as_noise_and_no_capture_is_looked_for(monkeypatch):
     recording = scenario(duration=30.0, built=1.0)
     searches = noted(monkeypatch, recording_module, "run_online")
-    tunings = noted(monkeypatch, optimiser.Optimiser, "_next", lambda _, fit, best: fit.tuning)
-    estimate = recording.identify(urdf=with_a_long_upper_arm(recording)).estimate
-    assert "no robot built to this URDF" in estimate.causes[0] and not searches
-    assert tunings[0].growth and not tunings[0].levels
-
-
-def appended(recording):
-    """A window with all the data, not yet fitted."""
-    estimator = Estimator(recording.robot(), recording.settings(), online=False)
-    for sample in recording.samples:
-        estimator.add(sample)
-    estimator.stage.window.append(estimator.feed.take(everything=True))
-    return estimator.stage.window
-
-
-def test_no_unchecked_step_is_taken_on_thinned_data_that_are_far_from_fitting():
-    window = appended(scenario(duration=30.0, built=1.0))
-    sparse = replace(window.batch, span=thinned(window.batch.span))
-    start = approach.Approach(window.problem, window.prior, window.knowledge, window.tuning)
-    assert start._plain_steps(sparse, window.constants)[1] is window.constants
+    result = recording.identify(urdf=with_a_long_upper_arm(recording))
+    assert "no robot built to this URDF" in result.estimate.causes[0] and not searches
+    assert not result.estimator.stage.solution.verdict.is_disturbed

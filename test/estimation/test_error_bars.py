@@ -9,9 +9,12 @@ from scipy.signal import lfilter
 
 from spaceid_ros.devices.imu import ImuSample
 from spaceid_ros.devices.thrusters import ThrustSample
-from spaceid_ros.estimation.noise.tolerances import grow, grown_sigma
+from spaceid_ros.estimation.noise.tolerances import grow
+from spaceid_ros.estimation.noise.tune import reweighed, tune
 from spaceid_ros.estimation.running import stage
 from spaceid_ros.estimation.running.recording import identify
+from spaceid_ros.estimation.solver.tuning import grown_sigma
+from spaceid_ros.estimation.work import done
 from spaceid_ros.files.urdf_file import with_inertials
 from spaceid_ros.model import inertial
 from spaceid_ros.settings import parse_settings
@@ -19,13 +22,13 @@ from spaceid_ros.sim.campaign import varied
 
 
 def linearised_mass_sigma(result):
-    window = result.estimator.stage.window
+    window = result.estimator.stage.solution
     return np.linalg.norm(window.posterior.factor[window.problem.body("target").start])
 
 
 def test_a_robot_that_is_rough_all_over_loosens_what_the_data_hardly_see():
     result = scenario("target", 92, 40.0, built=3.0).identify()
-    window = result.estimator.stage.window
+    window = result.estimator.stage.solution
     factors = grown_sigma(window.problem, window.tuning.growth) / window.problem.prior_sigma
     tolerances = [window.problem.place[each.name] for each in window.problem.constants if each.group]
     assert min(factors[place].min() for place in tolerances[-30:]) > 2.5
@@ -37,7 +40,7 @@ def test_a_gyro_whose_errors_last_counts_for_less():
     coloured = recording.changed(
         ImuSample, lambda s: s._replace(angular_velocity=(s.angular_velocity + next(errors)).tolist())
     )
-    gyro = coloured.identify().estimator.stage.window.fit.weighted["gyro"]
+    gyro = coloured.identify().estimator.stage.solution.fit.weighted["gyro"]
     assert np.median(gyro.weights * gyro.sigma) < 0.7  # the long-run variance is 4.3 times that of one reading
 
 
@@ -45,7 +48,7 @@ def test_sensors_without_noise_are_not_believed_down_to_a_simulators_own_error()
     recording = record(replace(varied("target", 0, noise=0.0), duration=10.0))
     undeclared = parse_settings({"identify": ["target"], "imu.topic": "imu", "joints.topic": "joint_states"})
     result = identify(recording.robot(), undeclared, recording.arrivals)
-    assert result.estimator.stage.window.fit.weighted["gyro"].sigma.min() > 1e-5
+    assert result.estimator.stage.solution.fit.weighted["gyro"].sigma.min() > 1e-5
     assert result.estimate.status == "ok" and not result.estimator.log.warnings
 
 
@@ -61,7 +64,7 @@ def test_data_that_ask_for_an_impossible_body_widen_its_sigmas():
 def test_a_fit_that_stops_short_says_so_in_its_sigmas(monkeypatch):
     monkeypatch.setattr(stage, "_OFFLINE_STEPS", 1)
     result = scenario(duration=20.0).identify()
-    assert not result.estimator.stage.window.converged
+    assert not result.estimator.stage.solution.converged
     assert result.estimate.bodies["target"].sigma[0] > 1.5 * linearised_mass_sigma(result)
 
 
@@ -86,7 +89,7 @@ def test_joints_that_alone_are_rough_loosen_their_own_group_most():
         origin.set("rpy", " ".join(map(str, angles)))
     growth = recording.identify(
         urdf=ElementTree.tostring(root, encoding="unicode")
-    ).estimator.stage.window.tuning.growth
+    ).estimator.stage.solution.tuning.growth
     assert growth["group joints"] > 2 * growth.get("whole robot", 1.0)
 
 
@@ -94,9 +97,9 @@ def test_a_group_that_has_grown_for_one_member_gives_way_to_it():
     recording = scenario("base-and-target", 0, 15.0, built=1.0).changed(
         ThrustSample, lambda s: s._replace(thrust=scaled(s.thrust, np.r_[np.ones(5), 1.6, np.ones(6)]))
     )
-    posterior = recording.identify().estimator.stage.window.posterior
+    posterior = recording.identify().estimator.stage.solution.posterior
     misled = {"group thrusters": 8.0, "whole robot": 4.0}
-    _, growth = grow(posterior.with_sigma(grown_sigma(posterior.problem, misled)), misled)
+    _, growth = done(grow(posterior.with_sigma(grown_sigma(posterior.problem, misled)), misled))
     assert any("thruster6" in name for name in growth) and growth.get("group thrusters", 1.0) < 2
 
 
@@ -105,8 +108,8 @@ def test_a_torque_is_not_hidden_as_noise_of_the_gyro():
         plant.push("base", (0, 0, 0), 0.3 * np.sin(np.array([0.3, 0.5, 0.7]) * time))
 
     recording = record(replace(varied("gyro-only", 0), duration=20.0, event=wobble))
-    fit = recording.identify(disturbance__angular=0.01).estimator.stage.window.fit
-    hiding = fit.retuned(replace(fit.tuning, levels={})).reweighed(learning=True)
+    fit = recording.identify(disturbance__angular=0.01).estimator.stage.solution.fit
+    hiding = done(reweighed(done(fit.retuned(replace(fit.tuning, levels={})))))
     assert hiding.tuning.noise["gyro"].scale.max() > 2
-    tuning = hiding.with_tuned_levels().tuning
+    tuning = done(tune(hiding)).tuning
     assert "random torque" in tuning.levels and tuning.noise["gyro"].scale.max() < 1.5

@@ -174,7 +174,7 @@ def test_three_spikes_of_the_joints_close_together():
 
     recording = scenario(duration=15.0)
     clean, damaged = (
-        each.identify().estimator.stage.window.batch.span
+        each.identify().estimator.stage.solution.batch.span
         for each in (recording, recording.changed(JointSample, spiked))
     )
     assert abs(damaged.velocities - clean.velocities).max() < 1e-3

@@ -104,4 +104,4 @@ def test_gears_that_rattle_as_the_torque_reverses_are_no_misfit():
     target = result.estimate.bodies["target"]
     assert result.estimate.status == "ok", result.estimate.causes
     assert (abs(target.value - scene.target_values) < 4 * target.sigma)[:4].all() and target.sigma[0] < 40
-    assert "random torque" not in result.estimator.stage.window.tuning.levels
+    assert "random torque" not in result.estimator.stage.solution.tuning.levels

@@ -8,16 +8,16 @@ from rig import record, scaled, scenario
 
 from spaceid_ros.devices.imu import ImuSample
 from spaceid_ros.devices.thrusters import ThrustSample
-from spaceid_ros.estimation.noise.tolerances import grown_sigma
-from spaceid_ros.estimation.running import window
-from spaceid_ros.estimation.running.optimiser import Optimiser
+from spaceid_ros.estimation.running import optimiser, sliding
+from spaceid_ros.estimation.solver.tuning import grown_sigma
+from spaceid_ros.estimation.work import done
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim.draws import box
 from spaceid_ros.sim.scenarios import draw
 
 
 def last_fit(recording, **settings):
-    return recording.identify(**settings).estimator.stage.window.fit
+    return recording.identify(**settings).estimator.stage.solution.fit
 
 
 def test_odometry_whose_errors_may_last_counts_for_less_than_white_noise():
@@ -60,8 +60,8 @@ def test_a_delay_is_taken_off_the_stamps():
 
 
 def test_a_first_guess_that_is_far_off_takes_few_steps_with_every_tolerance(monkeypatch):
-    steps, step = [], Optimiser._next
-    monkeypatch.setattr(Optimiser, "_next", lambda *arguments: steps.append(1) or step(*arguments))
+    steps, step = [], optimiser._after_step
+    monkeypatch.setattr(optimiser, "_after_step", lambda *arguments: steps.append(1) or step(*arguments))
     recording = scenario("gyro-only", 0, 20.0, built=1.0)
     guess = {"target": box(0.5, (0, 0, 0), [0.1] * 3)}
     estimate = replace(recording, experiment=replace(recording.experiment, guess=guess)).identify().estimate
@@ -69,19 +69,14 @@ def test_a_first_guess_that_is_far_off_takes_few_steps_with_every_tolerance(monk
     assert len(steps) <= 3
 
 
-def test_steps_that_raise_the_cost_are_taken_back(monkeypatch):
-    rises, step = [], Optimiser._next
-
-    def noted(optimiser, fit, best):
-        following, new_best = step(optimiser, fit, best)
-        rises.append((following.posterior.cost - best.posterior.cost, new_best.posterior.cost - best.posterior.cost))
-        return following, new_best
-
-    monkeypatch.setattr(Optimiser, "_next", noted)
+def test_more_steps_never_end_at_a_higher_cost():
     recording = scenario("target", 0, 4.0, built=1.0)
-    recording.changed(ImuSample, lambda s: s._replace(angular_velocity=s.angular_velocity[::-1])).identify(online=True)
-    tried, kept = np.transpose(rises)
-    assert tried.max() > 100 and kept.max() <= 10
+    swapped = recording.changed(ImuSample, lambda s: s._replace(angular_velocity=s.angular_velocity[::-1]))
+    sound = recording.identify().estimator.stage.solution
+    span = swapped.identify().estimator.stage.solution.batch.span
+    start = replace(sound, pieces=(replace(sound.batch, span=span),))
+    costs = [done(optimiser.optimise(start, steps, tunes=False))[0].posterior.cost for steps in range(1, 9)]
+    assert costs[-1] < costs[0] and (np.diff(costs) < 0.05 * costs[0]).all()
 
 
 @pytest.mark.parametrize("seed", [2, 81])
@@ -95,7 +90,7 @@ def test_the_first_seconds_give_no_bound_that_the_first_guess_has_set(seed):
 def test_the_tolerances_of_a_wheel_keep_it_balanced():
     recording = record(replace(draw("satellite", 0), duration=100.0, built=1.0))
     result = recording.identify()
-    window = result.estimator.stage.window
+    window = result.estimator.stage.solution
     assert result.estimate.status == "ok" and result.estimate.system.determined[4:].all()
     shaken = window.problem.nominal + np.where(window.problem.prior_sigma < 1, 5 * window.problem.prior_sigma, 0.0)
     assert len(window.problem.built(shaken)[1].wheels) == 4
@@ -105,17 +100,15 @@ def test_the_tolerances_of_a_wheel_keep_it_balanced():
 
 def test_what_left_the_window_fades_on_a_built_robot(monkeypatch):
     recording = scenario("gyro-only", 0, 40.0, built=1.0)
-    fitted = recording.identify().estimator.stage.window
+    fitted = recording.identify().estimator.stage.solution
 
     def prior():
-        twin = fitted.copy()
-        twin.marginalise(41)
-        return twin.prior
+        return done(sliding.slid(fitted)).prior
 
     faded = prior()
-    monkeypatch.setattr(window, "_MEMORY", np.inf)
+    monkeypatch.setattr(sliding, "_MEMORY", np.inf)
     assert 0.9 < np.linalg.norm(faded.root[:-1, :-1]) / np.linalg.norm(prior().root[:-1, :-1]) < 0.99
-    monkeypatch.setattr(window, "_DRIFT", 0.0)
+    monkeypatch.setattr(sliding, "_DRIFT", 0.0)
     exact = prior()
     momentum = fitted.problem.place["momentum"]
     added = np.square(faded.factor[momentum]).sum() - np.square(exact.factor[momentum]).sum()

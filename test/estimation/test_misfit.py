@@ -96,7 +96,7 @@ def test_a_small_steady_disturbance_is_allowed_for(online):
     )
     result = recording.identify(online)
     recording.check(result.estimate)
-    assert "random torque" in result.estimator.stage.window.tuning.levels
+    assert "random torque" in result.estimator.stage.solution.tuning.levels
 
 
 def test_a_large_disturbance_is_allowed_for_where_the_settings_expect_it():

@@ -193,7 +193,7 @@ def test_sitting_still_neither_winds_up_nor_drifts_nor_fills_memory():
     assert (still.sigma < 1.05 * moving.sigma).all()
     assert (still.sigma > 0.5 * moving.sigma).all()
     assert (abs(still.value - moving.value) < 2 * moving.sigma).all()
-    assert sum(map(len, estimator.stage.window.pieces)) < 1.5 * SHORTEST
+    assert estimator.stage.solution.intervals < 1.5 * SHORTEST
     assert max(len(stream.buffer.stamps) for stream in estimator.feed.streams.sensors.values()) < 50 * SHORTEST
 
 

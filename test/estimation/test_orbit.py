@@ -62,7 +62,7 @@ def test_a_joint_may_have_a_noise_of_its_own():
     recording = satellite()[0]
     spans = []
     for changes in ({}, {"joints__noise__wheel2_joint__velocity": 5.0, "joints__noise__wheel2_joint__position": 5.0}):
-        spans.append(recording.identify(**changes).estimator.stage.window.batch.span)
+        spans.append(recording.identify(**changes).estimator.stage.solution.batch.span)
     ratios = spans[1].joint_noise[0] / spans[0].joint_noise[0]
     assert ratios[1] > 10 and ratios[[0, 2, 3]] == pytest.approx(1)
 

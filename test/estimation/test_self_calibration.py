@@ -109,7 +109,7 @@ def test_stamps_that_jitter_are_allowed_for():
     recording = recording.changed(ImuSample, lambda s: s._replace(stamp=s.stamp + round(rng.normal(0, 3e6))))
     result = recording.identify()
     holds(recording, result)
-    assert result.estimator.stage.window.tuning.noise["gyro"].jitter == pytest.approx(3e-3, rel=0.4)
+    assert result.estimator.stage.solution.tuning.noise["gyro"].jitter == pytest.approx(3e-3, rel=0.4)
 
 
 def test_an_uneven_table_and_uneven_valves_need_no_setting():
@@ -132,7 +132,7 @@ def test_an_uneven_table_and_uneven_valves_need_no_setting():
     result = recording.identify()
     assert result.estimate.status == "ok" and result.estimate.bodies["target"].determined[0]
     assert recording.errors(result.estimate)[0].max() < 4.5
-    assert any("thrusters' " in name for name in result.estimator.stage.window.tuning.levels)
+    assert any("thrusters' " in name for name in result.estimator.stage.solution.tuning.levels)
 
 
 def test_an_upper_arm_that_is_too_long_is_a_misfit_that_names_the_joint():

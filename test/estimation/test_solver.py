@@ -8,7 +8,8 @@ from scipy.stats import multivariate_normal
 
 from spaceid_ros.estimation.solver.belief import Belief
 from spaceid_ros.estimation.solver.physical import physical_fit
-from spaceid_ros.estimation.solver.smoother import Chain, Transitions
+from spaceid_ros.estimation.solver.smoother import Transitions, condensed
+from spaceid_ros.estimation.work import done
 from spaceid_ros.model import inertial
 from spaceid_ros.signals.spline import Spline
 from spaceid_ros.sim.draws import box, random_target
@@ -31,6 +32,11 @@ def blank():
     return Belief(np.zeros(CONSTANTS), np.zeros(STATES), *zeros)
 
 
+def filtered(rows, transitions, sigmas):
+    chain = done(condensed(lambda first, stop: list(rows[first:stop]), transitions, stride=2))
+    return done(chain.filter(blank(), sigmas))
+
+
 @pytest.mark.parametrize("readings", [2, 9])
 @pytest.mark.parametrize("noise", [0.0, 0.3])
 def test_the_chain_gives_the_dense_posterior_and_likelihood(noise, readings):
@@ -51,7 +57,7 @@ def test_the_chain_gives_the_dense_posterior_and_likelihood(noise, readings):
     covariance = np.linalg.inv(np.eye(total) + seen.T @ seen)
     best = covariance @ seen.T @ misses
 
-    forward = Chain(lambda first, stop: list(rows[first:stop]), transitions, stride=2).filter(blank(), sigmas)
+    forward = filtered(rows, transitions, sigmas)
     root = np.linalg.qr(np.vstack([forward.root, np.eye(CONSTANTS, CONSTANTS + 1)]), mode="r")
     factor = np.linalg.inv(root[:-1, :-1])
     offsets = np.r_[factor @ root[:-1, -1], -1.0]
@@ -69,9 +75,7 @@ def test_the_chain_gives_the_dense_posterior_and_likelihood(noise, readings):
 
 def test_marginalising_constants_changes_nothing_else():
     rows, transitions = random_chain(np.random.default_rng(1), 9)
-    forward = Chain(lambda first, stop: list(rows[first:stop]), transitions, stride=2).filter(
-        blank(), np.where(transitions.continues, 0.1, 2.0)
-    )
+    forward = filtered(rows, transitions, np.where(transitions.continues, 0.1, 2.0))
     whole = Belief(np.zeros(CONSTANTS), np.zeros(STATES), forward.root, forward.mean, forward.factor)
     nominal, sigma, gone = np.array([0.3, -0.2, 0.1]), np.array([0.5, 0.1, 2.0]), np.array([False, True, False])
 
