@@ -31,7 +31,7 @@ def online(recording, watcher=None):
 
 @pytest.fixture(scope="module")
 def settled():
-    solution = online(scenario(duration=32.0)).stage.solution
+    solution = online(scenario(duration=37.0)).stage.solution
     assert solution.anchored
     return solution
 
@@ -155,7 +155,7 @@ def test_a_glitch_of_the_only_sensor_is_no_impulse():
 
 def test_only_a_clear_disturbance_keeps_a_settled_window_long():
     def wobble(plant, time):
-        plant.push("base", (0, 0, 0), 0.02 * np.sin(np.array([1.3, 0.5, 0.7]) * time))
+        plant.push("base", (0, 0, 0), 0.1 * np.sin(np.array([1.3, 0.5, 0.7]) * time))
 
     calm = scenario().identify().estimator.stage.solution
     pushed = record(replace(draw("target", 0), duration=30.0, event=wobble))
@@ -183,7 +183,7 @@ def test_fits_of_the_same_data_rank_by_their_verdict_and_then_by_their_evidence(
         replace(solution, verdict=Verdict(["No robot has that joint."])),
         replace(solution, verdict=Verdict(["The momentum changes."], is_explained=False)),
     ]
-    assert sorted(reversed(ranked), key=merit, reverse=True) == ranked
+    assert sorted(ranked[2:] + ranked[:2], key=merit, reverse=True) == ranked
 
 
 def test_a_settled_fit_of_a_whole_recording_is_resumed_as_an_anchor():

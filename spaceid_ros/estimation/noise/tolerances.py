@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spaceid_ros.estimation.dynamics.problem import Problem
-from spaceid_ros.estimation.significance import LIKELY
+from spaceid_ros.estimation.significance import LIKELY, NEGLIGIBLE
 from spaceid_ros.estimation.solver.posterior import Posterior
 from spaceid_ros.estimation.solver.tuning import WHOLE_ROBOT, Growth, group_key, grown_sigma, is_shared
 from spaceid_ros.estimation.work import Work, work_of
@@ -22,12 +22,11 @@ _FACTORS = np.r_[1.0, 2.0 ** np.arange(0.5, 11, 0.5)]
 _MOST_GROUP_FACTOR = 12.0  # a robot with a rougher group has some other error of the model,
 _MOST_WHOLE_FACTOR = 6.0  # as has one that is rougher than this as a whole
 _WHOLE_EVIDENCE = 0.3  # the log likelihood that it takes for all tolerances to grow; one group must be `LIKELY`,
-_MEMBER_EVIDENCE = 5.0  # and for one member, of which there are many,
-_MEMBER_TAIL = 2.0  # plus this times the factor's logarithm: a large fault is rarer than a small one
+_MEMBER_EVIDENCE = 5.0  # and one member, of which there are many, takes this,
+_TAIL = 2.0  # both plus this times the factor's logarithm: a large fault is rarer than a small one
 _STATED_EVIDENCE = 30.0  # and this much more to overrule the user: real data feign a lot
 _LIMIT_SIGMAS = 3.0  # a tolerance grows no further than to where its limit is this many sigmas
 _SUSPECT_FACTOR = 2.0  # a group that grows by more may be hiding one member
-_LEAST_GAIN = 0.1  # the log likelihood that one more move must gain
 _ALIKE = 1.01  # factors within this ratio are the same step of `_FACTORS`
 _MOST_MOVES = 12  # in one search
 
@@ -59,13 +58,13 @@ def _candidates(problem: Problem, fixed: Collection[str], stated_evidence: float
         if is_shared(each):
             groups.setdefault(each.group, []).append((entries, most))
         factors = _FACTORS[most >= _FACTORS]
-        evidence = _WHOLE_EVIDENCE if each.always_grows else _MEMBER_EVIDENCE + _MEMBER_TAIL * np.log(factors)
+        evidence = _WHOLE_EVIDENCE if each.always_grows else _MEMBER_EVIDENCE + _TAIL * np.log(factors)
         evidence += stated_evidence * isinstance(each.sigma, Stated)
         yield _Candidate(each.name, entries, factors, evidence * (factors > 1), True)
     for group, members in groups.items():
         factors = _FACTORS[min(_MOST_GROUP_FACTOR, *(most for _, most in members)) >= _FACTORS]
         entries = np.concatenate([each for each, _ in members])
-        yield _Candidate(group_key(group), entries, factors, LIKELY * (factors > 1), False)
+        yield _Candidate(group_key(group), entries, factors, (LIKELY + _TAIL * np.log(factors)) * (factors > 1), False)
     if groups and not fixed:
         factors = _FACTORS[_FACTORS <= _MOST_WHOLE_FACTOR]
         entries = np.concatenate([each for members in groups.values() for each, _ in members])
@@ -113,7 +112,7 @@ def grow(
         alone = yield from _climb(posterior.with_sigma(problem.prior_sigma), {}, members)
         found.append((yield from _climb(*alone, candidates)))
     merits = [grown.log_evidence - sum(_needed(each, factors) for each in candidates) for grown, factors in found]
-    return found[-1] if merits[-1] > merits[0] + _LEAST_GAIN else found[0]
+    return found[-1] if merits[-1] > merits[0] + NEGLIGIBLE else found[0]
 
 
 def evidence_needed(problem: Problem, growth: Growth) -> float:
@@ -135,7 +134,7 @@ def _climb(posterior: Posterior, growth: Growth, candidates: list[_Candidate]) -
             break
         best = max(_best_moves(posterior, candidates, growth))
         yield work_of(problem.constant_count, problem.constant_count)
-        if best.gain < _LEAST_GAIN:
+        if best.gain < NEGLIGIBLE:
             break
         growth = {name: factor for name, factor in {**growth, best.name: best.factor}.items() if factor > 1}
         posterior = posterior.with_sigma(grown_sigma(problem, growth))

@@ -8,6 +8,7 @@ from spaceid_ros.estimation.dynamics.priors import SeenShape, TargetPrior
 from spaceid_ros.estimation.dynamics.problem import Problem
 from spaceid_ros.estimation.monitor.changes import is_alarming
 from spaceid_ros.estimation.monitor.consistency import Verdict
+from spaceid_ros.estimation.noise.sensor_noise import is_inflated
 from spaceid_ros.estimation.results.error_bars import estimate_of
 from spaceid_ros.estimation.results.estimate import Estimate
 from spaceid_ros.estimation.results.solution import Solution
@@ -18,6 +19,7 @@ from spaceid_ros.estimation.running.sliding import slid
 from spaceid_ros.estimation.running.tracker import Tracker, passes, tracked
 from spaceid_ros.estimation.running.window import appended, changeable, relearned, with_priors
 from spaceid_ros.estimation.significance import CLEAR
+from spaceid_ros.estimation.solver.fit import Fit
 from spaceid_ros.estimation.work import Work, done, work_of
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.feed import Feed
@@ -214,11 +216,19 @@ class OfflineStage(WindowStage):
             self.solution = done(refine(self._read_again(self.solution), _OFFLINE_STEPS))
         self._report()
         verdict = self.solution.verdict
-        assert self.solution.fit is not None
-        is_unexplained = not verdict.is_explained or (bool(verdict.causes) and verdict.is_disturbed)
-        self.may_have_changed |= is_unexplained or is_alarming(solution.problem, self.solution.fit.innovations)
+        fit = self.solution.fit
+        assert fit is not None
+        is_unexplained = bool(verdict.causes) and not (verdict.is_explained and _fits_undisturbed(fit))
+        self.may_have_changed |= is_unexplained or is_alarming(solution.problem, fit.innovations)
         self.worst = verdict if verdict.causes else self.worst
 
     def _adopt(self, result: Solution) -> Work[None]:
         self.solution = result
         yield from ()
+
+
+def _fits_undisturbed(fit: Fit) -> bool:
+    """Say whether a fit's calibration alone, without process noise, leaves no more than the readings' noise."""
+    rigid = done(fit.retuned(replace(fit.tuning, levels={})))
+    readings = sum(np.count_nonzero(each.weights) for each in fit.weighted.values())
+    return rigid.posterior.root[-1, -1] ** 2 < readings and not is_inflated(fit)
