@@ -1,7 +1,6 @@
 """A spherical air bearing, on which the base turns about its own origin."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,11 +8,9 @@ from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.dynamics.component import Extra
 from spaceid_ros.estimation.dynamics.effector import Effector, Load, LoadPartials
 from spaceid_ros.estimation.dynamics.partials import Partials, Quantity
+from spaceid_ros.estimation.dynamics.shooting import Midpoints
 from spaceid_ros.estimation.dynamics.variables import Constant, Scope, Variable
 from spaceid_ros.model.spatial import EYE, Array, apply, cross, skew
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.shooting import Midpoints
 
 _GRAVITY = 9.81  # m/s²
 _GRAVITY_SIGMA = 0.015  # m/s², from the equator to the poles
@@ -61,17 +58,17 @@ class AirBearing(Effector):
         yield Extra("bearing.drag", (_DRAG,))
         yield Extra("bearing.torque", (_TURBINE,))
 
-    def _moment_and_braking(self, at: "Midpoints") -> tuple[Array, Array]:
+    def _moment_and_braking(self, at: Midpoints) -> tuple[Array, Array]:
         """Return, in world axes, the first moment m c, and the drag's torque at a decay rate of one."""
         moment = at.body.mass[:, None] * apply(at.rotation, at.centre)
         return moment, -at.body.mean_moment[:, None] * apply(at.rotation, at.rate)
 
-    def load(self, at: "Midpoints") -> Load:
+    def load(self, at: Midpoints) -> Load:
         moment, braking = self._moment_and_braking(at)
         torque = cross(moment, at.values[_DOWN]) + at.values[_DRAG] * braking + at.values[_TURBINE] * EYE[2]
         return Load(torque, 0 * torque)
 
-    def load_partials(self, at: "Midpoints") -> LoadPartials:
+    def load_partials(self, at: Midpoints) -> LoadPartials:
         moment, braking = self._moment_and_braking(at)
         mass = at.body.mass[:, None, None]
         d_moment = {

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,11 +10,9 @@ from spaceid_ros.devices.base.commanded import Actuator
 from spaceid_ros.estimation.dynamics.component import Extra
 from spaceid_ros.estimation.dynamics.effector import Effector
 from spaceid_ros.estimation.dynamics.partials import Partials
+from spaceid_ros.estimation.dynamics.shooting import Midpoints
 from spaceid_ros.estimation.dynamics.variables import AXES, Constant, Values, Variable
 from spaceid_ros.model.spatial import Array, apply, exp, left_jacobian, skew, times
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.shooting import Midpoints
 
 _DEAD = 0.15  # of its command: an actuator that gives less gives none
 _GAIN_LIMIT = 1.5  # an error of the gain beyond which the commands are in another unit, or reversed
@@ -124,7 +122,7 @@ class Commanded(Effector):
             for index, label in enumerate(self.net_axes if actuator.is_net else (actuator.name,)):
                 yield Extra(f"gains.{label}", (self._gain(actuator), self._common), index, is_gain=True)
 
-    def delivered(self, at: "Midpoints") -> Array:
+    def delivered(self, at: Midpoints) -> Array:
         """Return what all its actuators give in each step, in base axes. A torque is about the base's origin."""
         if self not in at.memo:
             at.memo[self] = np.zeros((len(at.centre), len(self.net_axes)))
@@ -132,7 +130,7 @@ class Commanded(Effector):
                 at.memo[self][steps] += given
         return at.memo[self]
 
-    def delivered_partials(self, at: "Midpoints", mapping: Array) -> Partials:
+    def delivered_partials(self, at: Midpoints, mapping: Array) -> Partials:
         """Return the derivatives by its constants of `mapping`, a matrix for each step, times what is `delivered`."""
         total = Partials()
         is_wanted = any(name in at.wanted for name in self._constants)
@@ -143,7 +141,7 @@ class Commanded(Effector):
                 total[name][steps] += block
         return total
 
-    def _each(self, at: "Midpoints", with_partials: bool) -> Iterator[tuple[Array, Array, Partials]]:
+    def _each(self, at: Midpoints, with_partials: bool) -> Iterator[tuple[Array, Array, Partials]]:
         """Yield the steps in which each actuator acts, and what it gives there."""
         values = at.values
         width = len(self.net_axes)

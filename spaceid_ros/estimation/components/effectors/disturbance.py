@@ -2,17 +2,14 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spaceid_ros.estimation.dynamics.effector import Effector, Load, LoadPartials
 from spaceid_ros.estimation.dynamics.partials import Partials, Quantity
+from spaceid_ros.estimation.dynamics.shooting import Midpoints, Trajectory
 from spaceid_ros.estimation.dynamics.variables import ProcessNoise, State, Variable
 from spaceid_ros.model.spatial import EYE, Array
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.shooting import Midpoints, Trajectory
 
 _TABLE_ANGULAR = 0.03  # rad/s² that an air bearing and its hoses may add
 _TABLE_LINEAR = 0.01  # m/s²
@@ -61,7 +58,7 @@ class Disturbance(Effector):
     def _floor(self, state: str) -> float:
         return 0.0
 
-    def _sigmas(self, state: str, trajectory: "Trajectory") -> dict[str, Array]:
+    def _sigmas(self, state: str, trajectory: Trajectory) -> dict[str, Array]:
         """The level is a spectral density, per √Hz."""
         return {
             state: 1
@@ -69,14 +66,14 @@ class Disturbance(Effector):
             * trajectory.body.free(state == self.angular)
         }
 
-    def load(self, at: "Midpoints") -> Load | None:
+    def load(self, at: Midpoints) -> Load | None:
         angular = at.state(self.angular)
         linear = at.state(self.linear)
         if not (angular.any() or linear.any()):
             return None
         return Load(at.body.mean_moment[:, None] * angular, linear)
 
-    def load_partials(self, at: "Midpoints") -> LoadPartials:
+    def load_partials(self, at: Midpoints) -> LoadPartials:
         moment = at.body.mean_moment
         torque = Partials({self.angular: EYE}).scaled(moment)
         if (angular := at.state(self.angular)).any():
@@ -102,7 +99,7 @@ class SlowDisturbance(Disturbance):
     def _floor(self, state: str) -> float:
         return _ORBIT_TORQUE if state == self.angular and self.settings.orbit.position else 0.0
 
-    def _sigmas(self, state: str, trajectory: "Trajectory") -> dict[str, Array]:
+    def _sigmas(self, state: str, trajectory: Trajectory) -> dict[str, Array]:
         """The level is the load's rms size."""
         renewed = np.sqrt(-np.expm1(-2 * trajectory.span.durations / self.correlation_time))
         return {

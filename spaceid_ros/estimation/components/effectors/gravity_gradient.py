@@ -1,16 +1,12 @@
 """The Earth's gravity gradient."""
 
-from typing import TYPE_CHECKING
-
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.dynamics.effector import Effector, Load, LoadPartials
 from spaceid_ros.estimation.dynamics.partials import Partials, Quantity
+from spaceid_ros.estimation.dynamics.shooting import Midpoints
 from spaceid_ros.model import orbit
 from spaceid_ros.model.momentum import times_tensor
 from spaceid_ros.model.spatial import Array, apply, cross, skew, transposed
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.shooting import Midpoints
 
 
 class GravityGradient(Effector):
@@ -29,20 +25,20 @@ class GravityGradient(Effector):
                 )
         return settings.orbit.is_given
 
-    def _field(self, at: "Midpoints") -> tuple[Array, Array]:
+    def _field(self, at: Midpoints) -> tuple[Array, Array]:
         """Return the zenith in world axes, and 3 μ / r³."""
         if self not in at.memo:
             zenith, gradient = orbit.gravity_field(self.settings.orbit, at.stamps, at.clock)
             at.memo[self] = zenith, 3 * gradient
         return at.memo[self]
 
-    def load(self, at: "Midpoints") -> Load:
+    def load(self, at: Midpoints) -> Load:
         zenith, strength = self._field(at)
         inertia = at.rotation @ at.body.locked_inertia @ transposed(at.rotation)
         acceleration = apply(orbit.tidal_tensor(self.settings.orbit, at.clock), at.position)
         return Load(strength[:, None] * cross(zenith, apply(inertia, zenith)), acceleration)
 
-    def load_partials(self, at: "Midpoints") -> LoadPartials:
+    def load_partials(self, at: Midpoints) -> LoadPartials:
         zenith, strength = self._field(at)
         inertia = at.rotation @ at.body.locked_inertia @ transposed(at.rotation)
         by_attitude = inertia @ skew(zenith) - skew(apply(inertia, zenith))

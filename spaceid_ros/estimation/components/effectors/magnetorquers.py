@@ -1,16 +1,12 @@
 """Magnetorquers, in the field that the magnetometer shows."""
 
-from typing import TYPE_CHECKING
-
 from spaceid_ros.devices.magnetorquers import ROD_DIRECTION, ROD_GAIN, ROD_LAG
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.components.effectors.commanded import Commanded, Tolerances
 from spaceid_ros.estimation.components.sensors.magnetometer import magnetic_load, magnetic_partials
 from spaceid_ros.estimation.dynamics.effector import Load, LoadPartials
 from spaceid_ros.estimation.dynamics.partials import Partials
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.shooting import Midpoints
+from spaceid_ros.estimation.dynamics.shooting import Midpoints
 
 
 class Magnetorquers(Commanded):
@@ -36,10 +32,10 @@ class Magnetorquers(Commanded):
         direction = of(ROD_DIRECTION, rods.direction_sigma)
         return Tolerances(of(ROD_GAIN), of(ROD_GAIN, rods.gain_sigma), direction, of(ROD_LAG, rods.lag_sigma))
 
-    def load(self, at: "Midpoints") -> Load | None:
+    def load(self, at: Midpoints) -> Load | None:
         return magnetic_load(at, self.delivered(at)) if at.span.firings_of(self.section) else None
 
-    def load_partials(self, at: "Midpoints") -> LoadPartials:
+    def load_partials(self, at: Midpoints) -> LoadPartials:
         if not at.span.firings_of(self.section):
             return LoadPartials(Partials(), Partials())
         by_dipole, partials = magnetic_partials(at, self.delivered(at))

@@ -1,18 +1,15 @@
 """An air-bearing table's tilt and drag."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spaceid_ros.estimation.dynamics.component import Extra
 from spaceid_ros.estimation.dynamics.effector import Effector, Load, LoadPartials
 from spaceid_ros.estimation.dynamics.partials import Partials, Quantity
+from spaceid_ros.estimation.dynamics.shooting import Midpoints
 from spaceid_ros.estimation.dynamics.variables import Constant, Scope, Variable
 from spaceid_ros.model.spatial import EYE, Array, apply, cross, skew
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.shooting import Midpoints
 
 _GRAVITY = 9.81  # m/s²
 _TILT = "tilt"
@@ -37,20 +34,20 @@ class AirTable(Effector):
         yield from (Extra(f"drag.{kind}", (_DRAG,), index) for index, kind in enumerate(("linear", "angular")))
 
     @staticmethod
-    def _motion(at: "Midpoints") -> tuple[Array, Array, Array]:
+    def _motion(at: Midpoints) -> tuple[Array, Array, Array]:
         """Return, in world axes, the lever from the base to the centre of mass, its rate, and the base's spin."""
         lever = apply(at.rotation, at.centre)
         swing = apply(at.rotation, cross(at.rate, at.centre) + at.centre_velocity)
         return lever, swing, apply(at.rotation, at.rate)
 
-    def load(self, at: "Midpoints") -> Load:
+    def load(self, at: Midpoints) -> Load:
         linear, angular = at.values[_DRAG]
         lever, swing, spin = self._motion(at)
         speed = at.velocity - swing
         torque = linear * at.body.mass[:, None] * cross(lever, speed) - angular * at.body.mean_moment[:, None] * spin
         return Load(torque, at.values[_TILT] - linear * speed)
 
-    def load_partials(self, at: "Midpoints") -> LoadPartials:
+    def load_partials(self, at: Midpoints) -> LoadPartials:
         linear, angular = at.values[_DRAG]
         lever, swing, spin = self._motion(at)
         speed = at.velocity - swing

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +10,9 @@ from spaceid_ros.estimation.components.effectors.commanded import Commanded, Tol
 from spaceid_ros.estimation.components.effectors.disturbance import Disturbance, SlowDisturbance
 from spaceid_ros.estimation.dynamics.effector import Load, LoadPartials
 from spaceid_ros.estimation.dynamics.partials import Partials, Quantity
+from spaceid_ros.estimation.dynamics.shooting import Midpoints, Trajectory
 from spaceid_ros.estimation.dynamics.variables import ProcessNoise
 from spaceid_ros.model.spatial import Array, apply, cross, norm, skew, times
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.shooting import Midpoints, Trajectory
 
 _DEVICE = "thrusters"
 _SETTLING_NODES = 16  # after a switch, over which the error of its shape is followed
@@ -53,7 +50,7 @@ class Thrusters(Commanded):
                 sigmas = partial(_pulse_sigmas, state, is_angular, kind.correlation_time)
                 yield ProcessNoise(name, sigmas, f"a {name}", highest=_MOST_PULSE_ERROR)
 
-    def passing_errors(self, trajectory: "Trajectory") -> dict[Quantity, Array]:
+    def passing_errors(self, trajectory: Trajectory) -> dict[Quantity, Array]:
         """Return the errors of the momentum that pass soon after a switch.
 
         The lag is right in the impulse that a switch has given in the end, but not in how it builds up.
@@ -79,14 +76,14 @@ class Thrusters(Commanded):
         rate = norm(apply(body.inverse_inertia, left[:, 3:]))
         return {Quantity.RATE: rate, Quantity.VELOCITY: norm(left[:, :3]) / body.mass}
 
-    def load(self, at: "Midpoints") -> Load | None:
+    def load(self, at: Midpoints) -> Load | None:
         if not at.span.firings_of(_DEVICE):
             return None
         force = self.delivered(at)[:, :3] * at.body.free_axes
         torque = self.delivered(at)[:, 3:] - cross(at.centre, force)
         return Load(apply(at.rotation, torque), apply(at.rotation, force) / at.body.mass[:, None])
 
-    def load_partials(self, at: "Midpoints") -> LoadPartials:
+    def load_partials(self, at: Midpoints) -> LoadPartials:
         if (load := self.load(at)) is None:
             return LoadPartials(Partials(), Partials())
         mass = at.body.mass
@@ -104,7 +101,7 @@ class Thrusters(Commanded):
         return LoadPartials(torque, acceleration)
 
 
-def _pulse_sigmas(state: str, is_angular: bool, seconds: float, trajectory: "Trajectory") -> dict[str, Array]:
+def _pulse_sigmas(state: str, is_angular: bool, seconds: float, trajectory: Trajectory) -> dict[str, Array]:
     """Return the acceleration that each interval's thrust gives, with its actuators added as independent errors.
 
     A force errs in its torque too, by a lever of about the robot's radius of gyration.

@@ -2,7 +2,6 @@
 
 from collections.abc import Container, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,13 +9,11 @@ from spaceid_ros.estimation.components.offset import Offset
 from spaceid_ros.estimation.dynamics.component import Setup
 from spaceid_ros.estimation.dynamics.mass_model import MassModel
 from spaceid_ros.estimation.dynamics.partials import Partials
+from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
 from spaceid_ros.estimation.dynamics.variables import Values, Variable
 from spaceid_ros.model.body_partials import BodyPartials
 from spaceid_ros.model.robot import Link
 from spaceid_ros.model.spatial import Array
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
 
 _LIMITS = 0.02, 0.35  # m and rad: beyond these, the URDF is the drawing of another robot
 
@@ -45,7 +42,7 @@ class JointOrigins(MassModel):
             links[name] = replace(links[name], transform_to_parent=moved)
 
     def body_partials(
-        self, configuration: "Configuration", at: BodyPartials, wanted: Container[str]
+        self, configuration: Configuration, at: BodyPartials, wanted: Container[str]
     ) -> Iterator[tuple[str, Array]]:
         offsets = {link: each for link, each in self._offsets.items() if any(name in wanted for name in each.names)}
         if not offsets:
@@ -56,7 +53,7 @@ class JointOrigins(MassModel):
             blocks = zip(offset.names, (own[:, :3], own[:, 3:]), strict=True)
             yield from ((name, block) for name, block in blocks if name in wanted)
 
-    def displacements(self, trajectory: "Trajectory", link: str, nodes: Array) -> Partials:
+    def displacements(self, trajectory: Trajectory, link: str, nodes: Array) -> Partials:
         found = Partials()
         for each in self.setup.robot.ancestry(link):
             if (offset := self._offsets.get(each.name)) and any(

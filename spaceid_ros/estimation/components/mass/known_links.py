@@ -3,20 +3,18 @@
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from spaceid_ros.estimation.dynamics.component import Setup
 from spaceid_ros.estimation.dynamics.mass_model import MassModel
+from spaceid_ros.estimation.dynamics.shooting import Configuration
 from spaceid_ros.estimation.dynamics.variables import AXES, Constant, Values, Variable
 from spaceid_ros.model import inertial
 from spaceid_ros.model.body_partials import BodyPartials
 from spaceid_ros.model.robot import Link
 from spaceid_ros.model.spatial import Array
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.shooting import Configuration
 
 GROUP = "known links"
 _NEGLIGIBLE = 1e-3  # of the heaviest link's mass: a lighter link that is fixed to another needs no tolerance
@@ -94,7 +92,7 @@ class KnownLinks(MassModel):
             links[link] = replace(links[link], linear=linear)
 
     def body_partials(
-        self, configuration: "Configuration", at: BodyPartials, wanted: Container[str]
+        self, configuration: Configuration, at: BodyPartials, wanted: Container[str]
     ) -> Iterator[tuple[str, Array]]:
         if self._differentiated[0] is not configuration.values:  # filter steps keep their linearisation point
             self._differentiated = configuration.values, {}

@@ -2,7 +2,6 @@
 
 from collections.abc import Container, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,13 +10,11 @@ from spaceid_ros.estimation.dynamics.component import Linear, Setup
 from spaceid_ros.estimation.dynamics.floating_base import MOMENTUM, POSITION, VELOCITY
 from spaceid_ros.estimation.dynamics.mass_model import MassModel
 from spaceid_ros.estimation.dynamics.partials import Partials
+from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
 from spaceid_ros.estimation.dynamics.variables import Constant, ProcessNoise, Restart, State, Values, Variable
 from spaceid_ros.model import inertial
 from spaceid_ros.model.body_partials import BodyPartials
 from spaceid_ros.model.spatial import Array, skew
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
 
 _SPENT = "spent_impulse"
 _USE = "propellant_use"
@@ -70,12 +67,12 @@ class Propellant(MassModel):
     def process_noises(self) -> Iterator[ProcessNoise]:
         yield ProcessNoise(_SURPLUS, _scatter_sigmas, "the propellant used", _SCATTER, _SCATTER)
 
-    def added_terms(self, configuration: "Configuration") -> Array:
+    def added_terms(self, configuration: Configuration) -> Array:
         change = np.r_[self._by_use @ configuration.values[_USE], np.zeros(6)]
         return configuration.state(_SPENT) * change
 
     def body_partials(
-        self, configuration: "Configuration", at: BodyPartials, wanted: Container[str]
+        self, configuration: Configuration, at: BodyPartials, wanted: Container[str]
     ) -> Iterator[tuple[str, Array]]:
         by_use = np.vstack([self._by_use, np.zeros((6, 10))])
         if _SPENT in wanted:
@@ -83,7 +80,7 @@ class Propellant(MassModel):
         if _USE in wanted:
             yield _USE, at.of_terms(by_use) * configuration.state(_SPENT, at.instants)[:, 0]
 
-    def increments(self, trajectory: "Trajectory") -> dict[str, Linear]:
+    def increments(self, trajectory: Trajectory) -> dict[str, Linear]:
         span = trajectory.span
         ends = span.lasts
         body = trajectory.body.select(ends)
@@ -113,6 +110,6 @@ class Propellant(MassModel):
         return Linear(by_use @ values[_USE], Partials({_USE: by_use, _SPENT: by_spent}))
 
 
-def _scatter_sigmas(trajectory: "Trajectory") -> dict[str, Array]:
+def _scatter_sigmas(trajectory: Trajectory) -> dict[str, Array]:
     """The surplus is white noise, so a longer interval averages more of it away."""
     return {_SURPLUS: 1 / np.sqrt(np.maximum(trajectory.span.durations, 1e-3))[:, None]}

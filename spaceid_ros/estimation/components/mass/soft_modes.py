@@ -7,19 +7,17 @@ That mass is the fit's own: in kilograms, a mode's ringing would reward the fit 
 """
 
 from collections.abc import Container, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from spaceid_ros.estimation.dynamics.component import Extra, Linear, Setup
 from spaceid_ros.estimation.dynamics.mass_model import MassModel
 from spaceid_ros.estimation.dynamics.partials import Partials
+from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
 from spaceid_ros.estimation.dynamics.variables import Constant, ProcessNoise, State, Variable, random_walk
 from spaceid_ros.model.body_partials import BodyPartials
 from spaceid_ros.model.spatial import Array, apply, cross, transposed
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
 
 MOST_RINGING = 0.03  # rad/s; a part that sways more is no soft mode, but an outside force
 MOST_MASS = 0.3  # the same for each entry of K
@@ -87,7 +85,7 @@ class SoftModes(MassModel):
         for names in self._modes:
             yield ProcessNoise(names.state, random_walk(**{names.state: 1.0}), "the soft modes", highest=_MOST_WALK)
 
-    def swaying_terms(self, trajectory: "Trajectory") -> Array:
+    def swaying_terms(self, trajectory: Trajectory) -> Array:
         arm = -trajectory.centre
         swing = cross(trajectory.rate, arm) - trajectory.centre_velocity
         velocity = trajectory.velocity + apply(trajectory.rotation, swing)
@@ -96,7 +94,7 @@ class SoftModes(MassModel):
         return np.sum([self._motion(trajectory, names)[:, :16] for names in self._modes], axis=0)
 
     def _response(
-        self, configuration: "Configuration", names: Names, change: tuple[float, float] = (0, 0)
+        self, configuration: Configuration, names: Names, change: tuple[float, float] = (0, 0)
     ) -> tuple[complex, Array, Array]:
         """Return a mode's pole, and its free and forced response. `change` is to its frequency and damping."""
         span = configuration.span
@@ -109,7 +107,7 @@ class SoftModes(MassModel):
         kicks = configuration.memo[self] * (np.expm1(exponents) / exponents / decay[1:])[:, None]
         return pole, decay, decay[:, None] * (span.accumulated(kicks.real) + 1j * span.accumulated(kicks.imag))
 
-    def _motion(self, configuration: "Configuration", names: Names, change: tuple[float, float] = (0, 0)) -> Array:
+    def _motion(self, configuration: Configuration, names: Names, change: tuple[float, float] = (0, 0)) -> Array:
         """Return a mode's sixteen terms and twelve states at each node."""
         pole, decay, forced = self._response(configuration, names, change)
         start = configuration.state(names.state)
@@ -117,7 +115,7 @@ class SoftModes(MassModel):
         states = decay[:, None] * (start[:, :6] + 1j * start[:, 6:]) - forced @ effective_mass
         return self._outputs(states[:, :, None], pole, configuration)[:, :, 0]
 
-    def _outputs(self, complex_states: Array, pole: complex, configuration: "Configuration") -> Array:
+    def _outputs(self, complex_states: Array, pole: complex, configuration: Configuration) -> Array:
         """Return the terms and the real states for columns of z: (nodes, 6, k) gives (nodes, 28, k)."""
         moment = configuration.rigid_terms[:, 0, None, None] * self._radius
         rates = (pole * complex_states).imag / pole.imag
@@ -129,7 +127,7 @@ class SoftModes(MassModel):
         found[:, 22:] = complex_states.imag
         return found
 
-    def _linearised(self, configuration: "Configuration", names: Names) -> Linear:
+    def _linearised(self, configuration: Configuration, names: Names) -> Linear:
         if names not in configuration.memo:
             value = self._motion(configuration, names)
             pole, decay, forced = self._response(configuration, names)
@@ -142,13 +140,13 @@ class SoftModes(MassModel):
         return configuration.memo[names]
 
     def body_partials(
-        self, configuration: "Configuration", at: BodyPartials, wanted: Container[str]
+        self, configuration: Configuration, at: BodyPartials, wanted: Container[str]
     ) -> Iterator[tuple[str, Array]]:
         for names in self._modes if self in configuration.memo else ():
             partials = self._linearised(configuration, names).partials
             yield from ((name, at.of_terms(partials[name][at.instants, :16])) for name in names if name in wanted)
 
-    def increments(self, trajectory: "Trajectory") -> dict[str, Linear]:
+    def increments(self, trajectory: Trajectory) -> dict[str, Linear]:
         ends = trajectory.span.lasts
         found = {}
         for names in self._modes:

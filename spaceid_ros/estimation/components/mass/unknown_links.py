@@ -2,7 +2,6 @@
 
 from collections.abc import Container, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,13 +9,11 @@ from spaceid_ros.estimation.dynamics.bodies import variable_of
 from spaceid_ros.estimation.dynamics.component import Linear
 from spaceid_ros.estimation.dynamics.mass_model import MassModel
 from spaceid_ros.estimation.dynamics.partials import Partials
+from spaceid_ros.estimation.dynamics.shooting import Configuration
 from spaceid_ros.estimation.dynamics.variables import Constant, Values, Variable
 from spaceid_ros.model.body_partials import BodyPartials
 from spaceid_ros.model.robot import Link
 from spaceid_ros.model.spatial import Array
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.shooting import Configuration
 
 LINEAR_LABELS = ("m", "mx", "my", "mz", "xx", "xy", "xz", "yy", "yz", "zz")
 _VAGUE = 1e4  # times the robot's size: a prior sigma that says nothing, yet keeps the arithmetic finite
@@ -35,7 +32,7 @@ class UnknownLinks(MassModel):
             links[link] = replace(links[link], linear=values[variable_of(link)])
 
     def body_partials(
-        self, configuration: "Configuration", at: BodyPartials, wanted: Container[str]
+        self, configuration: Configuration, at: BodyPartials, wanted: Container[str]
     ) -> Iterator[tuple[str, Array]]:
         for link in self.settings.identify:
             yield variable_of(link), at.of_link(link, np.eye(10))

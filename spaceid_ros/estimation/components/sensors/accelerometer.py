@@ -1,7 +1,6 @@
 """An accelerometer."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,13 +10,11 @@ from spaceid_ros.estimation.components.sensors.frame import MOUNT_LIMITS, Frame
 from spaceid_ros.estimation.components.sensors.triad import LEAST_WALK, Triad
 from spaceid_ros.estimation.dynamics.component import Extra, Linear, Setup
 from spaceid_ros.estimation.dynamics.sensor import Residual, Sensor
+from spaceid_ros.estimation.dynamics.shooting import Trajectory
 from spaceid_ros.estimation.dynamics.variables import ProcessNoise, Variable, random_walk
 from spaceid_ros.model import orbit
 from spaceid_ros.model.spatial import apply
 from spaceid_ros.signals.span import Readings
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.shooting import Trajectory
 
 _SETTLING = 3.0  # times the lag's tolerance, after which a switched thruster has reached its thrust
 
@@ -55,7 +52,7 @@ class Accelerometer(Sensor):
         sigmas = random_walk(**{self._triad.walk: 1.0})
         yield ProcessNoise(self._triad.walk, sigmas, "the walk of the accelerometer's bias", walk, walk)
 
-    def predict(self, trajectory: "Trajectory", channel: str, readings: Readings) -> Residual:
+    def predict(self, trajectory: Trajectory, channel: str, readings: Readings) -> Residual:
         span = trajectory.span
         nodes = readings.node
         now = Frame(trajectory, channel, nodes, self._mount)

@@ -1,7 +1,6 @@
 """A sensor of attitude alone, such as a star tracker."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,16 +8,14 @@ from spaceid_ros.estimation.components.offset import Offset
 from spaceid_ros.estimation.components.sensors.frame import MOUNT_LIMITS, Frame
 from spaceid_ros.estimation.dynamics.component import Setup
 from spaceid_ros.estimation.dynamics.floating_base import ANY_ATTITUDE
+from spaceid_ros.estimation.dynamics.initialisation import Start
 from spaceid_ros.estimation.dynamics.partials import Partials
 from spaceid_ros.estimation.dynamics.sensor import Observed, Residual, Sensor, differenced
+from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
 from spaceid_ros.estimation.dynamics.variables import State, Variable
 from spaceid_ros.model.spatial import EYE, Array, exp, log, middle_rotation, transposed
 from spaceid_ros.signals.robust import FIRST_GUESS_READINGS
 from spaceid_ros.signals.span import Readings
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.initialisation import Start
-    from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
 
 _REFERENCE = "attitude_reference"
 
@@ -48,7 +45,7 @@ class StarTracker(Sensor):
         if not self._sets_world:
             yield State(_REFERENCE, "rad", ANY_ATTITUDE, diffuse=True, rotation=True)
 
-    def predict(self, trajectory: "Trajectory", channel: str, readings: Readings) -> Residual:
+    def predict(self, trajectory: Trajectory, channel: str, readings: Readings) -> Residual:
         frame = Frame(trajectory, channel, readings.node, self._mount)
         rotation, partials = frame.attitude
         measured = readings.value
@@ -58,18 +55,18 @@ class StarTracker(Sensor):
         to_frame = transposed(rotation)
         return Residual(log(to_frame @ measured), to_frame @ partials, frame.own_rate.value)
 
-    def _in_reference(self, configuration: "Configuration") -> Observed | None:
+    def _in_reference(self, configuration: Configuration) -> Observed | None:
         if not (readings := configuration.span.readings.get("attitude")):
             return None
         return Observed(readings.node, readings.value @ transposed(configuration.mount("attitude").rotation))
 
-    def base_rotations(self, configuration: "Configuration") -> Observed | None:
+    def base_rotations(self, configuration: Configuration) -> Observed | None:
         return self._in_reference(configuration) if self._sets_world else None
 
-    def base_rates(self, configuration: "Configuration") -> Observed | None:
+    def base_rates(self, configuration: Configuration) -> Observed | None:
         return differenced(self._in_reference(configuration), configuration.span.clock)
 
-    def initialise(self, start: "Start") -> None:
+    def initialise(self, start: Start) -> None:
         seen = self._in_reference(start.configuration)
         if self._sets_world or seen is None or start.silence("attitude") < np.inf:
             return

@@ -1,7 +1,6 @@
 """A camera that watches a free target."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,16 +8,14 @@ from spaceid_ros.estimation.components.offset import Offset
 from spaceid_ros.estimation.components.sensors.frame import MOUNT_LIMITS, Frame
 from spaceid_ros.estimation.dynamics.component import Extra, Linear, Setup
 from spaceid_ros.estimation.dynamics.floating_base import ANY_ATTITUDE, POSITION, VELOCITY
+from spaceid_ros.estimation.dynamics.initialisation import Start
 from spaceid_ros.estimation.dynamics.partials import Partials
 from spaceid_ros.estimation.dynamics.sensor import Observed, Residual, Sensor, differenced
+from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
 from spaceid_ros.estimation.dynamics.variables import Constant, ProcessNoise, State, Variable, random_walk
 from spaceid_ros.model.spatial import EYE, apply, cross, exp, left_jacobian, log, middle_rotation, skew, transposed
 from spaceid_ros.signals.robust import FIRST_GUESS_READINGS, median
 from spaceid_ros.signals.span import Readings
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.initialisation import Start
-    from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
 
 _RANGE = "camera_range"
 _ATTITUDE = "target_attitude"
@@ -73,14 +70,14 @@ class Camera(Sensor):
     def process_noises(self) -> Iterator[ProcessNoise]:
         yield ProcessNoise("tumble", random_walk(**{_SPIN: 1.0}), "the target's tumbling")
 
-    def increments(self, trajectory: "Trajectory") -> dict[str, Linear]:
+    def increments(self, trajectory: Trajectory) -> dict[str, Linear]:
         seconds = trajectory.span.durations
         return {
             state: Linear(seconds[:, None] * trajectory.knot(rate), Partials({rate: EYE}).scaled(seconds))
             for state, rate in ((_ATTITUDE, _SPIN), (TARGET_CENTRE, _VELOCITY))
         }
 
-    def predict(self, trajectory: "Trajectory", channel: str, readings: Readings) -> Residual:
+    def predict(self, trajectory: Trajectory, channel: str, readings: Readings) -> Residual:
         nodes = readings.node
         camera = Frame(trajectory, channel, nodes, self._mount)
         to_camera = transposed(camera.attitude.value)
@@ -106,14 +103,14 @@ class Camera(Sensor):
         slope = scale * apply(to_camera, closing - cross(camera.angular_velocity.value, sight))
         return Residual(readings.value - scale * seen, partials, slope)
 
-    def base_rates(self, configuration: "Configuration") -> Observed | None:
+    def base_rates(self, configuration: Configuration) -> Observed | None:
         """Return the base's angular velocity as the sightings show it, if the target does not turn."""
         if not (seen := configuration.span.readings.get("camera_orientation")):
             return None
         in_target = transposed(configuration.mount("camera_orientation").rotation @ seen.value)
         return differenced(Observed(seen.node, in_target), configuration.span.clock)
 
-    def initialise(self, start: "Start") -> None:
+    def initialise(self, start: Start) -> None:
         span = start.span
         if start.afresh or ("camera_position" in span.readings and start.silence("camera_position") > _MEMORY):
             self._find_target(start)
@@ -121,7 +118,7 @@ class Camera(Sensor):
         start.knots(_ATTITUDE)[:] = log(exp(times * start.knots(_SPIN)) @ exp(start.knots(_ATTITUDE)))
         start.knots(TARGET_CENTRE)[:] += times * start.knots(_VELOCITY)
 
-    def _find_target(self, start: "Start") -> None:
+    def _find_target(self, start: Start) -> None:
         configuration = start.configuration
         start.knots(_SPIN)[:] = 0.0
         start.knots(_MARKER)[:] = 0.0

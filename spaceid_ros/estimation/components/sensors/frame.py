@@ -1,18 +1,15 @@
 """The motion of a frame on the robot, with derivatives. Every sensor is written in terms of it."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spaceid_ros.estimation.components.offset import Offset
 from spaceid_ros.estimation.dynamics.component import Linear
 from spaceid_ros.estimation.dynamics.partials import Partials, Quantity
+from spaceid_ros.estimation.dynamics.shooting import Trajectory
 from spaceid_ros.model.kinematics import frame_motion
 from spaceid_ros.model.spatial import EYE, Array, apply, cross, skew, times, transposed
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.shooting import Trajectory
 
 MOUNT_LIMITS = 0.5, 0.3  # m and rad: a sensor that is further off is in another frame
 _TURN, _SHIFT, _TURN_RATE, _SHIFT_RATE = np.eye(12).reshape(4, 3, 12)  # pick the parts of a twist
@@ -21,7 +18,7 @@ _TURN, _SHIFT, _TURN_RATE, _SHIFT_RATE = np.eye(12).reshape(4, 3, 12)  # pick th
 class Frame:
     """The frame of a channel's sensor at some nodes. `mount` is its unknown offset from where the URDF has it."""
 
-    def __init__(self, trajectory: "Trajectory", channel: str, nodes: Array, mount: Offset | None = None) -> None:
+    def __init__(self, trajectory: Trajectory, channel: str, nodes: Array, mount: Offset | None = None) -> None:
         link, transform_to_link = trajectory.span.frames[channel]
         if mount is not None:
             transform_to_link = transform_to_link @ mount.transform(trajectory.values)

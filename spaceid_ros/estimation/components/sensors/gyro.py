@@ -1,19 +1,16 @@
 """A gyro."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from spaceid_ros.devices.imu import GYRO_SCALE
 from spaceid_ros.estimation.components.sensors.frame import Frame
 from spaceid_ros.estimation.components.sensors.triad import LEAST_WALK, Triad
 from spaceid_ros.estimation.dynamics.component import Extra
 from spaceid_ros.estimation.dynamics.sensor import Observed, Residual, Sensor, slope_between_readings
+from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
 from spaceid_ros.estimation.dynamics.variables import ProcessNoise, Variable, random_walk
 from spaceid_ros.model.spatial import apply
 from spaceid_ros.signals.span import Readings
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
 
 _MOST_GROWTH = 10.0  # of the bias's walk: a quicker one would hide a wrong model
 
@@ -44,12 +41,12 @@ class Gyro(Sensor):
         sigmas = random_walk(**{self._triad.walk: 1.0})
         yield ProcessNoise(self._triad.walk, sigmas, "the walk of the gyro's bias", walk, highest)
 
-    def predict(self, trajectory: "Trajectory", channel: str, readings: Readings) -> Residual:
+    def predict(self, trajectory: Trajectory, channel: str, readings: Readings) -> Residual:
         rate = Frame(trajectory, channel, readings.node).own_rate
         predicted, partials = self._triad.reading(trajectory, readings.node, rate)
         return Residual(readings.value - predicted, partials, slope_between_readings(trajectory, readings, predicted))
 
-    def base_rates(self, configuration: "Configuration") -> Observed | None:
+    def base_rates(self, configuration: Configuration) -> Observed | None:
         if not (readings := configuration.span.readings.get("gyro")):
             return None
         mount = configuration.mount("gyro")

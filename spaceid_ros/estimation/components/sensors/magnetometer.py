@@ -6,7 +6,6 @@ attitude sensor nor an orbit is needed.
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,17 +16,14 @@ from spaceid_ros.estimation.components.sensors.frame import Frame
 from spaceid_ros.estimation.components.sensors.triad import LEAST_WALK, SCALE_LIMIT, Triad
 from spaceid_ros.estimation.dynamics.component import Extra, Linear
 from spaceid_ros.estimation.dynamics.effector import Effector, Load, LoadPartials
+from spaceid_ros.estimation.dynamics.initialisation import Start
 from spaceid_ros.estimation.dynamics.partials import Partials, Quantity
 from spaceid_ros.estimation.dynamics.sensor import Residual, Sensor
-from spaceid_ros.estimation.dynamics.shooting import between
+from spaceid_ros.estimation.dynamics.shooting import Midpoints, Trajectory, between
 from spaceid_ros.estimation.dynamics.variables import AXES, Constant, ProcessNoise, Scope, State, Variable, random_walk
 from spaceid_ros.model.spatial import EYE, Array, apply, cross, norm, skew
 from spaceid_ros.signals.robust import FIRST_GUESS_READINGS, running_median
 from spaceid_ros.signals.span import Readings, Span
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.initialisation import Start
-    from spaceid_ros.estimation.dynamics.shooting import Midpoints, Trajectory
 
 _CHANNEL = "magnetic_field"
 _FIELD = "field"  # in the world, as the magnetometer's mean scale has it
@@ -41,7 +37,7 @@ _DIPOLE_PER_KG = 0.05  # A m²: wide, since a prior that binds would take a smal
 _AXIAL_FIELD = 2e-7  # T at 1 m along a dipole of 1 A m²: μ₀ / 2π
 
 
-def _field(at: "Midpoints") -> Linear:
+def _field(at: Midpoints) -> Linear:
     """Return the true field in each step, in world axes.
 
     One that has never been read is held at zero. Left free, it would explain any torque on a robot of any size.
@@ -53,7 +49,7 @@ def _field(at: "Midpoints") -> Linear:
     return Linear(field, partials.scaled(factor * (norm(field) > _UNREAD)))
 
 
-def magnetic_load(at: "Midpoints", dipole: Array) -> Load:
+def magnetic_load(at: Midpoints, dipole: Array) -> Load:
     """Return the torque m × B on a dipole that is given in base axes."""
     if _FIELD not in at.memo:
         at.memo[_FIELD] = _field(at).value
@@ -61,7 +57,7 @@ def magnetic_load(at: "Midpoints", dipole: Array) -> Load:
     return Load(torque, np.zeros_like(torque))
 
 
-def magnetic_partials(at: "Midpoints", dipole: Array) -> tuple[Array, Partials]:
+def magnetic_partials(at: Midpoints, dipole: Array) -> tuple[Array, Partials]:
     """Return that torque's derivative by the dipole, and those by all else."""
     field, d_field = _field(at)
     across = skew(apply(at.rotation, dipole))
@@ -100,19 +96,19 @@ class MagneticField(Effector):
         floor = _STRENGTH * _PACE**1.5
         yield ProcessNoise("change of the field", random_walk(**{_FIELD_RATE: 1.0}), "the field's changes", floor)
 
-    def increments(self, trajectory: "Trajectory") -> dict[str, Linear]:
+    def increments(self, trajectory: Trajectory) -> dict[str, Linear]:
         seconds = trajectory.span.durations
         change = seconds[:, None] * trajectory.knot(_FIELD_RATE)
         return {_FIELD: Linear(change, Partials({_FIELD_RATE: EYE}).scaled(seconds))}
 
-    def load(self, at: "Midpoints") -> Load:
+    def load(self, at: Midpoints) -> Load:
         return magnetic_load(at, self._dipole(at))
 
-    def load_partials(self, at: "Midpoints") -> LoadPartials:
+    def load_partials(self, at: Midpoints) -> LoadPartials:
         by_dipole, partials = magnetic_partials(at, self._dipole(at))
         return LoadPartials(partials + Partials({_DIPOLE: by_dipole}), Partials())
 
-    def _dipole(self, at: "Midpoints") -> Array:
+    def _dipole(self, at: Midpoints) -> Array:
         return np.broadcast_to(at.values[_DIPOLE], at.centre.shape)
 
 
@@ -150,7 +146,7 @@ class Magnetometer(Sensor):
         sigmas = random_walk(**{self._triad.walk: 1.0})
         yield ProcessNoise(self._triad.walk, sigmas, "the walk of the magnetometer's bias", walk, walk)
 
-    def predict(self, trajectory: "Trajectory", channel: str, readings: Readings) -> Residual:
+    def predict(self, trajectory: Trajectory, channel: str, readings: Readings) -> Residual:
         nodes = readings.node
         frame = Frame(trajectory, channel, nodes)
         elapsed = trajectory.span.elapsed[nodes, None]
@@ -170,7 +166,7 @@ class Magnetometer(Sensor):
         slope = frame.in_own_axes(Linear(rate, Partials())).value - cross(frame.own_rate.value, seen.value)
         return Residual(readings.value - predicted, partials, slope)
 
-    def initialise(self, start: "Start") -> None:
+    def initialise(self, start: Start) -> None:
         span = start.span
         is_new = start.silence(_CHANNEL) == np.inf
         if not (readings := span.readings.get(_CHANNEL)) or not (is_new or len(span) > 1):

@@ -1,23 +1,20 @@
 """Odometry: the pose and the twist of one tracked frame."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spaceid_ros.estimation.components.offset import Offset
 from spaceid_ros.estimation.components.sensors.frame import MOUNT_LIMITS, Frame
 from spaceid_ros.estimation.dynamics.component import Linear, Setup
+from spaceid_ros.estimation.dynamics.initialisation import Start
 from spaceid_ros.estimation.dynamics.sensor import Observed, Residual, Sensor, differenced, slope_between_readings
+from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
 from spaceid_ros.estimation.dynamics.variables import Constant, Scope, Variable
 from spaceid_ros.model import orbit
 from spaceid_ros.model.spatial import Array, apply, cross, log, norm, skew, transposed
 from spaceid_ros.signals.robust import median
 from spaceid_ros.signals.span import Readings, Span
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.initialisation import Start
-    from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
 
 _ERROR_TIME = 1.0  # s for which the errors of a built odometry last
 _TWIST_DELAY = "twist_delay"
@@ -57,7 +54,7 @@ class Pose(_Odometry):
     def orienting(self) -> tuple[str, ...]:
         return ("orientation",)
 
-    def predict(self, trajectory: "Trajectory", channel: str, readings: Readings) -> Residual:
+    def predict(self, trajectory: Trajectory, channel: str, readings: Readings) -> Residual:
         frame = Frame(trajectory, channel, readings.node, self._mount)
         to_world = self._to_world(trajectory.span, readings)
         if channel == "orientation":
@@ -68,16 +65,16 @@ class Pose(_Odometry):
         slope = frame.velocity.value - cross(orbit.frame_rate(self.settings.orbit), position)
         return Residual(apply(to_world, readings.value) - position, partials, slope)
 
-    def base_rotations(self, configuration: "Configuration") -> Observed | None:
+    def base_rotations(self, configuration: Configuration) -> Observed | None:
         if not (readings := configuration.span.readings.get("orientation")):
             return None
         to_world = self._to_world(configuration.span, readings) @ readings.value
         return Observed(readings.node, to_world @ transposed(configuration.mount("orientation").rotation))
 
-    def base_rates(self, configuration: "Configuration") -> Observed | None:
+    def base_rates(self, configuration: Configuration) -> Observed | None:
         return differenced(self.base_rotations(configuration), configuration.span.clock)
 
-    def centre_motion(self, start: "Start") -> tuple[Array | None, Array | None]:
+    def centre_motion(self, start: Start) -> tuple[Array | None, Array | None]:
         span = start.span
         if not (readings := span.readings.get("position")):
             return None, None
@@ -114,7 +111,7 @@ class Twist(_Odometry):
                 _TWIST_DELAY, "s", _TWIST_DELAY_SIGMA, ("",), source="the sensors' delays", scope=Scope.RECORDING
             )
 
-    def predict(self, trajectory: "Trajectory", channel: str, readings: Readings) -> Residual:
+    def predict(self, trajectory: Trajectory, channel: str, readings: Readings) -> Residual:
         frame = Frame(trajectory, channel, readings.node, self._mount)
         frame_rate = orbit.frame_rate(self.settings.orbit)
         noise: Array | float = 0.0
@@ -138,13 +135,13 @@ class Twist(_Odometry):
         slope = slope_between_readings(trajectory, readings, vector.value)
         return Residual(measured - vector.value, vector.partials, slope, noise)
 
-    def base_rates(self, configuration: "Configuration") -> Observed | None:
+    def base_rates(self, configuration: Configuration) -> Observed | None:
         if not (self._in_body and (readings := configuration.span.readings.get("angular_velocity"))):
             return None
         mount = configuration.mount("angular_velocity")
         return Observed(readings.node, apply(mount.rotation, readings.value) - mount.angular_velocity)
 
-    def centre_motion(self, start: "Start") -> tuple[Array | None, Array | None]:
+    def centre_motion(self, start: Start) -> tuple[Array | None, Array | None]:
         if not (readings := start.span.readings.get("linear_velocity")):
             return None, None
         axes = self._to_world(start.span, readings)

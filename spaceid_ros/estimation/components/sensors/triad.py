@@ -1,17 +1,14 @@
 """The errors of a three-axis sensor."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spaceid_ros.estimation.dynamics.component import Extra, Linear
 from spaceid_ros.estimation.dynamics.partials import Partials
+from spaceid_ros.estimation.dynamics.shooting import Trajectory
 from spaceid_ros.estimation.dynamics.variables import AXES, Constant, Restart, Scope, State, Values, Variable
 from spaceid_ros.model.spatial import EYE, Array
-
-if TYPE_CHECKING:
-    from spaceid_ros.estimation.dynamics.shooting import Trajectory
 
 LEAST_WALK = 1e-3  # of the bias's prior sigma, per √s
 _ROWS, _COLUMNS = np.nonzero(1 - EYE)
@@ -69,7 +66,7 @@ class Triad:
         matrix[_ROWS, _COLUMNS] = values[self._misalignment]
         return matrix
 
-    def reading(self, trajectory: "Trajectory", nodes: Array, true: Linear) -> Linear:
+    def reading(self, trajectory: Trajectory, nodes: Array, true: Linear) -> Linear:
         """Return what the sensor reads of a vector in its axes."""
         matrix = self._matrix(trajectory.values)
         partials = matrix @ true.partials + Partials({self.scale: EYE * true.value[:, None]})
