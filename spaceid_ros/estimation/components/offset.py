@@ -1,6 +1,6 @@
 """A small unknown shift and turn of a frame: the error of a joint's origin, or of a sensor's mount."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -35,6 +35,10 @@ class Offset:
             self.names, ("m", "rad"), self._sigmas, self._limits, (self._shifted, self._turned), strict=True
         ):
             yield Constant(name, unit, sigma, source=self._what, group=self._group, describe=describe, limit=limit)
+
+    def is_among(self, variables: Container[str]) -> bool:
+        """Say whether the shift or the turn is one of these variables."""
+        return any(name in variables for name in self.names)
 
     def transform(self, values: Values) -> Array:
         """Return the transform from the real frame to the URDF's."""

@@ -27,7 +27,7 @@ class Setup(NamedTuple):
 
     robot: Robot
     settings: Settings
-    guess: Array  # π of the unknown links
+    guesses: dict[str, Array]  # π of each unknown link
     sizes: Array  # the order of magnitude of each entry of the whole robot's π
     actuators: tuple[Actuator, ...]  # those that the settings list or that have fired
     modes: tuple[Mode, ...]  # the soft modes that the settings list or that have been found

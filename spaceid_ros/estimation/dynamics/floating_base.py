@@ -41,14 +41,15 @@ class FloatingBase(Component):
         for name, state, unit in (("turning slip", ATTITUDE, "rad/s"), ("shifting slip", POSITION, "m/s")):
             yield ProcessNoise(
                 name,
-                partial(_while_joints_move, state),
+                state,
                 source="joint motion that the encoders miss",
+                sigmas=partial(_while_joints_move, state),
                 symptom="The base's pose moves otherwise than its rates say",
                 unit=unit,
             )
 
 
-def _while_joints_move(state: str, trajectory: "Trajectory") -> dict[str, Array]:
+def _while_joints_move(state: str, trajectory: "Trajectory") -> Array:
     span = trajectory.span
     moving = np.logical_or.reduceat(span.velocities.any(axis=1), span.firsts)
-    return {state: np.sqrt(span.durations * moving)[:, None] * trajectory.body.free(is_angular=state == ATTITUDE)}
+    return np.sqrt(span.durations * moving)[:, None] * trajectory.body.free(is_angular=state == ATTITUDE)

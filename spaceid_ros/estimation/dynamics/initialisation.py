@@ -1,6 +1,7 @@
 """First values for the states of new shooting intervals, read straight off the sensors."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -75,11 +76,10 @@ class Start:
         self._problem = problem
         self._constants = constants
         self._last_seen = last_seen
-        self._configuration: Configuration | None = None
         self.all_knots = np.tile(before, (len(span), 1))
         self.restart_sigma = np.full(self.all_knots.shape, np.nan)
         self.restart_mean = np.zeros(self.all_knots.shape)
-        self._rotation: Array | None = None
+        self.rotation = exp(self.knots(ATTITUDE))[span.interval]  # the base's at each node, roughly
         if afresh or len(span) > 1:
             self._guess_motion(before)
         for state in problem.states if afresh else ():
@@ -88,19 +88,10 @@ class Start:
         for component in problem.components:
             component.initialise(self)
 
-    @property
+    @cached_property
     def configuration(self) -> Configuration:
         """The robot at the present constants."""
-        if self._configuration is None:
-            self._configuration = Configuration(self._problem, self.span, self._constants)
-        return self._configuration
-
-    @property
-    def rotation(self) -> Array:
-        """The base's rotation at each node, roughly."""
-        if self._rotation is None:
-            return exp(self.knots(ATTITUDE))[self.span.interval]
-        return self._rotation
+        return Configuration(self._problem, self.span, self._constants)
 
     def knots(self, name: str) -> Array:
         """Return a view of one state in every knot."""
@@ -129,9 +120,9 @@ class Start:
             attitude[index + 1] = attitude[index] @ turn
         rotation = attitude[span.interval] @ exp(rates[span.interval] * span.elapsed[:, None])
         correction = self._attitude_correction(rotation)
-        self._rotation = correction[span.interval] @ rotation
+        self.rotation = correction[span.interval] @ rotation
         self.knots(ATTITUDE)[:] = log(correction @ attitude)
-        momentum = apply(self._rotation, self.configuration.body.momentum(rates[span.interval]))
+        momentum = apply(self.rotation, self.configuration.body.momentum(rates[span.interval]))
         self.knots(MOMENTUM)[:] = np.add.reduceat(momentum, span.firsts) / span.lengths[:, None]
         if self.afresh:
             shown = [sensor.centre_motion(self) for sensor in self._problem.sensors]

@@ -62,9 +62,8 @@ class InputNoise:
         poses = np.repeat(span.positions[span.firsts], self._probes, axis=0)
         probes = replace(span, positions=poses, velocities=errors.reshape(len(poses), joints))
         self._probed = Configuration(self._problem, probes, trajectory.constants)
-        self._body = self._probed.body
-        self._recoil = self._body.angular_velocity(np.zeros(3))
-        effects = {Quantity.RATE: self._recoil, Quantity.CENTRE_VELOCITY: self._body.centre_velocity}
+        self._recoil = self._probed.body.angular_velocity(np.zeros(3))
+        effects = {Quantity.RATE: self._recoil, Quantity.CENTRE_VELOCITY: self._probed.body.centre_velocity}
         for name, partials in rates.items():
             intervals = span.interval[span.readings[name].node]
             errors = sum(
@@ -90,9 +89,8 @@ class InputNoise:
         tolerance = self._problem.settings.tolerance
         play = [2 * tolerance.sigma("joint_backlash", name=joint.name) for joint in self._problem.robot.joints]
         accelerations = np.diff(span.velocities, axis=0) / np.where(span.steps, span.steps, np.inf)[:-1, None]
-        overall = (span.velocities[span.lasts] - span.velocities[span.firsts]) / np.maximum(span.durations, 1e-3)[
-            :, None
-        ]
+        gained = span.velocities[span.lasts] - span.velocities[span.firsts]
+        overall = gained / np.maximum(span.durations, 1e-3)[:, None]
         steady = np.minimum(abs(accelerations), _CHATTER * abs(overall)[span.interval[:-1]])
         reversing = abs(span.velocities[:-1]) < _REVERSAL * steady
         return np.vstack([reversing, reversing[-1:]]) * np.square(play) / (2 * _REVERSAL)
@@ -115,8 +113,7 @@ class InputNoise:
             bandwidth = np.minimum(self._rates(name), span.joint_rate)  # the error has no power beyond the joints' rate
             along = apply(transposed(directions), np.square(weights[name]))
             np.add.at(information, intervals, along * bandwidth[intervals, None])
-        pushed = (
-            apply(self._body.inverse_inertia, self._recoil) * (information.ravel() * self._smoothing_share)[:, None]
-        )
+        shares = information.ravel() * self._smoothing_share
+        pushed = apply(self._probed.body.inverse_inertia, self._recoil) * shares[:, None]
         d_momentum = self._probed.body_partials(problem.constant_place, self._recoil)[MOMENTUM]
         return np.einsum("icn,ni->c", d_momentum, pushed)

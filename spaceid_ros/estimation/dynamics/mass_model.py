@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 class MassModel(Component):
     """A way in which the robot differs from its URDF."""
 
-    follows_motion = False  # it has `swaying_terms`
-
     def build(self, links: dict[str, Link], values: Values) -> None:
         """Replace the links that these values of the constants change."""
 
@@ -26,14 +24,14 @@ class MassModel(Component):
         """Return what it adds to the rigid robot's momentum terms: (nodes, 16)."""
         return 0.0
 
-    def swaying_terms(self, trajectory: "Trajectory") -> Array | float:
+    def swaying_terms(self, trajectory: "Trajectory") -> Array | None:
         """Return what it adds to the terms as it follows this motion of the rigid robot, in proportion to its mass."""
-        return 0.0
+        return None
 
     def body_partials(
         self, configuration: "Configuration", at: BodyPartials, wanted: Container[str]
     ) -> Iterator[tuple[str, Array]]:
-        """Yield the whole robot's derivative by each of its variables that is `wanted`, as `at` gives them."""
+        """Yield the whole robot's derivative by its variables, as `at` gives them. It may skip those not `wanted`."""
         yield from ()
 
     def displacements(self, trajectory: "Trajectory", link: str, nodes: Array) -> Partials:

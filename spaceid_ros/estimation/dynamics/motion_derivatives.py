@@ -85,9 +85,8 @@ class MotionDerivatives:
         span = self._span
         d_gains = d_direct.copy()
         for quantity in (each for each in self._of_motion if each in load):
-            d_gains = _added(
-                d_gains, (span.steps[:-1, None, None] * load[quantity]) @ between(self._of_motion[quantity])
-            )
+            by_quantity = span.steps[:-1, None, None] * load[quantity]
+            d_gains = _added(d_gains, by_quantity @ between(self._of_motion[quantity]))
         return self._from_start(state, span.accumulated(d_gains))
 
     def _from_start(self, state: str, derivative: Array) -> Array:

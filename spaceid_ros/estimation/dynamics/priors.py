@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from spaceid_ros.errors import InputError
 from spaceid_ros.model import inertial
 from spaceid_ros.model.robot import Robot
-from spaceid_ros.model.spatial import Array
+from spaceid_ros.model.spatial import Array, block_diagonal
 from spaceid_ros.settings import PARAMETER_NAMES, Settings
 
 _FIXED = 1e-7  # the relative sigma of a value that the user has fixed
@@ -57,12 +56,9 @@ class SeenShape:
         centre_rows = np.column_stack([np.eye(10)[1:4], self.seen.centre - values[1:4]])
         by_inertia = (np.eye(6) - np.outer(shape, _TRACE)) / trace
         shape_rows = np.column_stack([np.zeros((6, 4)), by_inertia, self.seen.shape - shape])
-        return np.vstack([self._whitening[0] @ centre_rows, self._whitening[1] @ shape_rows])
-
-    @cached_property
-    def _whitening(self) -> list[Array]:
         shape_covariance = self.seen.shape_covariance + _LEAST_SHAPE_SIGMA**2 * np.eye(6)
-        return [np.linalg.inv(np.linalg.cholesky(each)) for each in (self.seen.centre_covariance, shape_covariance)]
+        covariance = block_diagonal([self.seen.centre_covariance, shape_covariance])
+        return np.linalg.solve(np.linalg.cholesky(covariance), np.vstack([centre_rows, shape_rows]))
 
 
 BodyPrior = StatedValue | SeenShape

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -42,26 +42,18 @@ def _joined(parts: Iterable[Array]) -> Array:
     return np.concatenate([np.zeros(0), *parts])
 
 
-class Kinds(NamedTuple):
-    """The components that a problem may have."""
-
-    sensors: Sequence[type[Sensor]]
-    effectors: Sequence[type[Effector]]
-    mass_models: Sequence[type[MassModel]]
-
-
 class Problem:
     """The states x, which each shooting interval has its own values of, and the constants θ.
 
     A Jacobian has the columns of x and then those of θ. `place` gives a variable's entries in its own vector.
-    The unknown links' π come last in θ, at `bodies`.
+    The unknown links' π come last in θ, at `bodies`. Of the `kinds`, it has those that the settings call for.
     """
 
     def __init__(
         self,
         robot: Robot,
         settings: Settings,
-        kinds: Kinds,
+        kinds: Sequence[type[Component]],
         actuators: Sequence[Actuator] | None = None,
         modes: Sequence[Mode] = (),
     ) -> None:
@@ -70,7 +62,8 @@ class Problem:
         self.settings = settings
         self.kinds = kinds
         self.links = settings.identify
-        self.guess = _joined(first_guess(robot, robot.links[name].linear) for name in self.links)
+        guesses = {name: first_guess(robot, robot.links[name].linear) for name in self.links}
+        self.guess = _joined(guesses.values())
         self.stated = stated_values(robot, settings)
         self.rest_basis = self.basis(np.zeros((1, len(robot.joints))))[0]
         system = terms_of(self.rest_basis, self.guess)[:10]
@@ -80,10 +73,11 @@ class Problem:
         listed = (actuator for device in settings.commanded for actuator in device.actuators)
         self.actuators = tuple(listed if actuators is None else actuators)
         self.modes = tuple(modes or map(Mode, settings.modes.frequencies))
-        setup = Setup(robot, settings, self.guess, self.sizes, self.actuators, self.modes)
-        self.sensors = [each for kind in kinds.sensors if (each := kind(setup)).is_used()]
-        self.effectors = [effector for kind in kinds.effectors if (effector := kind(setup)).is_used()]
-        self.mass_models = [model for kind in kinds.mass_models if (model := kind(setup)).is_used()]
+        setup = Setup(robot, settings, guesses, self.sizes, self.actuators, self.modes)
+        used = [each for kind in kinds if (each := kind(setup)).is_used()]
+        self.sensors = [each for each in used if isinstance(each, Sensor)]
+        self.effectors = [each for each in used if isinstance(each, Effector)]
+        self.mass_models = [each for each in used if isinstance(each, MassModel)]
         self._base = FloatingBase(setup)
         settings.require_a_sensor()
         self.components: list[Component] = [*self.mass_models, self._base, *self.effectors, *self.sensors]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from spaceid_ros.estimation.dynamics.component import Component, Extra
+from spaceid_ros.estimation.dynamics.component import Component, Extra, Setup
 from spaceid_ros.estimation.dynamics.partials import Partials
 from spaceid_ros.estimation.dynamics.variables import Constant, Scope, Variable
 from spaceid_ros.model.spatial import Array, log, transposed
@@ -42,28 +42,21 @@ class Sensor(Component):
     wander: ClassVar[float] = 2.0  # times its noise, by which it may err slowly without that being a misfit
     needs_close_start: ClassVar[bool] = False  # its derivatives mislead a fit that is still far from the answer
     needs_short_start: ClassVar[bool] = False  # its states can be initialised only from a fit of a few seconds
+    orienting: tuple[str, ...] = ()  # the channels of this sensor that see the world's axes
+    error_time = 0.0  # s for which its errors are taken to last at least
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._device = getattr(self.settings, self.section)
+        # The prior sigmas of the constants whose sum is the delay of its stamps, where that is unknown.
+        self.delays = {f"{self.section}_delay": _DELAY_SIGMA} if self._device.delay is None else {}
 
     def is_used(self) -> bool:
-        return bool(getattr(self.settings, self.section).topics)
-
-    @property
-    def delays(self) -> tuple[str, ...]:
-        """The constants whose sum is the delay of its stamps, where that is unknown."""
-        return (f"{self.section}_delay",) if getattr(self.settings, self.section).delay is None else ()
-
-    @property
-    def orienting(self) -> tuple[str, ...]:
-        """The channels of this sensor that see the world's axes."""
-        return ()
-
-    @property
-    def error_time(self) -> float:
-        """How long its errors are taken to last at least, in s."""
-        return 0.0
+        return bool(self._device.topics)
 
     def variables(self) -> Iterator[Variable]:
-        for name in self.delays[:1]:
-            yield Constant(name, "s", _DELAY_SIGMA, ("",), source="the sensors' delays", scope=Scope.RECORDING)
+        for name, sigma in self.delays.items():
+            yield Constant(name, "s", sigma, ("",), source="the sensors' delays", scope=Scope.RECORDING)
 
     def extras(self) -> Iterator[Extra]:
         yield from (Extra(name, (name,)) for name in self.delays)

@@ -15,7 +15,6 @@ from spaceid_ros.model.body_partials import MASS, BodyPartials
 from spaceid_ros.model.kinematics import FrameMotion, Kinematics
 from spaceid_ros.model.momentum import Centroidal, carried_moments, terms_of_moments
 from spaceid_ros.model.spatial import Array, apply, cross, exp, transposed
-from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.span import Span
 
 if TYPE_CHECKING:
@@ -55,12 +54,12 @@ class Configuration:
         """The robot about its centre of mass, at each node."""
         return Centroidal(self.terms_at_rest, self.problem.settings.table.enabled)
 
-    @cached_property
+    @property
     def centre(self) -> Array:
         """The centre of mass in the base frame. On a table its height plays no part, and is zero."""
         return self.body.centre * self.body.free_axes
 
-    @cached_property
+    @property
     def centre_velocity(self) -> Array:
         """The rate of change of `centre`."""
         return self.body.centre_velocity * self.body.free_axes
@@ -82,7 +81,8 @@ class Configuration:
         found = np.zeros((at.rows, max((each.stop for each in columns.values()), default=0), at.count))
         for model in self.problem.mass_models:
             for name, block in model.body_partials(self, at, columns):
-                found[:, columns[name]] = block
+                if name in columns:
+                    found[:, columns[name]] = block
         if self.swaying_terms is not None:  # they grow with the mass
             own_mass = self.body.mass[nodes] - self._anchor
             found += at.of_terms(self.swaying_terms[nodes, :, None]) * found[MASS] / own_mass
@@ -96,18 +96,16 @@ class Configuration:
 class Trajectory(Configuration):
     """The motion from each interval's start state in `knots`. `restarted` marks the entries that start afresh there."""
 
-    def __init__(
-        self, problem: "Problem", span: Span, constants: Array, knots: Array, restarted: Array | None = None
-    ) -> None:
+    def __init__(self, problem: "Problem", span: Span, constants: Array, knots: Array, restarted: Array) -> None:
         super().__init__(problem, span, constants)
         self.knots = knots
-        self._restarted = np.zeros(knots.shape, bool) if restarted is None else restarted
+        self._restarted = restarted
         anchored = self.terms_at_rest
         self._anchor = sum(each.anchor for each in problem.effectors)
         anchored[:, 0] += self._anchor
         self._integrate(anchored)
-        if following := [model for model in problem.mass_models if model.follows_motion]:
-            self.swaying_terms = np.asarray(sum(model.swaying_terms(self) for model in following))
+        if swaying := [terms for model in problem.mass_models if (terms := model.swaying_terms(self)) is not None]:
+            self.swaying_terms = np.asarray(sum(swaying))
             self._integrate(self.terms + self.swaying_terms)
 
     def knot(self, name: str) -> Array:
@@ -126,8 +124,6 @@ class Trajectory(Configuration):
         span = self.span
         self.terms = terms
         self.body = Centroidal(self.terms, self.problem.settings.table.enabled)
-        self.centre = self.body.centre * self.body.free_axes
-        self.centre_velocity = self.body.centre_velocity * self.body.free_axes
         start = exp(self.knot(ATTITUDE))[span.interval]
         self.rotation = start
         self._move(np.zeros((len(start), 6)))
@@ -170,6 +166,7 @@ class Midpoints:
         self.values = trajectory.values
         self.wanted = trajectory.problem.column  # the variables whose derivatives count
         self.body = Centroidal(between(trajectory.terms), trajectory.body.planar)
+        self.clock = between(trajectory.span.clock)  # s since the timeline began
         self.centre = between(trajectory.centre)
         self.centre_velocity = between(trajectory.centre_velocity)
         self.memo: dict[object, Any] = {}  # what an effector has worked out that the motion does not change
@@ -183,16 +180,6 @@ class Midpoints:
         self.rate = between(trajectory.rate)
         self.position = between(trajectory.position)
         self.velocity = between(trajectory.velocity)
-
-    @property
-    def clock(self) -> Array:
-        """The seconds since the timeline began."""
-        return between(self.span.clock)
-
-    @property
-    def stamps(self) -> Array:
-        """The stamps, in seconds."""
-        return between(self.span.stamps / SECOND)
 
     def state(self, name: str) -> Array:
         """Return a state at the start of each step's interval."""

@@ -73,24 +73,29 @@ class State(Variable):
     correlation_time: float = np.inf  # s: infinite for a random walk, and zero for white noise
 
 
+def random_walk(trajectory: "Trajectory") -> Array:
+    """Return the sigma of each interval's step, for a walk of one per √s."""
+    return np.sqrt(trajectory.span.durations)[:, None]
+
+
+def white_noise(trajectory: "Trajectory") -> Array:
+    """Return the sigma of each interval's mean, for a density of one per √Hz. A longer one averages more away."""
+    return 1 / np.sqrt(np.maximum(trajectory.span.durations, 1e-3))[:, None]
+
+
 @dataclass(frozen=True, eq=False)
 class ProcessNoise:
-    """White noise that drives some states. Its level rises from `floor` as far as the marginal likelihood asks."""
+    """White noise that drives a state. Its level rises from `floor` as far as the marginal likelihood asks.
+
+    Unless `sigmas` says otherwise, the state walks by that level per √s.
+    """
 
     name: str
-    sigmas: Callable[["Trajectory"], dict[str, Array]]  # at unit level, by state: (intervals, 1 or its size)
+    state: str
     source: str  # what the error budget calls it
     floor: float = 0.0
     highest: float = np.inf
+    sigmas: Callable[["Trajectory"], Array] = random_walk  # at unit level: (intervals, 1 or the state's size)
     symptom: str = ""  # what it means if it has to absorb much of the motion; empty if that is no misfit
-    unit: str = ""  # of its first state or, where that is a random walk, of that state's rate
+    unit: str = ""  # of its state or, where that is a random walk, of that state's rate
     allowed: float = 0.0  # the rms size, in that unit, that is never a misfit
-
-
-def random_walk(**sizes: float) -> Callable[["Trajectory"], dict[str, Array]]:
-    """Return the `sigmas` of a process noise that makes each named state walk by its size per √s."""
-
-    def sigmas(trajectory: "Trajectory") -> dict[str, Array]:
-        return {name: size * np.sqrt(trajectory.span.durations)[:, None] for name, size in sizes.items()}
-
-    return sigmas

@@ -134,7 +134,7 @@ def _process_noise(fit: Fit, motion: _Liveliness) -> Iterator[_Unexplained]:
     for noise in problem.process_noises:
         if not noise.symptom or fit.tuning.evidence.get(noise.name, 0.0) <= CERTAIN:
             continue
-        name = next(iter(noise.sigmas(linearisation.trajectory)))
+        name = noise.state
         place = problem.place[name]
         if next(each for each in problem.states if each.name == name).correlation_time < np.inf:
             own = fit.tuning.levels[noise.name] * linearisation.unit_sigmas[noise.name][:, place]

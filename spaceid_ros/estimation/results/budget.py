@@ -15,7 +15,6 @@ from spaceid_ros.settings import PARAMETER_NAMES
 
 Budget = dict[str, dict[str, dict[str, float]]]  # by link, parameter and source: its share of the variance
 _LEAST_SHARE = 0.01  # of a variance: a smaller source is not worth listing
-_READINGS_AT_A_TIME = 200  # each has a copy of its interval's states, for every value
 _UNSEEN = "changes too recent to have shown"
 _EARLIER = "the noise of earlier data"
 
@@ -59,17 +58,15 @@ def error_budget(solution: Solution, fit: Fit | None) -> Budget:
 def _noise_parts(fit: Fit, gains: Array) -> dict[str, Array]:
     """Move the constants by `gains`, let the states follow, and see which readings and process noises resist."""
     linearisation = fit.linearisation
-    size = linearisation.problem.state_count
     smoothed = fit.forward.smoothed(np.vstack([gains, np.zeros(gains.shape[1])]))
-    padded = np.vstack([np.zeros((size, gains.shape[1])), gains])  # with rows for the states
     parts = {}
     for name, jacobian in linearisation.jacobians.items():
         squares = np.zeros(gains.shape[1])
         intervals = linearisation.intervals(name)
-        for first in range(0, len(jacobian), _READINGS_AT_A_TIME):
-            some = slice(first, first + _READINGS_AT_A_TIME)
-            change = times(jacobian[some], padded) + jacobian[some, :, :size] @ smoothed.changes[intervals[some]]
-            squares += np.square(change * fit.weighted[name].weights[some, :, None]).sum(axis=(0, 1))
+        for interval in np.unique(intervals):
+            own = intervals == interval
+            change = times(jacobian[own], np.vstack([smoothed.changes[interval], gains]))
+            squares += np.square(change * fit.weighted[name].weights[own, :, None]).sum(axis=(0, 1))
         parts[f"the noise of the {name.replace('_', ' ')} readings"] = squares
     sigmas = np.maximum(linearisation.process_sigmas(fit.tuning.levels), 1e-300)
     for noise in linearisation.problem.process_noises:

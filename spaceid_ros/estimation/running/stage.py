@@ -115,7 +115,7 @@ class WindowStage:
         before = dict(shifts)
         for sensor in solution.problem.sensors if solution.converged and not solution.verdict.is_diagnosed else ():
             if sensor.delays and sensor.section in shifts:
-                entry = solution.problem.place[sensor.delays[0]].start
+                entry = solution.problem.place[next(iter(sensor.delays))].start
                 delay = float(np.clip(solution.constants[entry], -_MOST_SHIFT, _MOST_SHIFT))
                 sigma = np.linalg.norm(solution.posterior.factor[entry])
                 if abs(delay - shifts[sensor.section] / SECOND) > max(_LEAST_SHIFT, CLEAR * sigma):

@@ -107,8 +107,7 @@ class Linearisation:
         found = {}
         for noise in self.problem.process_noises:
             found[noise.name] = np.zeros(self.batch.knots.shape)
-            for state, sigmas in noise.sigmas(self.trajectory).items():
-                found[noise.name][:, self.problem.place[state]] = sigmas
+            found[noise.name][:, self.problem.place[noise.state]] = noise.sigmas(self.trajectory)
         return found
 
     def process_sigmas(self, levels: Levels) -> Array:

@@ -1,6 +1,7 @@
 """The constants' posterior: what the data say, with the tolerances and the user's priors."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,30 +13,30 @@ from spaceid_ros.estimation.solver.triangular import back_substituted, inverse, 
 from spaceid_ros.model.spatial import Array
 
 
+@dataclass(frozen=True, eq=False)
 class Posterior:
     """`sigma` is the prior sigma of each entry of θ. The bodies' `priors` are linearised at the `estimate` of θ."""
 
-    def __init__(
-        self, problem: Problem, belief: Belief, sigma: Array, priors: Sequence[BodyPrior], estimate: Array
-    ) -> None:
-        self.problem = problem
-        self.belief = belief
-        self.sigma = sigma
-        self.priors = priors
-        self.estimate = estimate
-        tolerances = np.column_stack([np.diag(1 / sigma), (problem.nominal - belief.constants) / sigma])
-        self.without_priors = updated(belief.root, tolerances, rows_are_upper=True)
+    problem: Problem
+    belief: Belief
+    sigma: Array
+    priors: Sequence[BodyPrior]
+    estimate: Array
 
     def with_sigma(self, sigma: Array) -> "Posterior":
         """Return the posterior under other tolerances."""
-        return Posterior(self.problem, self.belief, sigma, self.priors, self.estimate)
+        return replace(self, sigma=sigma)
 
     def at(self, estimate: Array) -> "Posterior":
         """Return the same posterior, with the bodies' priors linearised elsewhere."""
-        moved = object.__new__(Posterior)
-        names = ("problem", "belief", "sigma", "priors", "without_priors")
-        vars(moved).update({name: getattr(self, name) for name in names}, estimate=estimate)
-        return moved
+        return replace(self, estimate=estimate)
+
+    @cached_property
+    def without_priors(self) -> Array:
+        """The square root of the cost of the data and the tolerances, about the belief's constants."""
+        offsets = self.problem.nominal - self.belief.constants
+        tolerances = np.column_stack([np.diag(1 / self.sigma), offsets / self.sigma])
+        return updated(self.belief.root, tolerances, rows_are_upper=True)
 
     @cached_property
     def root(self) -> Array:

@@ -1,13 +1,13 @@
 """Actuators whose gain, direction and lag are known only to a tolerance."""
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from spaceid_ros.devices.base.commanded import Actuator
-from spaceid_ros.estimation.dynamics.component import Extra
+from spaceid_ros.estimation.dynamics.component import Extra, Setup
 from spaceid_ros.estimation.dynamics.effector import Effector
 from spaceid_ros.estimation.dynamics.partials import Partials
 from spaceid_ros.estimation.dynamics.shooting import Midpoints
@@ -43,19 +43,15 @@ class Commanded(Effector):
     common_limit: ClassVar[float] = _GAIN_LIMIT
     prefix: ClassVar[str] = ""  # of its constants' names, since two devices may use one link
 
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.lag = f"{self.gives}_lag"  # the names of the constants that its actuators share
+        self._common = f"{self.prefix}common_gain"
+
     @property
     def tolerances(self) -> Tolerances:
         """Its tolerances, under these settings."""
         raise NotImplementedError
-
-    @property
-    def lag(self) -> str:
-        """The name of the constant that is its lag."""
-        return f"{self.gives}_lag"
-
-    @property
-    def _common(self) -> str:
-        return f"{self.prefix}common_gain"
 
     def _gain(self, actuator: Actuator) -> str:
         return f"{self.prefix}{actuator.name}.gain"
@@ -112,10 +108,6 @@ class Commanded(Effector):
                 limit=_DIRECTION_LIMIT,
             )
 
-    @cached_property
-    def _constants(self) -> list[str]:
-        return [each.name for each in self.variables()]
-
     def extras(self) -> Iterator[Extra]:
         yield Extra(self.lag, (self.lag,))
         for actuator in self.setup.actuators_of(self.section):
@@ -133,7 +125,7 @@ class Commanded(Effector):
     def delivered_partials(self, at: Midpoints, mapping: Array) -> Partials:
         """Return the derivatives by its constants of `mapping`, a matrix for each step, times what is `delivered`."""
         total = Partials()
-        is_wanted = any(name in at.wanted for name in self._constants)
+        is_wanted = any(each.name in at.wanted for each in self.variables())
         for steps, _, partials in self._each(at, with_partials=True) if is_wanted else ():
             for name, block in (mapping[steps] @ partials).items():
                 if name not in total:

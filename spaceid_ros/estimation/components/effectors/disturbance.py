@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from spaceid_ros.estimation.dynamics.component import Setup
 from spaceid_ros.estimation.dynamics.effector import Effector, Load, LoadPartials
 from spaceid_ros.estimation.dynamics.partials import Partials, Quantity
 from spaceid_ros.estimation.dynamics.shooting import Midpoints, Trajectory
-from spaceid_ros.estimation.dynamics.variables import ProcessNoise, State, Variable
+from spaceid_ros.estimation.dynamics.variables import ProcessNoise, State, Variable, white_noise
 from spaceid_ros.model.spatial import EYE, Array
 
 _TABLE_ANGULAR = 0.03  # rad/s² that an air bearing and its hoses may add
@@ -28,11 +29,7 @@ class Disturbance(Effector):
     angular = "angular_disturbance"
     linear = "linear_disturbance"
     kind = "random"
-
-    @property
-    def correlation_time(self) -> float:
-        """The time over which the load stays alike, in s."""
-        return 0.0
+    correlation_time = 0.0  # s over which the load stays alike
 
     def variables(self) -> Iterator[Variable]:
         yield State(self.angular, "rad/s²", 0.0, correlation_time=self.correlation_time)
@@ -47,9 +44,10 @@ class Disturbance(Effector):
         ):
             yield ProcessNoise(
                 f"{self.kind} {load}",
-                partial(self._sigmas, state),
+                state,
                 source=f"a {self.kind} outside {load}",
                 floor=self._floor(state),
+                sigmas=partial(self._sigmas, state),
                 symptom=f"The {momentum} momentum changes without thrust to explain it",
                 unit=unit,
                 allowed=size,
@@ -58,13 +56,9 @@ class Disturbance(Effector):
     def _floor(self, state: str) -> float:
         return 0.0
 
-    def _sigmas(self, state: str, trajectory: Trajectory) -> dict[str, Array]:
+    def _sigmas(self, state: str, trajectory: Trajectory) -> Array:
         """The level is a spectral density, per √Hz."""
-        return {
-            state: 1
-            / np.sqrt(np.maximum(trajectory.span.durations, 1e-3))[:, None]
-            * trajectory.body.free(state == self.angular)
-        }
+        return white_noise(trajectory) * trajectory.body.free(state == self.angular)
 
     def load(self, at: Midpoints) -> Load | None:
         angular = at.state(self.angular)
@@ -89,20 +83,17 @@ class SlowDisturbance(Disturbance):
     linear = "slow_linear_disturbance"
     kind = "slowly varying"
 
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.correlation_time = _TABLE_TIME if self.settings.table.enabled else _ORBIT_TIME
+
     def is_used(self) -> bool:
         return self.settings.table.enabled or self.settings.orbit.is_given
-
-    @property
-    def correlation_time(self) -> float:
-        return _TABLE_TIME if self.settings.table.enabled else _ORBIT_TIME
 
     def _floor(self, state: str) -> float:
         return _ORBIT_TORQUE if state == self.angular and self.settings.orbit.position else 0.0
 
-    def _sigmas(self, state: str, trajectory: Trajectory) -> dict[str, Array]:
+    def _sigmas(self, state: str, trajectory: Trajectory) -> Array:
         """The level is the load's rms size."""
         renewed = np.sqrt(-np.expm1(-2 * trajectory.span.durations / self.correlation_time))
-        return {
-            state: np.where(trajectory.restarts(state), 1.0, renewed)[:, None]
-            * trajectory.body.free(state == self.angular)
-        }
+        return np.where(trajectory.restarts(state), 1.0, renewed)[:, None] * trajectory.body.free(state == self.angular)

@@ -3,10 +3,11 @@
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.dynamics.effector import Effector, Load, LoadPartials
 from spaceid_ros.estimation.dynamics.partials import Partials, Quantity
-from spaceid_ros.estimation.dynamics.shooting import Midpoints
+from spaceid_ros.estimation.dynamics.shooting import Midpoints, between
 from spaceid_ros.model import orbit
 from spaceid_ros.model.momentum import times_tensor
 from spaceid_ros.model.spatial import Array, apply, cross, skew, transposed
+from spaceid_ros.signals.samples import SECOND
 
 
 class GravityGradient(Effector):
@@ -28,7 +29,7 @@ class GravityGradient(Effector):
     def _field(self, at: Midpoints) -> tuple[Array, Array]:
         """Return the zenith in world axes, and 3 μ / r³."""
         if self not in at.memo:
-            zenith, gradient = orbit.gravity_field(self.settings.orbit, at.stamps, at.clock)
+            zenith, gradient = orbit.gravity_field(self.settings.orbit, between(at.span.stamps / SECOND), at.clock)
             at.memo[self] = zenith, 3 * gradient
         return at.memo[self]
 

@@ -38,23 +38,21 @@ class Thrusters(Commanded):
         """Yield the noise of the thrust.
 
         A built valve's thrust varies from pulse to pulse, and on a table also slowly, with its tank's pressure.
-
         Each level is that error as a part of the thrust.
         """
-        slow = SlowDisturbance(self.setup)
-        for kind in [Disturbance(self.setup), *[slow] * self.settings.table.enabled] * bool(
-            self.settings.tolerance.level
-        ):
+        if not self.settings.tolerance.level:
+            return
+        kinds = (Disturbance, SlowDisturbance) if self.settings.table.enabled else (Disturbance,)
+        for kind in (each(self.setup) for each in kinds):
             for state, is_angular in ((kind.angular, True), (kind.linear, False)):
                 name = f"{kind.kind} error of the thrusters' {'torque' if is_angular else 'force'}"
-                sigmas = partial(_pulse_sigmas, state, is_angular, kind.correlation_time)
-                yield ProcessNoise(name, sigmas, f"a {name}", highest=_MOST_PULSE_ERROR)
+                sigmas = partial(_pulse_sigmas, is_angular, kind.correlation_time)
+                yield ProcessNoise(name, state, f"a {name}", highest=_MOST_PULSE_ERROR, sigmas=sigmas)
 
     def passing_errors(self, trajectory: Trajectory) -> dict[Quantity, Array]:
         """Return the errors of the momentum that pass soon after a switch.
 
         The lag is right in the impulse that a switch has given in the end, but not in how it builds up.
-
         A step ΔF leaves an error of about ΔF τ exp(−t / τ) in the momentum, whether the lag τ is a delay or a rise.
         """
         span = trajectory.span
@@ -65,9 +63,8 @@ class Thrusters(Commanded):
         steps = np.zeros((len(span.steps), 6))
         for firing in span.firings_of(_DEVICE).values():
             force = apply(firing.axes, firing.slope[:, :3])
-            steps += np.hstack(
-                [force, apply(firing.axes, firing.slope[:, 3:]) + cross(firing.place - body.centre, force)]
-            )
+            torque = apply(firing.axes, firing.slope[:, 3:]) + cross(firing.place - body.centre, force)
+            steps += np.hstack([force, torque])
         steps *= span.steps[:, None]
         left = np.zeros_like(steps)
         for back in range(1, min(_SETTLING_NODES, len(steps))):
@@ -101,7 +98,7 @@ class Thrusters(Commanded):
         return LoadPartials(torque, acceleration)
 
 
-def _pulse_sigmas(state: str, is_angular: bool, seconds: float, trajectory: Trajectory) -> dict[str, Array]:
+def _pulse_sigmas(is_angular: bool, seconds: float, trajectory: Trajectory) -> Array:
     """Return the acceleration that each interval's thrust gives, with its actuators added as independent errors.
 
     A force errs in its torque too, by a lever of about the robot's radius of gyration.
@@ -115,4 +112,4 @@ def _pulse_sigmas(state: str, is_angular: bool, seconds: float, trajectory: Traj
             size = np.hypot(size * np.sqrt(body.mass / body.mean_moment), norm(firing.level[:, 3:]) / body.mean_moment)
         squares += (np.add.reduceat(size * span.steps, span.firsts) / np.maximum(span.durations, 1e-3)) ** 2
     renewed = -np.expm1(-2 * span.durations / seconds) if seconds else 1.0
-    return {state: np.sqrt(squares * renewed)[:, None] * body.free(is_angular)}
+    return np.sqrt(squares * renewed)[:, None] * body.free(is_angular)

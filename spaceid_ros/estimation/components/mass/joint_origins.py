@@ -44,20 +44,17 @@ class JointOrigins(MassModel):
     def body_partials(
         self, configuration: Configuration, at: BodyPartials, wanted: Container[str]
     ) -> Iterator[tuple[str, Array]]:
-        offsets = {link: each for link, each in self._offsets.items() if any(name in wanted for name in each.names)}
+        offsets = {link: each for link, each in self._offsets.items() if each.is_among(wanted)}
         if not offsets:
             return
         axes = np.array([offset.axes(configuration.values) for offset in offsets.values()])
         partials = at.of_joints(list(offsets), [configuration.carried[link] for link in offsets], axes)
         for offset, own in zip(offsets.values(), partials, strict=True):
-            blocks = zip(offset.names, (own[:, :3], own[:, 3:]), strict=True)
-            yield from ((name, block) for name, block in blocks if name in wanted)
+            yield from zip(offset.names, (own[:, :3], own[:, 3:]), strict=True)
 
     def displacements(self, trajectory: Trajectory, link: str, nodes: Array) -> Partials:
         found = Partials()
         for each in self.setup.robot.ancestry(link):
-            if (offset := self._offsets.get(each.name)) and any(
-                name in trajectory.problem.column for name in offset.names
-            ):
+            if (offset := self._offsets.get(each.name)) and offset.is_among(trajectory.problem.column):
                 found += offset.displacements(trajectory.kinematics.origin(each.name, nodes), trajectory.values)
         return found

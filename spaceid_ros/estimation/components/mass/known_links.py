@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spaceid_ros.estimation.components.mass.unknown_links import LINEAR_LABELS
 from spaceid_ros.estimation.dynamics.component import Setup
 from spaceid_ros.estimation.dynamics.mass_model import MassModel
 from spaceid_ros.estimation.dynamics.shooting import Configuration
@@ -18,9 +19,7 @@ from spaceid_ros.model.spatial import Array
 
 GROUP = "known links"
 _NEGLIGIBLE = 1e-3  # of the heaviest link's mass: a lighter link that is fixed to another needs no tolerance
-_PARTS = ("mass", "centre", "inertia")
-_INERTIA_LABELS = ("xx", "xy", "xz", "yy", "yz", "zz")
-_LIMITS = {"mass": 0.5, "centre": 1.0, "inertia": 2.0}  # as parts of their sizes
+_LIMITS = {"mass": 0.5, "centre": 1.0, "inertia": 2.0}  # of a link's constants, as parts of their sizes
 
 
 class _Errors(NamedTuple):
@@ -43,29 +42,21 @@ class KnownLinks(MassModel):
         links = setup.robot.links
         lightest = _NEGLIGIBLE * max(link.linear[0] for link in links.values())
         stated = {each.name for each in self.settings.tolerance.own}
-        self._nominal = {
-            name: inertial.to_values(link.linear)
-            for name, link in links.items()
-            if name not in self.settings.identify
-            and link.linear[0] > 0
-            and (link.joint or link.linear[0] > lightest or name in stated)
-        }
-        self._nominal = {
-            name: values
-            for name, values in self._nominal.items()
-            if any(self.settings.tolerance.sigma(f"link_{part}", name=name) for part in _PARTS)
-        }
-        self._wheel_axes = {
-            name: link.joint.axis
-            for name, link in links.items()
-            if link.joint and link.joint.name in setup.robot.wheels
-        }
-        self._errors = {
-            name: _wheel_errors(values, self._wheel_axes[name]) if name in self._wheel_axes else _link_errors(values)
-            for name, values in self._nominal.items()
-        }
-        self._effects = {name: np.hstack([each.effect for each in own.values()]) for name, own in self._errors.items()}
-        self._differentiated: tuple[Values, dict[str, Array]] = {}, {}  # the last values, and each link's directions
+        self._nominal: dict[str, Array] = {}
+        self._errors: dict[str, dict[str, _Errors]] = {}  # by link and part
+        for name, link in links.items():
+            matters = link.linear[0] > 0 and (link.joint or link.linear[0] > lightest or name in stated)
+            if matters and name not in setup.guesses and any(self._sigma(name, part) for part in _LIMITS):
+                self._nominal[name] = values = inertial.to_values(link.linear)
+                axis = self._wheel_axis(name)
+                self._errors[name] = _link_errors(values) if axis is None else _wheel_errors(values, axis)
+
+    def _sigma(self, link: str, part: str) -> float:
+        return self.settings.tolerance.sigma(f"link_{part}", name=link)
+
+    def _wheel_axis(self, link: str) -> Array | None:
+        joint = self.setup.robot.links[link].joint
+        return joint.axis if joint and joint.name in self.setup.robot.wheels else None
 
     def variables(self) -> Iterator[Variable]:
         for link in self._nominal:
@@ -73,18 +64,18 @@ class KnownLinks(MassModel):
                 yield Constant(
                     f"{link}.{part}",
                     "",
-                    self.settings.tolerance.sigma(f"link_{part}", name=link),
+                    self._sigma(link, part),
                     labels,
                     source=f"the {part} of {link}",
                     group=GROUP,
                     describe=partial(self._describe, link, part),
                     limit=_LIMITS[part],
-                    follows_group=link not in self._wheel_axes,
+                    follows_group=self._wheel_axis(link) is None,
                 )
 
     def _values(self, link: str, values: Values) -> Array:
-        errors = np.concatenate([values[f"{link}.{part}"] for part in _PARTS])
-        return self._nominal[link] + self._effects[link] @ errors
+        errors = (effect @ values[f"{link}.{part}"] for part, (_, effect) in self._errors[link].items())
+        return self._nominal[link] + sum(errors)
 
     def build(self, links: dict[str, Link], values: Values) -> None:
         built = np.array([self._values(link, values) for link in self._nominal]).reshape(-1, 10)
@@ -94,23 +85,13 @@ class KnownLinks(MassModel):
     def body_partials(
         self, configuration: Configuration, at: BodyPartials, wanted: Container[str]
     ) -> Iterator[tuple[str, Array]]:
-        if self._differentiated[0] is not configuration.values:  # filter steps keep their linearisation point
-            self._differentiated = configuration.values, {}
-        directions = self._differentiated[1]
-        for link in self._nominal:
-            if any(f"{link}.{part}" in wanted for part in _PARTS):
-                if link not in directions:
-                    directions[link] = self._directions(link, configuration.values)
-                partials = at.of_link(link, directions[link])
-                stop = 0
-                for part, (labels, _) in self._errors[link].items():
-                    stop += len(labels)
-                    if f"{link}.{part}" in wanted:
-                        yield f"{link}.{part}", partials[:, stop - len(labels) : stop]
-
-    def _directions(self, link: str, values: Values) -> Array:
-        """Return the derivative of a link's π by all its constants."""
-        return inertial.linear_jacobian(self._values(link, values)) @ self._effects[link]
+        for link, errors in self._errors.items():
+            effects = {f"{link}.{part}": each.effect for part, each in errors.items() if f"{link}.{part}" in wanted}
+            if effects:
+                by_values = inertial.linear_jacobian(self._values(link, configuration.values))
+                partials = at.of_link(link, by_values @ np.hstack(list(effects.values())))
+                stops = np.cumsum([each.shape[1] for each in effects.values()])
+                yield from zip(effects, np.split(partials, stops[:-1], axis=1), strict=True)
 
     def _describe(self, link: str, part: str, values: Values) -> str:
         built = self._values(link, values)
@@ -125,8 +106,12 @@ class KnownLinks(MassModel):
 def _link_errors(values: Array) -> dict[str, _Errors]:
     moments = abs(values[[4, 7, 9]])
     products = np.sqrt(np.outer(moments, moments)) * (1 + np.eye(3)) / 2
-    effects = np.split(np.diag(np.r_[inertial.sizes(values)[:4], inertial.six_terms(products)]), [1, 4], axis=1)
-    return dict(zip(_PARTS, map(_Errors, (("",), AXES, _INERTIA_LABELS), effects), strict=True))
+    effects = np.diag(np.r_[inertial.sizes(values)[:4], inertial.six_terms(products)])
+    return {
+        "mass": _Errors(("",), effects[:, :1]),
+        "centre": _Errors(AXES, effects[:, 1:4]),
+        "inertia": _Errors(LINEAR_LABELS[4:], effects[:, 4:]),
+    }
 
 
 def _wheel_errors(values: Array, axis: Array) -> dict[str, _Errors]:

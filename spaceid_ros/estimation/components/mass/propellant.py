@@ -1,7 +1,6 @@
 """The propellant that leaves the base as the thrusters fire."""
 
 from collections.abc import Container, Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +10,15 @@ from spaceid_ros.estimation.dynamics.floating_base import MOMENTUM, POSITION, VE
 from spaceid_ros.estimation.dynamics.mass_model import MassModel
 from spaceid_ros.estimation.dynamics.partials import Partials
 from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
-from spaceid_ros.estimation.dynamics.variables import Constant, ProcessNoise, Restart, State, Values, Variable
+from spaceid_ros.estimation.dynamics.variables import (
+    Constant,
+    ProcessNoise,
+    Restart,
+    State,
+    Values,
+    Variable,
+    white_noise,
+)
 from spaceid_ros.model import inertial
 from spaceid_ros.model.body_partials import BodyPartials
 from spaceid_ros.model.spatial import Array, skew
@@ -35,19 +42,13 @@ class Propellant(MassModel):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._base = setup.robot.base_link
-        links = self.settings.identify
-        linear = setup.robot.links[self._base].linear
-        if self._base in links:
-            linear = setup.guess.reshape(-1, 10)[links.index(self._base)]
-        self._values = inertial.to_values(linear)
+        values = inertial.to_values(setup.guesses.get(self._base, setup.robot.links[self._base].linear))
+        self._has_mass = values[0] > 0
+        self._by_use = inertial.linear_jacobian(values) * inertial.sizes(values) / (values[0] or 1.0)
 
     def is_used(self) -> bool:
         may_change = self._base in self.settings.identify or self.settings.tolerance.level > 0
-        return bool(self.settings.thrusters.topic and may_change and self._values[0] > 0)
-
-    @cached_property
-    def _by_use(self) -> Array:
-        return inertial.linear_jacobian(self._values) * inertial.sizes(self._values) / self._values[0]
+        return bool(self.settings.thrusters.topic and may_change and self._has_mass)
 
     def variables(self) -> Iterator[Variable]:
         sigma = _USUAL_USE * np.maximum(self.settings.tolerance.level, _LEAST_LEVELS)
@@ -65,7 +66,7 @@ class Propellant(MassModel):
         yield State(_SURPLUS, "", 0.0, ("",), correlation_time=0.0)
 
     def process_noises(self) -> Iterator[ProcessNoise]:
-        yield ProcessNoise(_SURPLUS, _scatter_sigmas, "the propellant used", _SCATTER, _SCATTER)
+        yield ProcessNoise(_SURPLUS, _SURPLUS, "the propellant used", _SCATTER, _SCATTER, white_noise)
 
     def added_terms(self, configuration: Configuration) -> Array:
         change = np.r_[self._by_use @ configuration.values[_USE], np.zeros(6)]
@@ -75,8 +76,7 @@ class Propellant(MassModel):
         self, configuration: Configuration, at: BodyPartials, wanted: Container[str]
     ) -> Iterator[tuple[str, Array]]:
         by_use = np.vstack([self._by_use, np.zeros((6, 10))])
-        if _SPENT in wanted:
-            yield _SPENT, at.of_terms(by_use @ configuration.values[_USE][:, None])
+        yield _SPENT, at.of_terms(by_use @ configuration.values[_USE][:, None])
         if _USE in wanted:
             yield _USE, at.of_terms(by_use) * configuration.state(_SPENT, at.instants)[:, 0]
 
@@ -108,8 +108,3 @@ class Propellant(MassModel):
         by_use = values[_SPENT] * self._by_use
         by_spent = self._by_use @ values[_USE][:, None]
         return Linear(by_use @ values[_USE], Partials({_USE: by_use, _SPENT: by_spent}))
-
-
-def _scatter_sigmas(trajectory: Trajectory) -> dict[str, Array]:
-    """The surplus is white noise, so a longer interval averages more of it away."""
-    return {_SURPLUS: 1 / np.sqrt(np.maximum(trajectory.span.durations, 1e-3))[:, None]}

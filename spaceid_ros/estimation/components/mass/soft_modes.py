@@ -15,7 +15,7 @@ from spaceid_ros.estimation.dynamics.component import Extra, Linear, Setup
 from spaceid_ros.estimation.dynamics.mass_model import MassModel
 from spaceid_ros.estimation.dynamics.partials import Partials
 from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
-from spaceid_ros.estimation.dynamics.variables import Constant, ProcessNoise, State, Variable, random_walk
+from spaceid_ros.estimation.dynamics.variables import Constant, ProcessNoise, State, Variable
 from spaceid_ros.model.body_partials import BodyPartials
 from spaceid_ros.model.spatial import Array, apply, cross, transposed
 
@@ -51,8 +51,6 @@ def names_of(index: int) -> Names:
 class SoftModes(MassModel):
     """The derivatives leave out how u depends on the other variables, which is smaller by the factor K."""
 
-    follows_motion = True
-
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._modes = [names_of(index) for index in range(len(setup.modes))]
@@ -83,7 +81,7 @@ class SoftModes(MassModel):
 
     def process_noises(self) -> Iterator[ProcessNoise]:
         for names in self._modes:
-            yield ProcessNoise(names.state, random_walk(**{names.state: 1.0}), "the soft modes", highest=_MOST_WALK)
+            yield ProcessNoise(names.state, names.state, "the soft modes", highest=_MOST_WALK)
 
     def swaying_terms(self, trajectory: Trajectory) -> Array:
         arm = -trajectory.centre
@@ -144,7 +142,7 @@ class SoftModes(MassModel):
     ) -> Iterator[tuple[str, Array]]:
         for names in self._modes if self in configuration.memo else ():
             partials = self._linearised(configuration, names).partials
-            yield from ((name, at.of_terms(partials[name][at.instants, :16])) for name in names if name in wanted)
+            yield from ((name, at.of_terms(partials[name][at.instants, :16])) for name in names)
 
     def increments(self, trajectory: Trajectory) -> dict[str, Linear]:
         ends = trajectory.span.lasts

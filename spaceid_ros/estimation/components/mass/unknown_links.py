@@ -23,7 +23,7 @@ class UnknownLinks(MassModel):
     """Each has its π as a constant. The optimiser keeps it physically possible."""
 
     def variables(self) -> Iterator[Variable]:
-        for link, guess in zip(self.settings.identify, self.setup.guess.reshape(-1, 10), strict=True):
+        for link, guess in self.setup.guesses.items():
             sigma = _VAGUE * self.setup.sizes
             yield Constant(variable_of(link), "", sigma, LINEAR_LABELS, guess, source="what the data do not show")
 

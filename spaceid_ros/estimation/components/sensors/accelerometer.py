@@ -7,11 +7,11 @@ import numpy as np
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.components.offset import Offset
 from spaceid_ros.estimation.components.sensors.frame import MOUNT_LIMITS, Frame
-from spaceid_ros.estimation.components.sensors.triad import LEAST_WALK, Triad
+from spaceid_ros.estimation.components.sensors.triad import Triad
 from spaceid_ros.estimation.dynamics.component import Extra, Linear, Setup
 from spaceid_ros.estimation.dynamics.sensor import Residual, Sensor
 from spaceid_ros.estimation.dynamics.shooting import Trajectory
-from spaceid_ros.estimation.dynamics.variables import ProcessNoise, Variable, random_walk
+from spaceid_ros.estimation.dynamics.variables import ProcessNoise, Variable
 from spaceid_ros.model import orbit
 from spaceid_ros.model.spatial import apply
 from spaceid_ros.signals.span import Readings
@@ -48,9 +48,7 @@ class Accelerometer(Sensor):
         yield from self._triad.extras()
 
     def process_noises(self) -> Iterator[ProcessNoise]:
-        walk = LEAST_WALK * self.settings.imu.acceleration_bias
-        sigmas = random_walk(**{self._triad.walk: 1.0})
-        yield ProcessNoise(self._triad.walk, sigmas, "the walk of the accelerometer's bias", walk, walk)
+        yield self._triad.process_noise(self.settings.imu.acceleration_bias)
 
     def predict(self, trajectory: Trajectory, channel: str, readings: Readings) -> Residual:
         span = trajectory.span

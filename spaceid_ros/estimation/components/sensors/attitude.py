@@ -34,10 +34,7 @@ class StarTracker(Sensor):
         radians = self.settings.tolerance.sigma("attitude_rotation")
         self._mount = Offset("attitude_mount", "the star tracker's mount", 0.0, radians, "attitude", MOUNT_LIMITS)
         self._sets_world = not self.settings.odometry.topic
-
-    @property
-    def orienting(self) -> tuple[str, ...]:
-        return self.channels if self._sets_world else ()
+        self.orienting = self.channels if self._sets_world else ()
 
     def variables(self) -> Iterator[Variable]:
         yield from super().variables()

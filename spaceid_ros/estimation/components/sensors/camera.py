@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from spaceid_ros.estimation.components.offset import Offset
 from spaceid_ros.estimation.components.sensors.frame import MOUNT_LIMITS, Frame
+from spaceid_ros.estimation.components.sensors.triad import SCALE_LIMIT
 from spaceid_ros.estimation.dynamics.component import Extra, Linear, Setup
 from spaceid_ros.estimation.dynamics.floating_base import ANY_ATTITUDE, POSITION, VELOCITY
 from spaceid_ros.estimation.dynamics.initialisation import Start
 from spaceid_ros.estimation.dynamics.partials import Partials
 from spaceid_ros.estimation.dynamics.sensor import Observed, Residual, Sensor, differenced
 from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
-from spaceid_ros.estimation.dynamics.variables import Constant, ProcessNoise, State, Variable, random_walk
+from spaceid_ros.estimation.dynamics.variables import Constant, ProcessNoise, State, Variable
 from spaceid_ros.model.spatial import EYE, apply, cross, exp, left_jacobian, log, middle_rotation, skew, transposed
 from spaceid_ros.signals.robust import FIRST_GUESS_READINGS, median
 from spaceid_ros.signals.span import Readings
@@ -23,7 +22,6 @@ _SPIN = "target_spin"
 TARGET_CENTRE = "target_centre"
 _VELOCITY = "target_velocity"
 _MARKER = "target_marker"  # from the target's centre to the frame that the camera reports, in that frame's axes
-_RANGE_LIMIT = 0.5  # a range that is further off is in another unit
 _MEMORY = 10.0  # s: a target that has not been seen for this long is taken as a new one
 _SPIN_SIGMA = 0.1  # rad/s: the prior sigma of a target that has not been seen yet, as are the next three
 _CENTRE_SIGMA = 100.0  # m about the first sighting, which says nothing
@@ -55,7 +53,7 @@ class Camera(Sensor):
             source="the camera's range",
             group="camera",
             describe=lambda values: f"the camera reads {1 + values[_RANGE][0]:.3g} of the true range",
-            limit=_RANGE_LIMIT,
+            limit=SCALE_LIMIT,
         )
         yield State(_ATTITUDE, "rad", ANY_ATTITUDE, diffuse=True, rotation=True)
         yield State(_SPIN, "rad/s", _SPIN_SIGMA)
@@ -68,7 +66,7 @@ class Camera(Sensor):
         yield Extra(_RANGE, (_RANGE,), is_gain=True)
 
     def process_noises(self) -> Iterator[ProcessNoise]:
-        yield ProcessNoise("tumble", random_walk(**{_SPIN: 1.0}), "the target's tumbling")
+        yield ProcessNoise("tumble", _SPIN, "the target's tumbling")
 
     def increments(self, trajectory: Trajectory) -> dict[str, Linear]:
         seconds = trajectory.span.durations
@@ -130,6 +128,6 @@ class Camera(Sensor):
             mount = configuration.mount("camera_position")
             in_base = mount.position - configuration.centre[seen.node] + apply(mount.rotation, seen.value)
             sight = median(apply(start.rotation[seen.node], in_base)[:FIRST_GUESS_READINGS])
-            start.knots(TARGET_CENTRE)[:] = np.asarray(start.knots(POSITION)[0]) + sight
+            start.knots(TARGET_CENTRE)[:] = start.knots(POSITION)[0] + sight
         for name in (_ATTITUDE, _SPIN, TARGET_CENTRE, _VELOCITY, _MARKER):
             start.restart(name)

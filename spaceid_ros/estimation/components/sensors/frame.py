@@ -11,7 +11,8 @@ from spaceid_ros.estimation.dynamics.shooting import Trajectory
 from spaceid_ros.model.kinematics import frame_motion
 from spaceid_ros.model.spatial import EYE, Array, apply, cross, skew, times, transposed
 
-MOUNT_LIMITS = 0.5, 0.3  # m and rad: a sensor that is further off is in another frame
+TURN_LIMIT = 0.3  # rad: a sensor that is turned further is in other axes,
+MOUNT_LIMITS = 0.5, TURN_LIMIT  # m and rad: one that is further off is in another frame
 _TURN, _SHIFT, _TURN_RATE, _SHIFT_RATE = np.eye(12).reshape(4, 3, 12)  # pick the parts of a twist
 
 
@@ -23,8 +24,9 @@ class Frame:
         if mount is not None:
             transform_to_link = transform_to_link @ mount.transform(trajectory.values)
         placement = times(trajectory.kinematics.placement(link)[nodes], transform_to_link)
-        is_free = mount is not None and any(name in trajectory.problem.column for name in mount.names)
-        twists = mount.displacements(placement, trajectory.values) if mount and is_free else Partials()
+        twists = Partials()
+        if mount is not None and mount.is_among(trajectory.problem.column):
+            twists = mount.displacements(placement, trajectory.values)
         for model in trajectory.problem.mass_models:
             twists += model.displacements(trajectory, link, nodes)
         self._twists = Partials({key: each for key, each in twists.items() if key in trajectory.problem.column})

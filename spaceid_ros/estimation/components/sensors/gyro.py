@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from spaceid_ros.devices.imu import GYRO_SCALE
 from spaceid_ros.estimation.components.sensors.frame import Frame
-from spaceid_ros.estimation.components.sensors.triad import LEAST_WALK, Triad
+from spaceid_ros.estimation.components.sensors.triad import Triad
 from spaceid_ros.estimation.dynamics.component import Extra
 from spaceid_ros.estimation.dynamics.sensor import Observed, Residual, Sensor, slope_between_readings
 from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
-from spaceid_ros.estimation.dynamics.variables import ProcessNoise, Variable, random_walk
+from spaceid_ros.estimation.dynamics.variables import ProcessNoise, Variable
 from spaceid_ros.model.spatial import apply
 from spaceid_ros.signals.span import Readings
 
@@ -36,10 +36,8 @@ class Gyro(Sensor):
 
     def process_noises(self) -> Iterator[ProcessNoise]:
         tolerance = self.settings.tolerance
-        walk = max(tolerance.sigma("gyro_bias_walk"), LEAST_WALK * self.settings.imu.bias)
-        highest = walk * _MOST_GROWTH if tolerance.level else walk
-        sigmas = random_walk(**{self._triad.walk: 1.0})
-        yield ProcessNoise(self._triad.walk, sigmas, "the walk of the gyro's bias", walk, highest)
+        growth = _MOST_GROWTH if tolerance.level else 1.0
+        yield self._triad.process_noise(self.settings.imu.bias, tolerance.sigma("gyro_bias_walk"), growth)
 
     def predict(self, trajectory: Trajectory, channel: str, readings: Readings) -> Residual:
         rate = Frame(trajectory, channel, readings.node).own_rate

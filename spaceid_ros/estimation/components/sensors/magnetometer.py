@@ -13,14 +13,14 @@ from spaceid_ros.devices.base.commanded import Actuator
 from spaceid_ros.devices.magnetometer import MAGNETOMETER_MISALIGNMENT, MAGNETOMETER_SCALE
 from spaceid_ros.devices.magnetorquers import ROD_LAG
 from spaceid_ros.estimation.components.sensors.frame import Frame
-from spaceid_ros.estimation.components.sensors.triad import LEAST_WALK, SCALE_LIMIT, Triad
+from spaceid_ros.estimation.components.sensors.triad import SCALE_LIMIT, Triad
 from spaceid_ros.estimation.dynamics.component import Extra, Linear
 from spaceid_ros.estimation.dynamics.effector import Effector, Load, LoadPartials
 from spaceid_ros.estimation.dynamics.initialisation import Start
 from spaceid_ros.estimation.dynamics.partials import Partials, Quantity
 from spaceid_ros.estimation.dynamics.sensor import Residual, Sensor
 from spaceid_ros.estimation.dynamics.shooting import Midpoints, Trajectory, between
-from spaceid_ros.estimation.dynamics.variables import AXES, Constant, ProcessNoise, Scope, State, Variable, random_walk
+from spaceid_ros.estimation.dynamics.variables import AXES, Constant, ProcessNoise, Scope, State, Variable
 from spaceid_ros.model.spatial import EYE, Array, apply, cross, norm, skew
 from spaceid_ros.signals.robust import FIRST_GUESS_READINGS, running_median
 from spaceid_ros.signals.span import Readings, Span
@@ -94,7 +94,7 @@ class MagneticField(Effector):
     def process_noises(self) -> Iterator[ProcessNoise]:
         """Yield the walk that renews the field's rate while the field turns by a radian, or a quicker one."""
         floor = _STRENGTH * _PACE**1.5
-        yield ProcessNoise("change of the field", random_walk(**{_FIELD_RATE: 1.0}), "the field's changes", floor)
+        yield ProcessNoise("change of the field", _FIELD_RATE, "the field's changes", floor)
 
     def increments(self, trajectory: Trajectory) -> dict[str, Linear]:
         seconds = trajectory.span.durations
@@ -142,9 +142,7 @@ class Magnetometer(Sensor):
         yield from (each for each in self._triad.extras() if not each.is_gain)
 
     def process_noises(self) -> Iterator[ProcessNoise]:
-        walk = LEAST_WALK * self.settings.magnetometer.bias
-        sigmas = random_walk(**{self._triad.walk: 1.0})
-        yield ProcessNoise(self._triad.walk, sigmas, "the walk of the magnetometer's bias", walk, walk)
+        yield self._triad.process_noise(self.settings.magnetometer.bias)
 
     def predict(self, trajectory: Trajectory, channel: str, readings: Readings) -> Residual:
         nodes = readings.node

@@ -10,14 +10,13 @@ from spaceid_ros.estimation.dynamics.component import Linear, Setup
 from spaceid_ros.estimation.dynamics.initialisation import Start
 from spaceid_ros.estimation.dynamics.sensor import Observed, Residual, Sensor, differenced, slope_between_readings
 from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
-from spaceid_ros.estimation.dynamics.variables import Constant, Scope, Variable
+from spaceid_ros.estimation.dynamics.variables import Variable
 from spaceid_ros.model import orbit
 from spaceid_ros.model.spatial import Array, apply, cross, log, norm, skew, transposed
 from spaceid_ros.signals.robust import median
 from spaceid_ros.signals.span import Readings, Span
 
 _ERROR_TIME = 1.0  # s for which the errors of a built odometry last
-_TWIST_DELAY = "twist_delay"
 _TWIST_DELAY_SIGMA = 0.02  # s by which a twist, which is often a filtered difference, may lag its own pose
 _USUAL_ORIENTATION_NOISE = 1e-3  # rad
 
@@ -32,10 +31,7 @@ class _Odometry(Sensor):
         metres = self.settings.tolerance.sigma("odometry_position")
         radians = self.settings.tolerance.sigma("odometry_rotation")
         self._mount = Offset("odometry_mount", "the odometry's mount", metres, radians, "odometry", MOUNT_LIMITS)
-
-    @property
-    def error_time(self) -> float:
-        return _ERROR_TIME * min(self.settings.tolerance.level, 1.0)
+        self.error_time = _ERROR_TIME * min(self.settings.tolerance.level, 1.0)
 
     def variables(self) -> Iterator[Variable]:
         yield from super().variables()
@@ -49,10 +45,7 @@ class Pose(_Odometry):
     """It reads the frame's position and orientation. The residuals are in world axes."""
 
     channels = ("orientation", "position")
-
-    @property
-    def orienting(self) -> tuple[str, ...]:
-        return ("orientation",)
+    orienting = ("orientation",)
 
     def predict(self, trajectory: Trajectory, channel: str, readings: Readings) -> Residual:
         frame = Frame(trajectory, channel, readings.node, self._mount)
@@ -92,24 +85,12 @@ class Twist(_Odometry):
 
     channels = ("angular_velocity", "linear_velocity")
 
-    @property
-    def _in_body(self) -> bool:
-        return self.settings.odometry.twist_frame == "body"
-
-    @property
-    def delays(self) -> tuple[str, ...]:
-        return (*super().delays, _TWIST_DELAY) if super().delays else ()
-
-    @property
-    def orienting(self) -> tuple[str, ...]:
-        return () if self._in_body else ("angular_velocity",)
-
-    def variables(self) -> Iterator[Variable]:
-        yield from super().variables()
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._in_body = self.settings.odometry.twist_frame == "body"
+        self.orienting = () if self._in_body else ("angular_velocity",)
         if self.delays:
-            yield Constant(
-                _TWIST_DELAY, "s", _TWIST_DELAY_SIGMA, ("",), source="the sensors' delays", scope=Scope.RECORDING
-            )
+            self.delays["twist_delay"] = _TWIST_DELAY_SIGMA
 
     def predict(self, trajectory: Trajectory, channel: str, readings: Readings) -> Residual:
         frame = Frame(trajectory, channel, readings.node, self._mount)

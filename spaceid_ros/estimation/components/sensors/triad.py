@@ -4,16 +4,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from spaceid_ros.estimation.components.sensors.frame import TURN_LIMIT
 from spaceid_ros.estimation.dynamics.component import Extra, Linear
 from spaceid_ros.estimation.dynamics.partials import Partials
 from spaceid_ros.estimation.dynamics.shooting import Trajectory
-from spaceid_ros.estimation.dynamics.variables import AXES, Constant, Restart, Scope, State, Values, Variable
+from spaceid_ros.estimation.dynamics.variables import (
+    AXES,
+    Constant,
+    ProcessNoise,
+    Restart,
+    Scope,
+    State,
+    Values,
+    Variable,
+)
 from spaceid_ros.model.spatial import EYE, Array
 
-LEAST_WALK = 1e-3  # of the bias's prior sigma, per √s
+_LEAST_WALK = 1e-3  # of the bias's prior sigma, per √s
 _ROWS, _COLUMNS = np.nonzero(1 - EYE)
 SCALE_LIMIT = 0.5  # a sensor that is further off reads in another unit
-_MISALIGNMENT_LIMIT = 0.3  # rad; or in other axes
 _ALIKE = 0.2  # of the largest error of scale: axes that differ by less share one error
 _COARSE_ERROR = 0.05  # of the scale, beyond which two decimals show it
 
@@ -29,7 +38,7 @@ class Triad:
         self.scale = f"{name}_scale"
         self._misalignment = f"{name}_misalignment"
         self._bias = f"{name}_bias"
-        self.walk = f"{name}_bias_walk"
+        self._walk = f"{name}_bias_walk"
 
     def variables(self, scale: float, misalignment: float, bias: float) -> Iterator[Variable]:
         """Yield the variables, with these prior sigmas."""
@@ -50,15 +59,20 @@ class Triad:
             source=f"{self._what}'s misalignment",
             group=self._name,
             describe=self._describe_misalignment,
-            limit=_MISALIGNMENT_LIMIT,
+            limit=TURN_LIMIT,
         )
         yield Constant(self._bias, self._unit, bias, source=f"{self._what}'s bias", scope=Scope.RECORDING)
-        yield State(self.walk, self._unit, bias, restart=Restart.GAP)
+        yield State(self._walk, self._unit, bias, restart=Restart.GAP)
+
+    def process_noise(self, bias: float, walk: float = 0.0, most_growth: float = 1.0) -> ProcessNoise:
+        """Return the walk of a bias that has this prior sigma. It may grow by a factor of `most_growth`."""
+        floor = max(walk, _LEAST_WALK * bias)
+        return ProcessNoise(self._walk, self._walk, f"the walk of {self._what}'s bias", floor, floor * most_growth)
 
     def extras(self) -> Iterator[Extra]:
         """Yield the bias and the scale."""
         for index, axis in enumerate(AXES):
-            yield Extra(f"{self._bias}.{axis}", (self._bias, self.walk), index)
+            yield Extra(f"{self._bias}.{axis}", (self._bias, self._walk), index)
             yield Extra(f"{self.scale}.{axis}", (self.scale,), index, is_gain=True)
 
     def _matrix(self, values: Values) -> Array:
@@ -72,8 +86,8 @@ class Triad:
         partials = matrix @ true.partials + Partials({self.scale: EYE * true.value[:, None]})
         partials[self._misalignment] = EYE[:, _ROWS] * true.value[:, None, _COLUMNS]
         partials[self._bias] = EYE
-        partials[self.walk] = EYE
-        bias = trajectory.values[self._bias] + trajectory.state(self.walk, nodes)
+        partials[self._walk] = EYE
+        bias = trajectory.values[self._bias] + trajectory.state(self._walk, nodes)
         return Linear(true.value @ matrix.T + bias, partials)
 
     def corrected(self, readings: Array, values: Values) -> Array:
