@@ -4,8 +4,8 @@ import importlib
 import os
 import sys
 
-SPEED = ("commands", "sysid", "recursive", "controller", "node")
-OTHERS = ("online", "soak", "telemetry", "planning")
+SPEED = ("pace", "dense", "node")
+OTHERS = ("online", "soak", "telemetry", "planning", "controller", "sysid")
 
 
 def main(names: list[str]) -> int:

@@ -16,18 +16,16 @@ from typing import Any
 import numpy as np
 
 import spaceid_ros.nodes  # noqa: F401  (makes the generated messages importable)
-from benchmarks import Row
+from benchmarks import Row, robots
 from spaceid_ros.devices.odometry import TwistSample
 from spaceid_ros.files.settings_file import settings_text
 from spaceid_ros.files.urdf_file import with_inertials
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.samples import SECOND
-from spaceid_ros.sim.experiment import START_STAMP, Simulation
-from spaceid_ros.sim.scenarios import draw
-from spaceid_ros.sim.sensors import SensorSuite
+from spaceid_ros.sim.experiment import START_STAMP, Experiment, Simulation
 
 DURATION, WARM_UP = 40.0, 5.0
-WORK = "Node, gyro and joints at 200 Hz, odometry at 50 Hz"
+WORK = "The node at 450 messages a second"
 
 
 def rows() -> list[Row]:
@@ -36,14 +34,19 @@ def rows() -> list[Row]:
         import spaceid_ros.msg  # noqa: F401
     except ImportError:
         return [(WORK, "not measured: no ROS", "", False)]
-    dropped, (ours, baseline), (arrivals, stamps) = _measure()
+    return [*_rows(f"{WORK}, built", robots.built()), *_rows(f"{WORK}, soft", robots.soft())]
+
+
+def _rows(work: str, experiment: Experiment) -> list[Row]:
+    experiment = replace(robots.at_rates(experiment, 200, 50), duration=DURATION)
+    dropped, (ours, baseline), (arrivals, stamps) = _measure(experiment)
     ages, pause = (arrivals - stamps) / 1e6, np.diff(arrivals).max() / 1e6
     cpu = f"{ours / baseline:.2f} times ({ours:.1%} of a core, against {baseline:.1%})"
     age = f"median {np.median(ages):.0f} ms, worst {max(ages):.0f} ms; at most {pause:.0f} ms between estimates"
     return [
-        (f"{WORK}: samples dropped", str(dropped), "none", dropped == 0),
-        (f"{WORK}: CPU over a node that only receives", cpu, "at most 2.5 times", bool(ours <= 2.5 * baseline)),
-        (f"{WORK}: age of an estimate's newest data", age, "under 250 ms", bool(max(ages) < 250)),
+        (f"{work}: samples dropped", str(dropped), "none", dropped == 0),
+        (f"{work}: CPU over a node that only receives", cpu, "at most 2.5 times", bool(ours <= 2.5 * baseline)),
+        (f"{work}: age of an estimate's newest data", age, "under 250 ms", bool(max(ages) < 250)),
     ]
 
 
@@ -63,7 +66,7 @@ def _cpu_seconds(pid: int) -> float:
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
-def _measure() -> tuple[int, Array, Array]:
+def _measure(experiment: Experiment) -> tuple[int, Array, Array]:
     """Messages dropped, the share of a core that each node took, and the estimates' arrival times and stamps."""
     import rclpy
     from diagnostic_msgs.msg import DiagnosticArray
@@ -73,8 +76,6 @@ def _measure() -> tuple[int, Array, Array]:
     from spaceid_ros.nodes.base import LATCHED, Executor
     from spaceid_ros.nodes.outputs import SamplePublisher
 
-    sensors = SensorSuite(imu_rate=200, joint_rate=200, odometry_rate=50)
-    experiment = replace(draw("target", 0), sensors=sensors, duration=DURATION, tick=0.005, timestep=0.005, built=1.0)
     samples, namespace = list(Simulation(experiment, 0)), f"/benchmark_{os.getpid()}"
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))

@@ -1,7 +1,6 @@
 """Hours of a satellite's telemetry at 1 Hz, with gaps between the ground passes, through `spaceid identify`."""
 
 import json
-import subprocess
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -9,8 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import Row
-from benchmarks.commands import command_for, costs
-from spaceid_ros.files.sources.bag.writer import write_bag
+from benchmarks.processes import costs, recorded
 from spaceid_ros.settings import PARAMETER_NAMES
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.sim.experiment import START_STAMP, Simulation
@@ -27,11 +25,9 @@ def rows() -> list[Row]:
     simulation = Simulation(experiment, 0)
     samples = [each for each in simulation if (each.stamp - START_STAMP) / SECOND % CYCLE < CYCLE - GAP]
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch, "bag")
-        write_bag(folder, samples, experiment.settings())
-        command = command_for(folder, experiment)
+        command = recorded(Path(scratch, "bag"), experiment, samples)
         one, six = costs([[*command, f"--end={HOUR}"], command], 1)
-        answer = json.loads(subprocess.run([*command, "--json"], capture_output=True, check=False).stdout)
+    answer = json.loads(six.output)
     value, sigma = (
         np.array([answer["system"][key][name] for name in PARAMETER_NAMES[4:]], float) for key in ("value", "sigma")
     )
