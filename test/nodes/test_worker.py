@@ -48,14 +48,14 @@ def test_during_a_fit_samples_queue_up_to_a_bound_and_its_result_does_not_follow
     assert {each.stamp for each in published} == {2} and not failures
 
 
-def test_after_one_long_fit_the_queue_is_caught_up_with_before_anything_is_published(estimator, monkeypatch):
+def test_a_worker_that_has_fallen_behind_still_publishes_and_takes_every_sample(estimator, monkeypatch):
     clock, added, published = [0.0], [], Queue()
     monkeypatch.setattr("spaceid_ros.nodes.estimator.worker.time", SimpleNamespace(monotonic=lambda: clock[0]))
     queued = threading.Event()
 
     def add(sample):
         assert queued.wait(PATIENCE)
-        clock[0] += 0.01 if added else 3.0
+        clock[0] += 0.1
         added.append(sample)
 
     estimator.add = add
@@ -63,8 +63,9 @@ def test_after_one_long_fit_the_queue_is_caught_up_with_before_anything_is_publi
     for sample in scenario().samples[:20]:
         worker.put([sample])
     queued.set()
-    assert next(filter(None, iter(lambda: published.get(timeout=PATIENCE), None))) == 20
+    assert next(filter(None, iter(lambda: published.get(timeout=PATIENCE), None))) < 20
     worker.stop()
+    assert added == scenario().samples[:20]
 
 
 def test_an_impossible_estimate_is_withheld(estimator):

@@ -1,4 +1,4 @@
-"""The thread that owns the estimator, so that a slow fit never holds up a callback."""
+"""The thread that owns the estimator, so that its work never holds up a callback."""
 
 import threading
 import time
@@ -20,7 +20,6 @@ from spaceid_ros.signals.samples import Sample
 
 Command = Callable[[Estimator], None]
 _LONGEST_SLEEP = 0.5  # s
-_LONGEST_CATCH_UP = 1.0  # after a slow fit, before an estimate of older data is published all the same
 _LONGEST_DRAIN = 2.5  # at the end; `ros2 launch` allows five seconds
 _ERROR_LIFE = 3.0  # an error that does not recur for this long is over
 _MOST_ERRORS = 10  # that are reported at a time
@@ -109,13 +108,12 @@ class Worker:
             period = 1 / self._settings.publish_rate
             due = time.monotonic()
             save_due = due + self._settings.save_period
-            behind = False
             while self._end is None:
-                if not behind:
-                    self._wake.wait(min(due - time.monotonic(), _LONGEST_SLEEP))
+                self._wake.wait(min(due - time.monotonic(), _LONGEST_SLEEP))
                 self._wake.clear()
-                commanded = self._drain(time.monotonic() + _LONGEST_CATCH_UP, may_overrun=True)
-                behind = bool(self._queue)
+                commanded = self._drain(time.monotonic() + _LONGEST_SLEEP)
+                if self._queue:
+                    self._wake.set()
                 if commanded or time.monotonic() >= due:
                     self._send()
                     due = max(min(due, time.monotonic()) + period, time.monotonic())
@@ -136,15 +134,10 @@ class Worker:
         self._send()
         self._save()
 
-    def _drain(self, deadline: float, may_overrun: bool = False) -> bool:
-        """Work until the queue is empty or the deadline has passed. Returns whether there was a command.
-
-        With `may_overrun`, the slowest item's time is not counted, so that one long fit is caught up with.
-        """
+    def _drain(self, deadline: float) -> bool:
+        """Work until the queue is empty or the deadline has passed. Returns whether there was a command."""
         commanded = False
-        overrun = 0.0
-        now = time.monotonic()
-        while self._queue and now < deadline + overrun:
+        while self._queue and time.monotonic() < deadline:
             item = self._queue.popleft()
             self._changed = True
             if callable(item):
@@ -155,9 +148,6 @@ class Worker:
             else:
                 for sample in item:
                     self._attempt(self._estimator.add, sample)
-            began = now
-            now = time.monotonic()
-            overrun = max(overrun, now - began) if may_overrun and self._end is None else 0.0
         return commanded
 
     def _attempt(self, action: Callable[..., Any], *arguments: Any) -> Any:
