@@ -117,7 +117,9 @@ class Forecast:
         zeros = np.zeros((len(nodes), 3))
         for name, (_, density) in self._channels.items():
             value = np.broadcast_to(EYE, (len(nodes), 3, 3)) if CHANNELS[name].unit == "rad" else zeros
-            readings[name] = Readings(nodes, value, zeros + density / np.sqrt(flight.step), zeros[:, 0])
+            readings[name] = Readings(
+                nodes, value, zeros + density / np.sqrt(flight.step), zeros[:, 0], np.ones(len(nodes))
+            )
         clock = flight.times[instants]
         stamps = np.round(clock * SECOND).astype(np.int64)
         return Span(

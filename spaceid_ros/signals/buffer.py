@@ -10,6 +10,7 @@ from spaceid_ros.signals.samples import SECOND
 T = TypeVar("T")
 MAX_RATE = 10_000  # samples per second of one stream
 _RATE_SPAN = 1000  # samples over which that rate is measured, so that a burst passes
+_LEAST_TIME = _RATE_SPAN * SECOND // MAX_RATE
 
 
 class Buffer(Generic[T]):
@@ -24,14 +25,15 @@ class Buffer(Generic[T]):
     def insert(self, stamp: int, item: T) -> None:
         """Put an item in its place. One whose stamp is there already is counted as repeated."""
         stamps = self.stamps
-        index = len(stamps) if not stamps or stamp > stamps[-1] else bisect_left(stamps, stamp)
-        if index < len(stamps) and stamps[index] == stamp:
+        is_newest = not stamps or stamp > stamps[-1]
+        index = len(stamps) if is_newest else bisect_left(stamps, stamp)
+        if not is_newest and stamps[index] == stamp:
             if not (self._merge and self._merge(self.items[index], item)):
                 self._log.count("repeated")
-        elif index >= _RATE_SPAN and (stamp - stamps[index - _RATE_SPAN]) * MAX_RATE < _RATE_SPAN * SECOND:
+        elif index >= _RATE_SPAN and stamp - stamps[index - _RATE_SPAN] < _LEAST_TIME:
             self._log.count("overflow")
         else:
-            if index < len(stamps):
+            if not is_newest:
                 self._log.count("reordered")
             stamps.insert(index, stamp)
             self.items.insert(index, item)

@@ -1,7 +1,6 @@
 """Decodes the messages that some device has a quick reader for."""
 
 import struct
-from contextlib import suppress
 from types import SimpleNamespace as Fields
 
 from spaceid_ros.devices import DEVICES
@@ -15,9 +14,11 @@ _READERS = {type_name: read for device in DEVICES for type_name, read in device.
 def quickly_decoded(data: bytes, type_name: str) -> Fields | None:
     """Return an object with the message's attributes; None for another type or encoding, or bytes that do not parse."""
     if (read := _READERS.get(type_name)) and data.startswith(_LITTLE_ENDIAN_CDR):
-        with suppress(struct.error, ValueError):
-            cursor = Cursor(data)
+        cursor = Cursor(data)
+        try:
             message = read(cursor)
-            if cursor.unread <= _MOST_PADDING:
-                return message
+        except (struct.error, ValueError):
+            return None
+        if cursor.unread <= _MOST_PADDING:
+            return message
     return None

@@ -1,7 +1,10 @@
 """The three-axis quantities that sensors measure, and the streams that carry them."""
 
+import struct
+import sys
 from collections import Counter
 from collections.abc import Callable
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +32,9 @@ class Measured(NamedTuple):
     stamps: Array
     values: Array  # (n, 3), or (n, 3, 3) for an orientation
     sigma: Array  # (n, 3); NaN where neither the settings nor the message give it, and infinite on an unused axis
-    dropped: Array  # the stamps of the readings that were invalid
+    counts: Array  # of the sensor's readings that each stands for; `sigma` is that of one
+    dropped: Array  # the stamps of the readings that were invalid,
+    gated: Array  # and of those that were outliers among dense ones
 
 
 class Shown(NamedTuple):
@@ -44,34 +49,46 @@ class SensorStream:
 
     def __init__(self, kind: type, device: SensorDevice, log: FaultLog) -> None:
         self.device = device
-        self._width = 3 * len(device.samples[kind].channels)
         self.channels = [each for each in device.samples[kind].channels if each in device.channels]
         self.frame: str | None = device.frame or None
-        self.buffer: Buffer[Any] = Buffer(log)
+        # A row is packed, as there may be minutes of them: the values of each channel, then their variances.
+        self._starts = np.cumsum([0, *(4 if each.is_orientation else 3 for each in self.channels)]).tolist()
+        self._unstated = (0.0,) * 3 * len(self.channels)
+        self._fields = slice(2, 2 + len(self.channels))
+        self._row = struct.Struct(f"{self._starts[-1] + len(self._unstated)}d")
+        self.buffer: Buffer[tuple[str, bytes]] = Buffer(log)  # each row with its frame
         self.shown: Callable[[str], Shown] = lambda _: Shown()  # by channel; the feed's screen knows it
 
     def add(self, sample: Any) -> None:
         """Keep a sample, in the order of the stamps."""
         if self.frame is None:
             self.frame = sample.frame
-        self.buffer.insert(sample.stamp, sample)
+        variance = self._unstated if sample.variance is None else sample.variance[: len(self._unstated)]
+        row = self._row.pack(*chain(*sample[self._fields], variance))
+        self.buffer.insert(sample.stamp, (sys.intern(str(sample.frame)), row))
+
+    def near(self, stamp: int, count: int, channel: int) -> tuple[list[int], list[tuple[float, ...]]]:
+        """Return the stamps and values of one of `channels`, for so many readings on each side of a stamp."""
+        stamps, items = self.buffer.between(stamp, stamp, count)
+        return stamps, [self._row.unpack(row)[self._starts[channel] : self._starts[channel + 1]] for _, row in items]
 
     def between(self, start: int, end: int) -> dict[str, Measured]:
         """Return the valid readings of each channel that is in use, all in `frame`."""
-        listed, samples = self.buffer.between(start, end)
-        if not samples:
+        listed, items = self.buffer.between(start, end)
+        if not items:
             return {}
         stamps = np.array(listed, np.int64)
+        table = np.frombuffer(bytearray().join([row for _, row in items])).reshape(len(items), -1)
         if not self.device.frame:
-            frames = [sample.frame.lstrip("/") for sample in samples]
-            self.frame = Counter(frames).most_common(1)[0][0]
-            stamps = stamps[[frame == self.frame for frame in frames]]
-            samples = [sample for sample, frame in zip(samples, frames, strict=True) if frame == self.frame]
-        unstated = (0.0,) * self._width
-        variances = np.array([unstated if sample.variance is None else sample.variance for sample in samples], float)
+            frames = [frame.lstrip("/") for frame, _ in items]
+            self.frame, count = Counter(frames).most_common(1)[0]
+            if count < len(frames):
+                is_usual = np.array([frame == self.frame for frame in frames])
+                stamps, table = stamps[is_usual], table[is_usual]
+        variances = table[:, self._starts[-1] :]
         found = {}
         for index, channel in enumerate(self.channels):
-            values = np.array([sample[2 + index] for sample in samples], float)
+            values = table[:, self._starts[index] : self._starts[index + 1]]
             variance = variances[:, 3 * index : 3 * index + 3]
             shown = self.shown(channel.name)
             for axis, limit in shown.limits:
@@ -85,7 +102,8 @@ class SensorStream:
                 valid[valid] = abs(norm(values[valid]) - 1) < _UNIT_LENGTH
             values = from_quaternion(values[valid]) if channel.is_orientation else values[valid]
             sigma = self._sigma(channel, variance[valid], shown.rounding_noise)
-            found[channel.name] = Measured(stamps[valid], values, sigma, stamps[measured & ~valid])
+            dropped = stamps[measured & ~valid]
+            found[channel.name] = Measured(stamps[valid], values, sigma, np.ones(len(values)), dropped, stamps[:0])
         return found
 
     def _sigma(self, channel: Channel, variance: Array, rounding: float) -> Array:

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 from math import hypot
+from operator import sub
+from statistics import median
 
 import numpy as np
 
@@ -53,8 +55,8 @@ class Feed:
         sensors = settings.sensors
         self._is_spacecraft = any(each.of_spacecraft for each in sensors) and not any(s.tracks_place for s in sensors)
         self._is_spacecraft &= not settings.bearing.enabled  # a long interval would hold much of a swing
-        self._rates = [  # each stream that reads a rate, that rate's place in a sample, and its absurd size
-            (stream, 2 + index, channel.absurd)
+        self._rates = [  # each stream that reads a rate, that rate's place among its channels, and its absurd size
+            (stream, index, channel.absurd)
             for stream in self.streams.sensors.values()
             for index, channel in enumerate(stream.channels)
             if channel.shows_rate
@@ -204,10 +206,11 @@ class Feed:
             if self.newest - last < max(_SILENCE, SILENT_PERIODS * joints.period()):
                 horizon = min(horizon, last)
         edges = []
+        late_end = max(_LATE_END_PERIODS * joints.period(), _LATE_END)
         while start < horizon:
             end = start + self._length(start)
             sample = joints.stamp_near(end - int(_EARLY_END * (end - start)))
-            if sample is not None and sample - end < max(_LATE_END_PERIODS * joints.period(), _LATE_END):
+            if sample is not None and sample - end < late_end:
                 end = sample
             if end > horizon and not everything:
                 break
@@ -221,15 +224,15 @@ class Feed:
             return INTERVAL
         sensors = self.streams.sensors
         near = (stream.buffer.between(start, start, _NEAR_READINGS)[0] for stream in sensors.values())
-        period = min((int(np.median(np.diff(stamps))) for stamps in near if len(stamps) > 2), default=0)
+        period = min((int(median(map(sub, each[1:], each))) for each in near if len(each) > 2), default=0)
         return min(max(_SLOW_READINGS * period, INTERVAL), _SLOW_INTERVAL if self._rates else _SLOW_WITHOUT_RATES)
 
     def _length(self, start: int) -> int:
         """Short enough that the base turns little, and that drag, which grows as the spin squared, is nearly steady."""
         longest = self.longest_interval(start)
-        for stream, field, absurd in self._rates:
-            stamps, near = stream.buffer.between(start, start, _NEAR_READINGS)
-            spins = sorted(spin for sample in near if (spin := hypot(*sample[field])) < absurd)
+        for stream, channel, absurd in self._rates:
+            stamps, rates = stream.near(start, _NEAR_READINGS, channel)
+            spins = sorted(spin for rate in rates if (spin := hypot(*rate)) < absurd)
             if len(spins) > 2:
                 spin = max(spins[1], 1e-9)
                 period = (stamps[-1] - stamps[0]) // (len(stamps) - 1)

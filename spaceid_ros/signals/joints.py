@@ -1,7 +1,10 @@
 """Joint states: matched by name, whatever their order and however many publishers share them."""
 
-from collections.abc import Callable
-from math import nan
+from array import array
+from collections.abc import Callable, MutableSequence
+from itertools import repeat
+from math import hypot, nan
+from operator import sub
 
 import numpy as np
 
@@ -12,7 +15,6 @@ from spaceid_ros.settings import Settings
 from spaceid_ros.signals.buffer import Buffer
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.joint_track import JointTrack
-from spaceid_ros.signals.robust import median
 from spaceid_ros.signals.samples import SECOND
 
 _ABSURD = 1e9  # in SI units: no joint reads so much
@@ -24,7 +26,7 @@ SILENT_PERIODS = 3  # without a reading, before a slow joint counts as silent
 _PERIOD_SAMPLES = 8  # whose median step is the period
 
 
-def _merge(row: list[float], other: list[float]) -> bool:
+def _merge(row: MutableSequence[float], other: MutableSequence[float]) -> bool:
     news = [index for index, (old, new) in enumerate(zip(row, other, strict=True)) if old != old and new == new]
     for index in news:
         row[index] = other[index]
@@ -54,7 +56,9 @@ class JointStream:
             if name in self._dispensable and robot.joints[column].kind != "continuous"
         }
         self._delay = round(settings.joints.delay * SECOND)
-        self._buffer: Buffer[list[float]] = Buffer(log, _merge)
+        self._buffer: Buffer[array[float]] = Buffer(log, _merge)
+        self._names = sorted(self._columns, key=self._columns.__getitem__)
+        self._newest = 0  # of any message
         self._first: dict[int, int] = {}
         self._latest: dict[int, tuple[int, float, float]] = {}  # stamp, position, velocity
         # Of a joint's position and velocity; the feed's screen knows it.
@@ -62,8 +66,24 @@ class JointStream:
 
     def add(self, sample: JointSample) -> None:
         """Take one message of joint states, with the settings' delay taken off its stamp."""
-        count = self._count
         stamp = sample.stamp - self._delay
+        if not self._took_whole(stamp, sample):
+            self._add_part(stamp, sample)
+
+    def _took_whole(self, stamp: int, sample: JointSample) -> bool:
+        """Take the usual message at once: the newest, with a sound position and velocity of every joint, in order."""
+        _, names, positions, velocities = sample
+        is_whole = len(positions) == len(velocities) == self._count == len(self._latest) and list(names) == self._names
+        if not (is_whole and stamp > self._newest and hypot(*positions, *velocities) < _ABSURD):
+            return False
+        self._newest = stamp
+        self._latest = dict(enumerate(zip(repeat(stamp), positions, velocities)))
+        self._buffer.insert(stamp, array("d", [*positions, *velocities, *positions]))
+        return True
+
+    def _add_part(self, stamp: int, sample: JointSample) -> None:
+        count = self._count
+        self._newest = max(self._newest, stamp)
         row = [nan] * (3 * count)
         positions = sample.position
         velocities = sample.velocity
@@ -89,7 +109,7 @@ class JointStream:
             if latest is None or stamp > latest[0]:
                 self._latest[column] = (stamp, position, velocity)
         if used:
-            self._buffer.insert(stamp, row)
+            self._buffer.insert(stamp, array("d", row))
 
     def missing(self) -> list[str]:
         """Return the joints that matter and have not been heard of."""
@@ -98,10 +118,11 @@ class JointStream:
     def _heeded(self) -> dict[int, tuple[int, float, float]]:
         """The published joints, but for light ones that have fallen silent. A wheel is never taken to have stopped."""
         newest = self._buffer.stamps[-1] if self._buffer.stamps else 0
+        lapse = max(_LAPSE, SILENT_PERIODS * self.period())
         return {
             column: latest
             for column, latest in self._latest.items()
-            if column not in self._may_lapse or newest - latest[0] < max(_LAPSE, SILENT_PERIODS * self.period())
+            if column not in self._may_lapse or newest - latest[0] < lapse
         }
 
     def known(self) -> tuple[int, int] | None:
@@ -122,7 +143,8 @@ class JointStream:
     def period(self) -> int:
         """Return the recent time between samples."""
         recent = self._buffer.stamps[-_PERIOD_SAMPLES:]
-        return int(median(np.diff(recent))) if len(recent) > 1 else SECOND
+        steps = sorted(map(sub, recent[1:], recent))
+        return int(steps[len(steps) // 2]) if steps else SECOND
 
     def forget_before(self, stamp: int) -> None:
         """Free the readings that no smoothing from this stamp on will need."""
@@ -131,15 +153,16 @@ class JointStream:
     def clear(self) -> None:
         """Forget all readings."""
         self._buffer.drop(len(self._buffer.stamps))
+        self._newest = 0
         self._first.clear()
         self._latest.clear()
 
-    def track(self, start: int, end: int) -> JointTrack:
-        """Return the joints' motion from `start` to `end`."""
-        stamps, rows = self._buffer.between(start - _CONTEXT, end + _CONTEXT, _CONTEXT_SAMPLES)
-        times = (np.array(stamps, np.int64) - start) / SECOND
-        near = (times > -_FURTHEST / SECOND) & (times < (end - start + _FURTHEST) / SECOND)
-        table = np.array(rows, float).reshape(len(rows), 3, self._count)[near]
+    def track(self, start: int, end: int, widest: int, rate_period: float) -> JointTrack:
+        """Return the joints' motion from `start` to `end`. `JointTrack` explains the other arguments."""
+        listed, rows = self._buffer.between(start - _CONTEXT, end + _CONTEXT, _CONTEXT_SAMPLES)
+        stamps = np.array(listed, np.int64)
+        near = (stamps > start - _FURTHEST) & (stamps < end + _FURTHEST)
+        table = np.frombuffer(b"".join(rows)).reshape(len(rows), 3, self._count)[near]
         heeded = self._heeded()
         resting = np.zeros(self._count)
         for name in self._dispensable:
@@ -150,4 +173,16 @@ class JointStream:
                 )
         columns = sorted(heeded)
         floors = np.reshape([self.rounding_noise(self._robot.joints[column].name) for column in columns], (-1, 2))
-        return JointTrack(self._robot, columns, resting, start, times[near], table, self._settings, self._log, floors)
+        return JointTrack(
+            self._robot,
+            columns,
+            resting,
+            start,
+            stamps[near],
+            table,
+            self._settings,
+            self._log,
+            floors,
+            widest,
+            rate_period,
+        )

@@ -7,10 +7,14 @@ encoder between two ticks, repeat themselves rightly.
 from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
-from math import inf, nan, pi, prod, sqrt
+from math import inf, isfinite, nan, pi, prod, sqrt
+from operator import eq
 from statistics import median
 from typing import NamedTuple
 
+import numpy as np
+
+from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.samples import SECOND
 
 FALSE_ALARM = 1e-5  # a run of equal values that noise would give less often than this is not believed
@@ -27,6 +31,7 @@ _OFF_GRID = 0.15  # steps; drivers round their ticks again, to a few decimals or
 _ON_GRID_SHARE = 0.8  # of the changes; a wrap at ±π or a spike need not be a whole number of steps
 _CLEAR_OF_NOISE = 5.0  # sigmas
 _STEADY_RATIO = 3.0  # of two successive changes of a smooth motion; a resend's timing alone can give 2
+_MOST_DEFERRED = 500  # readings, which bounds the memory
 _FEWEST_RESTS = 2  # values that have stood, before a sensor counts as quantised
 
 
@@ -80,6 +85,16 @@ class Trace:
             self.step = self._grid_step()
         self.value = value
         self.repeats = 0
+        self._roughness = None
+
+    def extend(self, values: Array) -> None:
+        """Do what `add` does with each, where each differs from the one before and no step has shown."""
+        self.finest = min(self.finest, abs(values.item(0) - self.value), float(abs(np.diff(values)).min(initial=inf)))
+        self.high = max(self.high, float(values.max()))
+        self.low = min(self.low, float(values.min()))
+        self._values.extend(values[-_MEMORY:].tolist())
+        self._dwells.extend([1] * min(len(values), _MEMORY))
+        self.value = self._values[-1]
         self._roughness = None
 
     @property
@@ -192,6 +207,14 @@ class Repeats:
             self.age = 0
         return False
 
+    def extend(self, stamp: int, columns: Array) -> None:
+        """Take readings up to `stamp` in which every number has changed, with one column for each trace."""
+        for trace, column in zip(self.traces, columns, strict=True):
+            trace.extend(column)
+        self.stamp = stamp
+        self.values = tuple(columns[:, -1].tolist())
+        self._variant = None
+
     def lacks_its_noise(self) -> bool:
         """Return whether the newest reading is a copy that the sensor's noise rules out."""
         return bool(self.copies) and prod(trace.chance_of_run() for trace in self.traces) < FALSE_ALARM
@@ -206,3 +229,55 @@ class Repeats:
         return any(
             each == trace.value and trace.always_changes for each, trace in zip(values, self.traces, strict=True)
         )
+
+
+class Lively:
+    """A short cut for the usual reading, in which every number has changed. Nothing can be old about it.
+
+    Such readings are only kept, and their `Repeats` hear of them all at once, before they must judge another kind.
+    """
+
+    def __init__(self) -> None:
+        self._watched: Sequence[Repeats] = ()
+        self._rows: list[tuple[float, ...]] = []
+        self._last: tuple[float, ...] = ()
+        self._stamp = 0
+
+    def takes(self, stamp: int, values: tuple[float, ...]) -> bool:
+        """Take a reading if it is of the usual kind. Otherwise bring the `Repeats` up to date, and wait for `watch`."""
+        last = self._last
+        if (
+            stamp > self._stamp
+            and len(values) == len(last) > 0
+            and not any(map(eq, values, last))
+            and isfinite(sum(values))
+        ):
+            self._stamp = stamp
+            self._last = values
+            self._rows.append(values)
+            if len(self._rows) >= _MOST_DEFERRED:
+                self._catch_up()
+            return True
+        self._catch_up()
+        self._last = ()
+        return False
+
+    def watch(self, watched: Sequence[Repeats]) -> None:
+        """Go on from where these are, if none has a repeat or a step to follow.
+
+        A reading then has the first number of each of them, then the second of each, and so on.
+        """
+        for each in watched:
+            for trace in each.traces:
+                if trace.repeats or trace.step or each.copies or not each.values:
+                    return
+        self._watched = watched
+        self._stamp = max((each.stamp for each in watched), default=0)
+        self._last = sum(zip(*(each.values for each in watched), strict=True), ())
+
+    def _catch_up(self) -> None:
+        rows, self._rows = self._rows, []
+        if rows:
+            columns = np.array(rows, float).T
+            for index, each in enumerate(self._watched):
+                each.extend(self._stamp, columns[index :: len(self._watched)])

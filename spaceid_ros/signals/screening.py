@@ -4,7 +4,6 @@ It takes out what a sensor did not measure: old readings, placeholders, clipped 
 unused, and names that the robot lacks. It needs no model of the motion, so wrong but live readings are left to the fit.
 """
 
-from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from math import inf, isfinite, nan
@@ -19,7 +18,7 @@ from spaceid_ros.settings import Settings
 from spaceid_ros.signals.channels import Shown
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.frames import Frames
-from spaceid_ros.signals.repeats import CLEAR_CHANGE, FALSE_ALARM, Repeats
+from spaceid_ros.signals.repeats import CLEAR_CHANGE, FALSE_ALARM, Lively, Repeats
 from spaceid_ros.signals.samples import SECOND, Floats, Sample, StaticFrame, check_shape
 from spaceid_ros.signals.timeline import LATEST
 
@@ -52,6 +51,8 @@ class Screen:
         self._gates |= {kind: each.passed for kind, each in self._sensors.items()}
         self._joints = {name: _JointScreen(name, log) for name in robot.joint_index}
         self._placed: set[str] = set()
+        self._lively = Lively()
+        self._names: list[str] = []  # of the joints in the last message
 
     def passed(self, sample: Sample) -> Sample | None:
         """Return the part of a sample that was measured, or None. Raises `InputError` for a vector of the wrong length.
@@ -89,6 +90,17 @@ class Screen:
         return position.rounding_noise(), velocity.lasting_rounding_noise()
 
     def _live_joints(self, sample: JointSample) -> JointSample | None:
+        names = list(sample.names)
+        is_whole = names == self._names and len(sample.position) == len(sample.velocity) == len(names)
+        if self._lively.takes(sample.stamp, (*sample.position, *sample.velocity) if is_whole else ()):
+            return sample
+        passed = self._judged_joints(sample)
+        if is_whole and len(self._joints.keys() & names) == len(names):
+            self._lively.watch([self._joints[name].repeats for name in names])
+        self._names = names
+        return passed
+
+    def _judged_joints(self, sample: JointSample) -> JointSample | None:
         count = len(sample.names)
         positions = [*sample.position, *[nan] * (count - len(sample.position))]
         velocities = [*sample.velocity, *[nan] * (count - len(sample.velocity))]
@@ -200,7 +212,7 @@ class _SensorScreen:
         self._base_link = base_link
         self._frame: str | None = None
         self._heard = 0  # the last stamp in that frame
-        self._votes: Counter[str] = Counter()
+        self._votes: dict[str, int] = {}
         self._has_measured = False
 
     def passed(self, sample: Any, keep_copies: bool = False) -> Any:
@@ -227,7 +239,7 @@ class _SensorScreen:
         """A topic's frame is the one that most of its messages name, until no message has named it for a while."""
         frame = sample.frame.lstrip("/") or self._base_link
         if frame in self._votes or len(self._votes) < _MOST_NAMES:
-            self._votes[frame] += 1
+            self._votes[frame] = self._votes.get(frame, 0) + 1
         if self._frame is not None and frame != self._frame:
             first, second = sorted((frame, self._frame))
             self._log.warn(
@@ -235,8 +247,8 @@ class _SensorScreen:
                 "Those in the less frequent one are left out."
             )
             if abs(sample.stamp - self._heard) > _FRAME_SILENCE:
-                self._votes = Counter([frame])
-            elif self._votes[frame] <= _FRAME_MAJORITY * self._votes[self._frame]:
+                self._votes = {frame: 1}
+            elif self._votes.get(frame, 0) <= _FRAME_MAJORITY * self._votes.get(self._frame, 0):
                 self._log.count("other_frame")
                 return False
         self._frame = frame
@@ -270,12 +282,23 @@ class _ChannelScreen:
         self._log = log
         self.repeats = Repeats([_COARSEST_STEP * channel.coarse_noise] * (4 if self.is_orientation else 3))
         self.limits: set[tuple[int, float]] = set()  # (axis, value) of each end of the range that has shown
+        self._lively = Lively()
 
     def unmeasured(
         self, stamp: int, values: tuple[float, ...], variance: Floats | None, keep_copies: bool
     ) -> tuple[int, ...]:
         """The axes of this reading that must get no weight."""
         marked = () if variance is None else self._marked(variance)
+        is_plain = not (marked or self.limits or (self._is_pose and _is_blank(values)))
+        if self._lively.takes(stamp, values if is_plain else ()):
+            return ()
+        axes = self._judged(stamp, values, marked, keep_copies)
+        self._lively.watch([self.repeats])
+        return axes
+
+    def _judged(
+        self, stamp: int, values: tuple[float, ...], marked: tuple[int, ...], keep_copies: bool
+    ) -> tuple[int, ...]:
         repeats = self.repeats
         if marked == _ALL_AXES or not isfinite(sum(values)) or _is_late(repeats, stamp, values):
             return marked

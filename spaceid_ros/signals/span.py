@@ -30,6 +30,7 @@ class Readings:
     value: Array
     sigma: Array
     shift: Array  # the delay, in seconds, that was taken off the stamp
+    count: Array  # its white noise is that of a mean of so many of the sensor's readings, of which each has `sigma`
 
     def __len__(self) -> int:
         return len(self.node)

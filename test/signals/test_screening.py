@@ -21,6 +21,7 @@ from spaceid_ros.settings import parse_settings
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.feed import Feed
 from spaceid_ros.signals.frames import Frames
+from spaceid_ros.signals.repeats import Lively, Repeats
 from spaceid_ros.signals.samples import SECOND, StaticFrame
 from spaceid_ros.signals.screening import Screen
 from spaceid_ros.sim import robots
@@ -330,3 +331,26 @@ def test_the_newest_parent_of_a_static_frame_stands():
     assert located("gyro", ("gyro", "base", 0.1), ("base", "gyro", 0.2), ("gyro", "base", 0.3)) == ("base", 0.3, 0)
     with pytest.raises(InputError, match="'gyro'"):
         located("gyro", ("gyro", "base", 0.1), ("gyro", "elsewhere", 0.2))
+
+
+@pytest.mark.parametrize("count", [5, 40, 1200])
+def test_readings_that_take_the_short_cut_leave_the_same_past(count):
+    rows = np.random.default_rng(0).normal(0, 1e-3, (count, 4)).tolist()
+    plain, deferred = ([Repeats([1.0, 1.0]) for _ in range(2)] for _ in range(2))
+    lively = Lively()
+    taken = 0
+    for stamp, row in enumerate([*rows, rows[-1]], 1):
+        is_taken = lively.takes(stamp, tuple(row))
+        taken += is_taken
+        for index in range(2):
+            for repeats in (plain,) if is_taken else (plain, deferred):
+                repeats[index].add(stamp, tuple(row[index::2]))
+        if not is_taken:
+            lively.watch(deferred)
+
+    def past(repeats):
+        traces = [(t.low, t.high, t.finest, t.roughness(), t.chance_of_run()) for t in repeats.traces]
+        return repeats.copies, repeats.age, repeats.lacks_its_noise(), traces
+
+    assert taken == count - 1
+    assert list(map(past, deferred)) == list(map(past, plain))

@@ -35,19 +35,30 @@ _WEIGHT_JUMP = 3.0  # the factor on a reading's weight from which it matters tha
 
 def base_sigma(linearisation: Linearisation, channel: str) -> Array:
     """Return the sigma of each reading as it was declared, or else the coarse level, with what its model adds."""
-    sigma = linearisation.span.readings[channel].sigma
-    sigma = np.where(np.isnan(sigma), CHANNELS[channel].coarse_noise, sigma)
+    readings = linearisation.span.readings[channel]
+    sigma = np.where(np.isnan(readings.sigma), CHANNELS[channel].coarse_noise, readings.sigma)
+    sigma *= np.sqrt(_left_in_mean(linearisation.sensors[channel].error_time, readings.count))[:, None]
     return np.hypot(sigma, linearisation.residuals[channel].noise)
 
 
-def expected_lasting(error_time: float, rate: float) -> float:
-    """Return 1 + 2 share τ f, for a Gauss-Markov error that lasts τ seconds and is read f times a second."""
-    return 1 + 2 * _LASTING_SHARE * error_time * rate
+def _left_in_mean(error_time: float, count: Array | float) -> Array | float:
+    """Return the part of a reading's variance that a brief mean of `count` keeps. What lasts does not average away."""
+    share = _LASTING_SHARE if error_time else 0.0
+    return share + (1 - share) / count
+
+
+def expected_lasting(error_time: float, rate: float, count: float = 1.0) -> float:
+    """Return 1 + 2 share τ f, for a Gauss-Markov error that lasts τ seconds and is read f times a second.
+
+    If each reading is a mean of `count`, the 1 is 1 / count, and the whole is over the variance of such a mean.
+    """
+    return max(float((1 / count + 2 * _LASTING_SHARE * error_time * rate) / _left_in_mean(error_time, count)), 1.0)
 
 
 def _expected_lasting(linearisation: Linearisation, channel: str) -> float:
-    rate = len(linearisation.span.readings[channel]) / max(linearisation.span.durations.sum(), 1e-3)
-    return expected_lasting(linearisation.sensors[channel].error_time, rate)
+    readings = linearisation.span.readings[channel]
+    rate = len(readings) / max(linearisation.span.durations.sum(), 1e-3)
+    return expected_lasting(linearisation.sensors[channel].error_time, rate, float(readings.count.mean()))
 
 
 def weigh(linearisation: Linearisation, errors: Errors, model: NoiseModel, fitted: bool) -> dict[str, Weighted]:

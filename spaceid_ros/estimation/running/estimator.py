@@ -24,7 +24,7 @@ from spaceid_ros.signals.samples import Sample
 from spaceid_ros.signals.span import Span
 
 _BACKLOG = 260  # shooting intervals: the most that a fit of a whole recording takes at a time
-_BACKLOG_SAMPLES = 60_000  # the same in samples, which bounds the memory at high rates
+_BACKLOG_SAMPLES = 300_000  # the same in samples, which bounds the memory at high rates
 _DOUBT = 10.0  # s of motion that a new fit must last before it is believed, after one has diverged
 _DIVERGED = "These data fit no floating robot."
 _AS_DRAWN = (
