@@ -7,9 +7,8 @@ from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array
 
 _FALLBACK = np.array([1.0, 0, 0, 0, 0.01, 0, 0, 0.01, 0, 0.01])  # for a robot without any inertial
-_LEAST_MASS = 1e-4  # kg: a robot whose heaviest link is lighter gives no scale for a guess
-_NO_MASS = 1e-5  # of the heaviest mass, or of 1 kg: a lighter link's mass is a placeholder,
-_NO_INERTIA = 1e-6  # and so is an inertia under this part of the guessed one
+_PLACEHOLDER = 1e-5  # of the heaviest mass, or of 1 kg, or of a guessed inertia: anything smaller is no real value
+NEGLIGIBLE_MASS = 1e-3  # of the robot's: a part that is lighter hardly shows in its motion
 _MASS_RATIO = 100  # the heaviest link's mass over a guessed one,
 _MOMENT_RATIO = 30  # and its trace of inertia for each kg over a guessed moment for each kg
 _THINNEST = 1e-3  # the least second moment over the largest, which keeps a guess strictly physical
@@ -37,11 +36,11 @@ def first_guess(robot: Robot, given: Array) -> Array:
     values = inertial.to_values(given)
     heaviest = inertial.to_values(max((each.linear for each in robot.links.values()), key=lambda linear: linear[0]))
     moment = heaviest[4] + heaviest[7] + heaviest[9]
-    has_scale = heaviest[0] > _LEAST_MASS
+    has_scale = heaviest[0] > _PLACEHOLDER
     squared_radius = moment / heaviest[0] / _MOMENT_RATIO if has_scale and moment > 0 else _FALLBACK[4]
-    if values[0] <= _NO_MASS * max(heaviest[0], 1.0):
+    if values[0] <= _PLACEHOLDER * max(heaviest[0], 1.0):
         values = _FALLBACK * (heaviest[0] / _MASS_RATIO if has_scale else 1.0)
         values[4:] = 0.0
-    if values[4] + values[7] + values[9] <= _NO_INERTIA * values[0] * squared_radius:
+    if values[4] + values[7] + values[9] <= _PLACEHOLDER * values[0] * squared_radius:
         values[4:] = values[0] * squared_radius * _FALLBACK[4:] / _FALLBACK[4]
     return inertial.to_linear(inertial.made_solid(values, _THINNEST))

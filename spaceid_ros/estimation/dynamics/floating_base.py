@@ -8,6 +8,7 @@ import numpy as np
 
 from spaceid_ros.estimation.dynamics.component import Component
 from spaceid_ros.estimation.dynamics.variables import ProcessNoise, State, Variable
+from spaceid_ros.estimation.significance import VAGUE
 from spaceid_ros.model.spatial import Array
 
 if TYPE_CHECKING:
@@ -17,8 +18,6 @@ ATTITUDE = "attitude"
 MOMENTUM = "momentum"
 POSITION = "position"
 VELOCITY = "velocity"
-_ANY_SPIN = 1e3  # rad/s: a prior sigma that says nothing, yet keeps the arithmetic finite; as is the next
-_ANY_DISTANCE = 1e4  # m, and m/s
 _OWN_ORIGIN = 1.0  # m and m/s: the prior sigma where no sensor sets the world's origin
 ANY_ATTITUDE = 3.0  # rad: a prior sigma that says nothing
 
@@ -27,9 +26,9 @@ class FloatingBase(Component):
     """The base's attitude, and the robot's angular momentum, centre of mass and its velocity, in the world."""
 
     def variables(self) -> Iterator[Variable]:
-        distance = _ANY_DISTANCE if any(each.tracks_place for each in self.settings.sensors) else _OWN_ORIGIN
+        distance = VAGUE if any(each.tracks_place for each in self.settings.sensors) else _OWN_ORIGIN
         yield State(ATTITUDE, "rad", ANY_ATTITUDE, diffuse=True, rotation=True)
-        yield State(MOMENTUM, "N m s", _ANY_SPIN * self.setup.sizes[4], diffuse=True)
+        yield State(MOMENTUM, "N m s", VAGUE * self.setup.sizes[4], diffuse=True)
         yield State(POSITION, "m", distance, diffuse=True)
         yield State(VELOCITY, "m/s", distance, diffuse=True)
 

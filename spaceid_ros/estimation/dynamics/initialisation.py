@@ -10,15 +10,14 @@ from spaceid_ros.estimation.dynamics.problem import Problem
 from spaceid_ros.estimation.dynamics.sensor import Observed
 from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
 from spaceid_ros.estimation.dynamics.variables import Restart
+from spaceid_ros.estimation.significance import ABOVE_NOISE, FEWEST_READINGS
 from spaceid_ros.model.spatial import EYE, Array, apply, exp, log, middle_rotation, norm, transposed
 from spaceid_ros.signals.robust import FIRST_GUESS_READINGS, median, running_median
 from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.span import Span
 
-_FAR = 2.0  # a miss in the base's rate, over the steps between successive misses, that is no longer noise
 _SPIKE = 10.0  # times the median miss
 _DENSE = 2  # readings in an interval, beyond which a median of neighbours does not blur the motion
-_FEWEST_RATES = 10  # readings, for a median of their misses
 
 
 def measured_rates(configuration: Configuration) -> Observed | None:
@@ -30,7 +29,7 @@ def measured_rates(configuration: Configuration) -> Observed | None:
 def rate_noise(configuration: Configuration) -> float:
     """Return the median step that noise makes from one measured rate to the next, in rad/s. They must be dense."""
     measured = measured_rates(configuration)
-    if measured is None or len(measured.nodes) < _FEWEST_RATES:
+    if measured is None or len(measured.nodes) < FEWEST_READINGS:
         return np.inf
     return float(median(norm(np.diff(measured.values, 3, axis=0))) / np.sqrt(10))
 
@@ -43,7 +42,7 @@ def rate_offset(trajectory: Trajectory, noise: float | None = None) -> Array | N
     Thinned readings show neither their `noise` nor their spikes by their neighbours; see `rate_noise`.
     """
     measured = measured_rates(trajectory)
-    if measured is None or len(measured.nodes) < _FEWEST_RATES:
+    if measured is None or len(measured.nodes) < FEWEST_READINGS:
         return None
     misses = measured.values - trajectory.rate[measured.nodes]
     if noise is None:
@@ -52,12 +51,13 @@ def rate_offset(trajectory: Trajectory, noise: float | None = None) -> Array | N
     else:
         largest = _SPIKE * median(norm(misses))
         misses = np.clip(misses, -largest, largest)
-    if not median(norm(misses)) >= _FAR * noise:
+    if not median(norm(misses)) >= ABOVE_NOISE * noise:
         return None
-    return _interpolated(np.arange(len(trajectory.rate)), measured.nodes, misses)
+    return interpolated(np.arange(len(trajectory.rate)), measured.nodes, misses)
 
 
-def _interpolated(wanted: Array, given: Array, vectors: Array) -> Array:
+def interpolated(wanted: Array, given: Array, vectors: Array) -> Array:
+    """Return, at the wanted times or nodes, the vectors that are known at the given ones."""
     return np.column_stack([np.interp(wanted, given, axis) for axis in vectors.T])
 
 
@@ -141,7 +141,7 @@ class Start:
         misses = seen.values @ transposed(rotation[seen.nodes])
         overall = middle_rotation(misses[:FIRST_GUESS_READINGS]) if self.afresh else EYE
         wander = running_median(log(misses @ overall.T), FIRST_GUESS_READINGS) * (len(misses) >= FIRST_GUESS_READINGS)
-        return exp(_interpolated(self.span.firsts, seen.nodes, wander)) @ overall
+        return exp(interpolated(self.span.firsts, seen.nodes, wander)) @ overall
 
     def _interval_rates(self) -> Array:
         """Return the base's mean angular velocity in each interval."""
@@ -151,4 +151,4 @@ class Start:
         is_dense = len(measured.nodes) > _DENSE * len(span)
         rates = running_median(measured.values, FIRST_GUESS_READINGS) if is_dense else measured.values
         present, firsts, counts = np.unique(span.interval[measured.nodes], return_index=True, return_counts=True)
-        return _interpolated(np.arange(len(span)), present, np.add.reduceat(rates, firsts) / counts[:, None])
+        return interpolated(np.arange(len(span)), present, np.add.reduceat(rates, firsts) / counts[:, None])

@@ -13,10 +13,12 @@ from dataclasses import replace
 import numpy as np
 
 from spaceid_ros.errors import InputError
+from spaceid_ros.estimation.dynamics.initialisation import interpolated
 from spaceid_ros.estimation.dynamics.problem import Problem
 from spaceid_ros.estimation.dynamics.shooting import Configuration
 from spaceid_ros.estimation.results.estimate import Estimate
 from spaceid_ros.estimation.results.summary import doubted, drawn_system, summarise
+from spaceid_ros.estimation.significance import ABOVE_NOISE, BEYOND_CHANCE, FEWEST_READINGS, NUMERICAL, VAGUE
 from spaceid_ros.estimation.solver.triangular import back_substituted, triangular
 from spaceid_ros.model import inertial
 from spaceid_ros.model.momentum import momentum_basis
@@ -25,17 +27,10 @@ from spaceid_ros.signals.robust import MEDIAN_LENGTH, NOISE_ORDER, median, white
 from spaceid_ros.signals.span import Span
 
 _MOST_SIGHTINGS = 300  # in the window, which bounds the time of a solve
-_FEWEST = 12  # sightings before the first solve
-_NUMERICAL = 1e-5  # rad: the error of the attitude's integration
 _SCALE_ERROR = 0.01  # of the gyro, that is tolerated
 _NUISANCES = 9  # a, v and the gyro's bias
 _OUTLIER = 6.0  # sigmas of one residual
-_MISFIT = 2.0  # sigmas of their rms
-_SCALE_SIGMAS = 4.5  # by which an error of the gyro's scale must also exceed chance
 _LONGEST_BLIND = 0.1  # s without a reading of the gyro, after which the attitude is lost
-_ANY_DRIFT = 1e6  # m and m/s: a prior sigma that says nothing,
-_ANY_BODY = 1e3  # and likewise in m for the centre, and times the guess for 1 / M
-_GATING_PASSES = 2  # one finds the outliers, and one solves without them
 
 
 class LightStage:
@@ -80,7 +75,7 @@ class LightStage:
                 self.lose_momentum()
             if "gyro" in interval.readings:
                 self._extend(interval)
-        if span.excited.any() and len(self._times) >= _FEWEST:
+        if span.excited.any() and len(self._times) >= FEWEST_READINGS:
             self._solve()
 
     def _extend(self, interval: Span) -> None:
@@ -93,7 +88,7 @@ class LightStage:
         if len(gyro) > NOISE_ORDER + 1:
             noise = np.where(np.isnan(gyro.sigma[0]), white_noise(times, rates), gyro.sigma[0]).max()
             self._gyro_density = float(noise**2 * interval.durations[0] / len(gyro))
-        middle = np.column_stack([np.interp(interval.clock + interval.steps / 2, times, axis) for axis in rates.T])
+        middle = interpolated(interval.clock + interval.steps / 2, times, rates)
         rotations = [self._rotation]
         for turn in exp(middle[:-1] * interval.steps[:-1, None]):
             rotations.append(rotations[-1] @ turn)
@@ -131,45 +126,41 @@ class LightStage:
     def _gyro_is_off_scale(self) -> bool:
         """With a wrong scale the target seems to turn with the base. The positions alone do not show it."""
         known = np.isfinite(self._attitudes[:, 0, 0, 0])
-        if known.sum() < _FEWEST:
+        if known.sum() < FEWEST_READINGS:
             return False
         turns = log(self._attitudes[known] @ transposed(self._attitudes[known][0])).reshape(-1, 6)
         trend = np.vander(self._times[known] - self._times[0], 2)
         base, target = np.hsplit(turns - trend @ np.linalg.lstsq(trend, turns, rcond=None)[0], 2)
         energy = max(float(np.sum(base**2)), 1e-300)
         excess = float(np.sum(base * target)) / energy
-        return abs(excess) > max(_SCALE_SIGMAS * rms(target - excess * base) / np.sqrt(energy), _SCALE_ERROR)
+        return abs(excess) > max(BEYOND_CHANCE * rms(target - excess * base) / np.sqrt(energy), _SCALE_ERROR)
 
     def _solve(self) -> None:
         """Generalised least squares: the gyro's noise makes the attitude, and so the sightings, a random walk."""
         times = self._times - self._times[0]
         rows = self._rows.copy()
-        settings = self.problem.settings
         rows[:, :, 3:6] -= self._times[0] * EYE
         noise = np.where(np.isnan(self._noise), white_noise(times, rows[:, :, -1]).max(), self._noise)
         reach = rms(norm(rows[:, :, -1])) + np.linalg.norm(self.problem.guess[1:4] / self.problem.guess[0])
-        noise = np.hypot(noise, _NUMERICAL * reach)
+        noise = np.hypot(noise, NUMERICAL * reach)
         covariance = np.diag(noise**2) + self._gyro_density * reach**2 * 2 / 3 * np.minimum.outer(times, times)
-        bias = max(settings.imu.bias, 1e-12)
-        prior_sigmas = np.r_[[_ANY_DRIFT] * 6, [bias] * 3, _ANY_BODY / self.problem.sizes[0], [_ANY_BODY] * 3]
-        kept = np.ones(len(times), bool)
-        for _ in range(_GATING_PASSES):
-            upper = np.linalg.cholesky(covariance[np.ix_(kept, kept)]).T
-            white = back_substituted(upper, rows[kept].reshape(kept.sum(), -1), transpose=True).reshape(
-                -1, rows.shape[2]
-            )
-            solved = triangular(
-                np.vstack([white, np.eye(len(prior_sigmas), len(prior_sigmas) + 1) / prior_sigmas[:, None]])
-            )
-            solution = back_substituted(solved[:-1, :-1], solved[:-1, -1])
-            misses = norm(rows @ np.r_[solution, -1.0])
-            if (inliers := misses < _OUTLIER * np.maximum(noise, median(misses) / MEDIAN_LENGTH)).all():
-                break
-            kept = inliers
-        scatter = abs(solved[-1, -1]) / np.sqrt(3 * kept.sum() - len(prior_sigmas))
-        self._report(
-            solution[_NUISANCES:], solved[_NUISANCES:-1, _NUISANCES:-1] / max(scatter, 1.0), float(scatter), len(white)
-        )
+        root, solution = self._least_squares(rows, covariance)
+        misses = norm(rows @ np.r_[solution, -1.0])
+        kept = misses < _OUTLIER * np.maximum(noise, median(misses) / MEDIAN_LENGTH)
+        if not kept.all():
+            root, solution = self._least_squares(rows[kept], covariance[np.ix_(kept, kept)])
+        equations = 3 * int(kept.sum())
+        scatter = float(abs(root[-1, -1]) / np.sqrt(equations - len(solution)))
+        self._report(solution[_NUISANCES:], root[_NUISANCES:-1, _NUISANCES:-1] / max(scatter, 1.0), scatter, equations)
+
+    def _least_squares(self, rows: Array, covariance: Array) -> tuple[Array, Array]:
+        """Return the root of these sightings and the priors, and its solution."""
+        bias = max(self.problem.settings.imu.bias, 1e-12)
+        prior_sigmas = np.r_[[VAGUE] * 6, [bias] * 3, VAGUE / self.problem.sizes[0], [VAGUE] * 3]
+        priors = np.eye(len(prior_sigmas), len(prior_sigmas) + 1) / prior_sigmas[:, None]
+        white = back_substituted(np.linalg.cholesky(covariance).T, rows.reshape(len(rows), -1), transpose=True)
+        root = triangular(np.vstack([white.reshape(-1, rows.shape[2]), priors]))
+        return root, back_substituted(root[:-1, :-1], root[:-1, -1])
 
     def _report(self, solution: Array, root: Array, scatter: float, equations: int) -> None:
         inverse_mass = solution[0]
@@ -194,7 +185,7 @@ class LightStage:
         self._estimate = replace(estimate, condition_number=condition, normalised_residual=scatter, extras=extras)
         if self._gyro_is_off_scale():
             self._estimate = doubted(self._estimate, ["The gyro and the camera disagree on how far the base turns."])
-        elif scatter > _MISFIT:
+        elif scatter > ABOVE_NOISE:
             self._estimate = doubted(self._estimate, ["The target does not drift steadily against the robot."])
 
     def _summary(self, linear: Array, factor: Array) -> Estimate:

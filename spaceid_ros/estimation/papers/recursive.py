@@ -12,11 +12,13 @@ from functools import partial
 import numpy as np
 
 from spaceid_ros.errors import InputError
+from spaceid_ros.estimation.dynamics.initialisation import interpolated
 from spaceid_ros.estimation.dynamics.priors import prior_rows
 from spaceid_ros.estimation.dynamics.problem import Problem
 from spaceid_ros.estimation.dynamics.shooting import Configuration
 from spaceid_ros.estimation.results.estimate import Estimate
 from spaceid_ros.estimation.results.summary import covariance_factor, doubted, drawn_system, summarise
+from spaceid_ros.estimation.significance import BEYOND_CHANCE, FEWEST_READINGS, MISFIT_NOISES
 from spaceid_ros.estimation.solver.physical import physical_fit
 from spaceid_ros.estimation.solver.triangular import triangular
 from spaceid_ros.model import inertial
@@ -29,12 +31,9 @@ from spaceid_ros.signals.span import Span
 _NEEDED = ("position", "orientation", "linear_velocity", "angular_velocity")
 _INFLATION = 2.0  # on the sigmas: the six equations' errors are neither equal nor independent
 _MOST_UNPAIRED = 10  # intervals of motion before the first pair, after which the topics are taken to be wrong
-_MISFIT_NOISES = 3.0  # times the noise: a misfit needs a residual beyond this,
-_MISFIT_SHARE = 0.02  # and beyond this part of the motion
-_DISAGREEMENT_SIGMAS = 5.0  # between the odometry's rate and the gyro's, for a misfit
+_MISFIT_SHARE = 0.02  # of the motion: a residual or a disagreement that is smaller is no misfit
 _CHANCE = 10.0  # χ², beside two for each unknown, that noise may leave,
 _EXCESS_SIGMAS = 2.0  # and the sigmas that any more is made to count as
-_SPARE_EQUATIONS = 6  # beyond the unknowns, before their scatter is known
 _RANK_TOLERANCE = 1e-10  # of the largest singular value: a weaker direction is in no data
 
 
@@ -53,12 +52,8 @@ class RecursiveStage:
 
     def __init__(self, problem: Problem) -> None:
         settings = problem.settings
-        if (
-            not settings.odometry.topic
-            or settings.table.enabled
-            or settings.orbit.rate
-            or settings.thrusters.gain_sigma
-        ):
+        has_outside_load = settings.table.enabled or settings.orbit.rate
+        if not settings.odometry.topic or has_outside_load or settings.thrusters.gain_sigma:
             raise InputError(
                 "'method: recursive' needs odometry with pose and twist, and no table, orbit or unknown gains."
             )
@@ -124,7 +119,7 @@ class RecursiveStage:
             axes = drawn.mount("gyro")
             rates = apply(axes.rotation, gyro.value) - axes.angular_velocity
             tracked = rate
-            rate = np.column_stack([np.interp(position.node, gyro.node, axis) for axis in rates.T])
+            rate = interpolated(position.node, gyro.node, rates)
             energy = np.vdot(rate, rate)
             self._agreement += np.vdot(rate, tracked - rate), energy, energy * noise[1] ** 2
         velocity = apply(to_base, linear.value) - mount.linear_velocity - cross(rate, mount.position)
@@ -191,13 +186,13 @@ class RecursiveStage:
         """Return the physical bodies that best solve the equations so far. The tail is not used."""
         problem = self.problem
         half = len(self._root) // 2
-        (positions, stamp) = self._last
+        positions, stamp = self._last
         vague = np.eye(half, half + 1)[self._offsets :] / problem.prior_sigma[problem.bodies, None]
         vague[:, -1] = vague[:, self._offsets : -1] @ problem.guess
         data = self._root[:half, half:]
         scatter = 1.0
         signal = 0.0
-        if self._equations > half + _SPARE_EQUATIONS:
+        if self._equations > half + FEWEST_READINGS:
             scale = np.maximum(np.linalg.norm(data[:, :-1], axis=0), 1e-300)
             solution = np.linalg.lstsq(data[:, :-1] / scale, data[:, -1], rcond=_RANK_TOLERANCE)[0] / scale
             misses = np.linalg.norm(self._root[:, half:] @ np.r_[solution, -1.0])
@@ -212,7 +207,7 @@ class RecursiveStage:
         whole = drawn_system(problem, linear, factor, positions)
         estimate = summarise(problem, linear, factor, whole, stamp, self._stated)
         surplus, energy, variance = self._agreement
-        if abs(surplus) > max(_DISAGREEMENT_SIGMAS * np.sqrt(variance), _MISFIT_SHARE * energy):
+        if abs(surplus) > max(BEYOND_CHANCE * np.sqrt(variance), _MISFIT_SHARE * energy):
             return doubted(estimate, [f"The odometry turns {1 + surplus / energy:.3g} times as fast as the gyro says."])
         if not signal:
             return estimate
@@ -220,6 +215,6 @@ class RecursiveStage:
         effects = np.array([[mass, moment], [moment / self._radius, inertia / self._radius]]) * self._noise
         ratio = scatter / (rms(effects) * (np.sqrt(2) if self._difference else 1))
         estimate = replace(estimate, normalised_residual=float(ratio))
-        if ratio > _MISFIT_NOISES and scatter > _MISFIT_SHARE * signal:
+        if ratio > MISFIT_NOISES and scatter > _MISFIT_SHARE * signal:
             return doubted(estimate, ["The momentum is not conserved."])
         return estimate

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from spaceid_ros.estimation.results.estimate import MISFIT, Estimate
-from spaceid_ros.estimation.results.summary import DETERMINED
+from spaceid_ros.estimation.significance import DETERMINED
 from spaceid_ros.model import inertial
 from spaceid_ros.model.kinematics import Kinematics
 from spaceid_ros.model.robot import Robot

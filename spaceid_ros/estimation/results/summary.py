@@ -9,15 +9,14 @@ import numpy as np
 from spaceid_ros.estimation.dynamics.priors import BodyPrior, StatedValue, prior_rows
 from spaceid_ros.estimation.dynamics.problem import Problem
 from spaceid_ros.estimation.results.estimate import MISFIT, NO_EXCITATION, OK, BodyEstimate, Estimate
+from spaceid_ros.estimation.significance import DETERMINED, NUMERICAL
 from spaceid_ros.estimation.solver.triangular import triangular
 from spaceid_ros.model import inertial
 from spaceid_ros.model.momentum import terms_of
 from spaceid_ros.model.spatial import Array
 
-DETERMINED = 0.1  # sigma over size
-_BOUNDED = 0.3  # beyond this, a linearised sigma means nothing
+_BOUNDED = 0.3  # sigma over size: beyond this, a linearised sigma means nothing
 _UNBOUNDED = 100.0  # times the robot's size: what a covariance says where there is no bound
-_NUMERICAL = 1e-5  # of its size: the error that integration can leave in a value, however clean the data
 _SMALL_BODY = 0.01  # of the robot's mass: a mass with a smaller sigma is bounded, however light the body
 
 
@@ -67,7 +66,7 @@ def _body(linear: Array, factor: Array, system_sizes: Array, fixed: Sequence[Sta
     """Return a body's estimate, given its π and a factor of the covariance of its values."""
     values = inertial.to_values(linear)
     exact = values.copy()
-    factor = np.hstack([factor, np.diag(_NUMERICAL * inertial.sizes(values))])
+    factor = np.hstack([factor, np.diag(NUMERICAL * inertial.sizes(values))])
     for each in fixed:
         exact[each.index] = each.value
         factor[each.index] = 0.0

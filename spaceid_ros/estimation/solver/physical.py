@@ -9,24 +9,22 @@ from collections.abc import Callable
 
 import numpy as np
 
+from spaceid_ros.estimation.significance import DETERMINED
 from spaceid_ros.estimation.solver.triangular import back_substituted, triangular
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array, transposed
 
 _WEIGHT = 2.0  # ν: the guess counts as right within a factor of about four
-_DETERMINED = 0.1  # where all of π is known better than this, ν shrinks, or it would push a flat body off its edge
-_FLATTEST = 1e-11  # the least ratio of second moments that double precision keeps positive
-_MOST_STEPS = 200  # of Newton's method
-_DIRECT_STEPS = 8  # of those, before the central path is taken
 _LEAST_WEIGHT_SHARE = 1e-3  # of ν, which keeps a barrier however sharp the data are
+_FLATTEST = 1e-11  # the least ratio of second moments that double precision keeps positive
+_MOST_STEPS = 200  # of Newton's method,
+_FEW_STEPS = 15  # and the same for the direct try and for each ν of the central path, after which the search goes on
 _TOLERANCE = 0.02  # the relative change of J that ends the search; cubed under priors, which are not linear
 _PATH_FACTOR = 8.0  # by which ν falls along the central path,
-_PATH_STEPS = 15  # the most steps at each ν,
-_PATH_TOLERANCE = 0.5  # and the relative change of J that ends them
+_PATH_TOLERANCE = 0.5  # and the relative change of J that ends the steps at each ν
 _THINNEST_START = 0.01  # of the largest factor on a second moment, which keeps that path's start solid,
 _MOST_START_GROWTH = 10.0  # with that factor counted up to this
 _TO_BOUNDARY = 0.9  # of the way to an impossible body, that one step may go
-_SAFE_SHRINKAGE = 0.3  # of a second moment: after a smaller loss the body is surely still solid
 
 
 def physical_fit(
@@ -41,8 +39,9 @@ def physical_fit(
     search = _Search(root, origin, priors)
     sizes = np.ravel([inertial.linear_sizes(each) for each in start.reshape(-1, 10)])
     relative_sigma = (np.linalg.norm(back_substituted(root[:, :-1], np.eye(len(root))), axis=1) / sizes).max()
-    lightest = _WEIGHT * float(np.clip(relative_sigma / _DETERMINED, _LEAST_WEIGHT_SHARE, 1.0))
-    linear, settled = search.newton(start, guess, lightest, _DIRECT_STEPS, patient=False)
+    # Where all of π is determined, ν shrinks, or it would push a flat body off its edge.
+    lightest = _WEIGHT * float(np.clip(relative_sigma / DETERMINED, _LEAST_WEIGHT_SHARE, 1.0))
+    linear, settled = search.newton(start, guess, lightest, _FEW_STEPS, patient=False)
     if settled:
         return linear
     # The best fit lies near the boundary, or far away. Follow the central path from a solid body of the right size:
@@ -50,7 +49,7 @@ def physical_fit(
     linear = solid = search.solid_near_the_data(guess, lightest)
     weight = search.cost(solid)
     while weight > lightest:
-        linear, _ = search.newton(linear, solid, weight, _PATH_STEPS, _PATH_TOLERANCE)
+        linear, _ = search.newton(linear, solid, weight, _FEW_STEPS, _PATH_TOLERANCE)
         weight /= _PATH_FACTOR
     return search.newton(linear, guess, lightest, _MOST_STEPS)[0]
 
@@ -115,7 +114,7 @@ class _Search:
             if shrinkage > _TO_BOUNDARY and not patient:
                 return linear, False
             moved = linear + min(1.0, _TO_BOUNDARY / shrinkage) * step
-            if not shrinkage < _SAFE_SHRINKAGE and not _is_solid(moved):
+            if not _is_solid(moved):
                 return linear, patient
             linear = moved
             if abs(growth).max() < (tolerance**3 if self._priors else tolerance):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spaceid_ros.estimation.dynamics.bodies import NEGLIGIBLE_MASS
 from spaceid_ros.estimation.dynamics.priors import prior_rows
 from spaceid_ros.estimation.solver.physical import physical_fit
 from spaceid_ros.estimation.solver.posterior import Posterior
@@ -17,7 +18,6 @@ _TRUSTED = 0.2  # a change of the robot's inertia, over its size, that the least
 _LONGEST = 20.0  # and the largest change in one step
 _SHORTEST_FRACTION = 1e-9  # of a step, which ends the halving
 _MOST_REDUCED = 2  # more unknown links share directions that no data see, and those are straight only in π
-_LEAST_REST = 1e-3  # of the robot's mass: with less beside a body, its reduced coordinates are nearly singular
 
 
 class ConstantStep(NamedTuple):
@@ -64,7 +64,8 @@ def _body_step(
     holding[:, -1] = holding[:, :-1] @ (start - before)
     held = np.array([link != problem.robot.base_link for link in problem.links], bool)
     rest = whole[0] - before[::10]
-    reduced = Reduced(np.where(held & (held.sum() <= _MOST_REDUCED) & (rest > _LEAST_REST * whole[0]), rest, np.inf))
+    has_rest = rest > NEGLIGIBLE_MASS * whole[0]  # or else its reduced coordinates are nearly singular
+    reduced = Reduced(np.where(held & (held.sum() <= _MOST_REDUCED) & has_rest, rest, np.inf))
     origin = reduced.of(before)
     by_reduced = reduced.jacobian(origin)
     rows = np.vstack([root, holding])

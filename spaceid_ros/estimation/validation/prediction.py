@@ -20,6 +20,7 @@ from spaceid_ros.estimation.running.optimiser import optimise
 from spaceid_ros.estimation.running.recording import Arrivals
 from spaceid_ros.estimation.running.stage import OfflineStage
 from spaceid_ros.estimation.running.window import appended
+from spaceid_ros.estimation.significance import ABOVE_NOISE, MISFIT_NOISES
 from spaceid_ros.estimation.solver.fit import Fit
 from spaceid_ros.estimation.solver.tuning import Tuning
 from spaceid_ros.estimation.validation.traces import Trace, traces
@@ -35,10 +36,8 @@ JSON_VERSION = 1
 HORIZON = 130  # s after which the prediction starts afresh
 _MOST_SAMPLES = 60_000  # or after so many samples, which bounds the memory at high rates
 _MOST_STEPS = 30  # of the optimiser, for the states and the calibration
-_MISSED = 0.1  # a prediction misses where its error is over this part of the signal,
-_BEYOND_NOISE = 3.0  # and over this many times the noise
+_MISSED = 0.1  # a prediction misses where its error is over this part of the signal, and beyond the noise
 _BEYOND_TOLERANCE = 6.0  # the log likelihood that wider tolerances of the inertials would gain
-_LIVELY = 2.0  # a signal that varies by less than this many times its noise tests nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +84,8 @@ def validate(robot: Robot, settings: Settings, arrivals: Arrivals) -> Validation
         missing = feed.streams.joints.missing()
         lack = f"no state of the joints {', '.join(missing)}" if missing else "no reading of the base's motion to match"
         raise InputError(f"Nothing could be predicted: there is {lack}. 'spaceid check' tells more.")
-    lively = any(each.figures()["signal"] > _LIVELY * each.figures()["noise"] for each in run.channels.values())
+    # A signal that varies no more than its noise tests nothing.
+    lively = any(each.figures()["signal"] > ABOVE_NOISE * each.figures()["noise"] for each in run.channels.values())
     causes = run.causes or _misses(run.channels)
     status = MISFIT if causes else OK if lively else NO_EXCITATION
     return Validation(status, tuple(causes), run.channels, run.fired, run.log)
@@ -96,7 +96,7 @@ def _misses(channels: dict[str, Trace]) -> list[str]:
     found = []
     for name in [name for name in channels if "/" in CHANNELS[name].unit] or channels:
         each = channels[name].figures()
-        if each["error"] > max(_MISSED * each["signal"], _BEYOND_NOISE * each["noise"]):
+        if each["error"] > max(_MISSED * each["signal"], MISFIT_NOISES * each["noise"]):
             part = each["error"] / max(each["signal"], each["noise"])
             found.append(
                 f"The {name.replace('_', ' ')} readings are missed by {part:.0%} "
@@ -140,9 +140,8 @@ class _Run:
                 first_firing = self.feed.streams.first_firing
                 has_moved = self._begun or (first_firing is not None and first_firing < span.edges[0, 0])
                 blank = Solution.blank(self.problem)
-                blank = replace(
-                    blank, at_rest=blank.at_rest and not has_moved, tuning=Tuning(fixed=[known_links.GROUP])
-                )
+                at_rest = blank.at_rest and not has_moved
+                blank = replace(blank, at_rest=at_rest, tuning=Tuning(fixed=[known_links.GROUP]))
                 stage = OfflineStage(self.problem, self.feed, self.log)
                 stage.resume(blank)
                 self.fired = self.fired or any(each.level.any() for each in span.firings.values())

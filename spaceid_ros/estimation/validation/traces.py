@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from spaceid_ros.estimation.noise.sensor_noise import base_sigma
+from spaceid_ros.estimation.significance import FEWEST_READINGS
 from spaceid_ros.estimation.solver.fit import Fit
 from spaceid_ros.model import orbit
 from spaceid_ros.model.spatial import Array, apply, exp, log, transposed
-from spaceid_ros.signals.robust import NOISE_ORDER, white_noise
+from spaceid_ros.signals.robust import white_noise
 from spaceid_ros.signals.samples import SECOND
 
 _MOST_POINTS = 1500  # of a block, that are kept for drawing
 _FIGURES = ("error", "error_with_disturbance", "noise", "signal")
-_FEWEST_FOR_NOISE = 2 * NOISE_ORDER  # readings; this noise is only reported, so few will do
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +47,9 @@ def traces(prediction: Fit, disturbed: Fit, epoch: int) -> dict[str, Trace]:
     span = prediction.linearisation.span
     settings = prediction.linearisation.problem.settings
     found = {}
-    in_world = {
-        "position",
-        "orientation",
-        *["linear_velocity", "angular_velocity"] * (settings.odometry.twist_frame == "world"),
-    }
+    in_world = {"position", "orientation"}
+    if settings.odometry.twist_frame == "world":
+        in_world |= {"linear_velocity", "angular_velocity"}
     for name, (sigma, kept, *_) in disturbed.weighted.items():
         if not np.isfinite(sigma[kept]).any():
             continue
@@ -79,17 +77,10 @@ def traces(prediction: Fit, disturbed: Fit, epoch: int) -> dict[str, Trace]:
             measured = varying
             predicted = predicted - trend
         noise = base_sigma(disturbed.linearisation, name)[kept][np.isfinite(sigma[kept])]
-        if not np.isfinite(readings.sigma).any() and len(times) > _FEWEST_FOR_NOISE:
+        if not np.isfinite(readings.sigma).any() and len(times) > FEWEST_READINGS:
             noise = np.maximum(white_noise(times - times[0], left), 1e-12)
         squares = np.array([np.mean(np.square(each)) for each in (errors, left, noise, varying)]) * len(times)
         shown = slice(None, None, len(times) // _MOST_POINTS + 1)
-        found[name] = Trace(
-            times[shown],
-            measured[shown],
-            predicted[shown],
-            errors[shown],
-            len(times),
-            squares,
-            float(abs(errors).max()),
-        )
+        drawn = times[shown], measured[shown], predicted[shown], errors[shown]
+        found[name] = Trace(*drawn, readings=len(times), squares=squares, worst=float(abs(errors).max()))
     return found

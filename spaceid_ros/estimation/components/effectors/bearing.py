@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from spaceid_ros.errors import InputError
+from spaceid_ros.estimation.components.effectors.table import GRAVITY
 from spaceid_ros.estimation.dynamics.component import Extra
 from spaceid_ros.estimation.dynamics.effector import Effector, Load, LoadPartials
 from spaceid_ros.estimation.dynamics.partials import Partials, Quantity
@@ -12,7 +13,6 @@ from spaceid_ros.estimation.dynamics.shooting import Midpoints
 from spaceid_ros.estimation.dynamics.variables import Constant, Scope, Variable
 from spaceid_ros.model.spatial import EYE, Array, apply, cross, skew
 
-_GRAVITY = 9.81  # m/s²
 _GRAVITY_SIGMA = 0.015  # m/s², from the equator to the poles
 _ANCHOR = 1e7  # times the robot's mass. The pivot's effect is right to one part in this many.
 _DOWN = "bearing_gravity"
@@ -46,8 +46,8 @@ class AirBearing(Effector):
 
     def variables(self) -> Iterator[Variable]:
         bearing = self.settings.bearing
-        sigma = np.array([bearing.tilt * _GRAVITY, bearing.tilt * _GRAVITY, _GRAVITY_SIGMA])
-        down = np.array([0.0, 0.0, -_GRAVITY])
+        sigma = np.array([bearing.tilt * GRAVITY, bearing.tilt * GRAVITY, _GRAVITY_SIGMA])
+        down = np.array([0.0, 0.0, -GRAVITY])
         yield Constant(_DOWN, "m/s²", sigma, nominal=down, source="the vertical, and gravity", scope=Scope.RECORDING)
         yield Constant(_DRAG, "1/s", bearing.drag, ("rate",), source="the bearing's drag", scope=Scope.RECORDING)
         yield Constant(

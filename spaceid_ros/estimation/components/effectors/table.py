@@ -11,7 +11,7 @@ from spaceid_ros.estimation.dynamics.shooting import Midpoints
 from spaceid_ros.estimation.dynamics.variables import Constant, Scope, Variable
 from spaceid_ros.model.spatial import EYE, Array, apply, cross, skew
 
-_GRAVITY = 9.81  # m/s²
+GRAVITY = 9.81  # m/s²
 _TILT = "tilt"
 _DRAG = "drag"
 
@@ -24,7 +24,7 @@ class AirTable(Effector):
 
     def variables(self) -> Iterator[Variable]:
         table = self.settings.table
-        yield Constant(_TILT, "m/s²", table.tilt * _GRAVITY, source="the table's tilt", scope=Scope.RECORDING)
+        yield Constant(_TILT, "m/s²", table.tilt * GRAVITY, source="the table's tilt", scope=Scope.RECORDING)
         yield Constant(
             _DRAG, "1/s", table.drag, ("linear", "angular"), source="the table's drag", scope=Scope.RECORDING
         )

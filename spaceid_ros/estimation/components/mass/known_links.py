@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spaceid_ros.estimation.components.mass.unknown_links import LINEAR_LABELS
+from spaceid_ros.estimation.dynamics.bodies import NEGLIGIBLE_MASS
 from spaceid_ros.estimation.dynamics.component import Setup
 from spaceid_ros.estimation.dynamics.mass_model import MassModel
 from spaceid_ros.estimation.dynamics.shooting import Configuration
@@ -18,7 +19,6 @@ from spaceid_ros.model.robot import Link
 from spaceid_ros.model.spatial import Array
 
 GROUP = "known links"
-_NEGLIGIBLE = 1e-3  # of the heaviest link's mass: a lighter link that is fixed to another needs no tolerance
 _LIMITS = {"mass": 0.5, "centre": 1.0, "inertia": 2.0}  # of a link's constants, as parts of their sizes
 
 
@@ -40,7 +40,8 @@ class KnownLinks(MassModel):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         links = setup.robot.links
-        lightest = _NEGLIGIBLE * max(link.linear[0] for link in links.values())
+        # A light link that is fixed to another needs no tolerance.
+        lightest = NEGLIGIBLE_MASS * max(link.linear[0] for link in links.values())
         stated = {each.name for each in self.settings.tolerance.own}
         self._nominal: dict[str, Array] = {}
         self._errors: dict[str, dict[str, _Errors]] = {}  # by link and part

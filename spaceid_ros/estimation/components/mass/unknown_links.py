@@ -11,12 +11,12 @@ from spaceid_ros.estimation.dynamics.mass_model import MassModel
 from spaceid_ros.estimation.dynamics.partials import Partials
 from spaceid_ros.estimation.dynamics.shooting import Configuration
 from spaceid_ros.estimation.dynamics.variables import Constant, Values, Variable
+from spaceid_ros.estimation.significance import VAGUE
 from spaceid_ros.model.body_partials import BodyPartials
 from spaceid_ros.model.robot import Link
 from spaceid_ros.model.spatial import Array
 
 LINEAR_LABELS = ("m", "mx", "my", "mz", "xx", "xy", "xz", "yy", "yz", "zz")
-_VAGUE = 1e4  # times the robot's size: a prior sigma that says nothing, yet keeps the arithmetic finite
 
 
 class UnknownLinks(MassModel):
@@ -24,7 +24,7 @@ class UnknownLinks(MassModel):
 
     def variables(self) -> Iterator[Variable]:
         for link, guess in self.setup.guesses.items():
-            sigma = _VAGUE * self.setup.sizes
+            sigma = VAGUE * self.setup.sizes
             yield Constant(variable_of(link), "", sigma, LINEAR_LABELS, guess, source="what the data do not show")
 
     def build(self, links: dict[str, Link], values: Values) -> None:

@@ -12,6 +12,7 @@ from spaceid_ros.estimation.dynamics.partials import Partials
 from spaceid_ros.estimation.dynamics.sensor import Observed, Residual, Sensor, differenced
 from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
 from spaceid_ros.estimation.dynamics.variables import Constant, ProcessNoise, State, Variable
+from spaceid_ros.estimation.significance import VAGUE
 from spaceid_ros.model.spatial import EYE, apply, cross, exp, left_jacobian, log, middle_rotation, skew, transposed
 from spaceid_ros.signals.robust import FIRST_GUESS_READINGS, median
 from spaceid_ros.signals.span import Readings
@@ -23,8 +24,7 @@ TARGET_CENTRE = "target_centre"
 _VELOCITY = "target_velocity"
 _MARKER = "target_marker"  # from the target's centre to the frame that the camera reports, in that frame's axes
 _MEMORY = 10.0  # s: a target that has not been seen for this long is taken as a new one
-_SPIN_SIGMA = 0.1  # rad/s: the prior sigma of a target that has not been seen yet, as are the next three
-_CENTRE_SIGMA = 100.0  # m about the first sighting, which says nothing
+_SPIN_SIGMA = 0.1  # rad/s: the prior sigma of a target that has not been seen yet, as are the next two
 _DRIFT_SIGMA = 1.0  # m/s against the robot
 _MARKER_SIGMA = 1.0  # m from its centre to its marker
 
@@ -57,7 +57,7 @@ class Camera(Sensor):
         )
         yield State(_ATTITUDE, "rad", ANY_ATTITUDE, diffuse=True, rotation=True)
         yield State(_SPIN, "rad/s", _SPIN_SIGMA)
-        yield State(TARGET_CENTRE, "m", _CENTRE_SIGMA, diffuse=True)
+        yield State(TARGET_CENTRE, "m", VAGUE, diffuse=True)
         yield State(_VELOCITY, "m/s", _DRIFT_SIGMA, diffuse=True)
         yield State(_MARKER, "m", _MARKER_SIGMA)
 
