@@ -109,6 +109,19 @@ def test_without_thrust_or_a_known_body_there_is_no_scale():
     assert not record(experiment).identify().estimate.system.determined[[0, 4, 7, 9]].any()
 
 
+def test_products_of_inertia_have_no_bound_where_the_scale_has_none():
+    """A tumble shows only ratios, and the guess is thirty times too small. Its prior says little."""
+    truth = np.array([700.0, 0, 0, 0, 640, 3, -2, 590, -2, 380])
+    urdf = robots.bus(truth, "")
+    right = record(Experiment(urdf, ["base"], lambda t: np.zeros((len(t), 0)), 30.0, angular_velocity=(0.1, 0.2, 0.1)))
+    small = replace(right, experiment=replace(right.experiment, guess={"base": np.r_[truth[:4], truth[4:] / 30]}))
+    vague = small.identify(prior__base__izz_sigma=5.0).estimate
+    assert not vague.bodies["base"].bounded[4:9].any() and not vague.system.bounded[4:].any()
+    stated = small.identify(prior__base__izz_sigma=5.0, prior__base__ixy_sigma=0.1).estimate
+    assert stated.bodies["base"].determined[5]
+    assert right.identify(prior__base__izz_sigma=5.0).estimate.bodies["base"].determined[4:].all()
+
+
 @pytest.mark.parametrize(
     "guess",
     [

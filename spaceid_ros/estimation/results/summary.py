@@ -15,6 +15,7 @@ from spaceid_ros.model import inertial
 from spaceid_ros.model.momentum import terms_of
 from spaceid_ros.model.spatial import Array
 
+_MOMENTS = [4, 7, 9]  # among the values
 _BOUNDED = 0.3  # sigma over size: beyond this, a linearised sigma means nothing
 _UNBOUNDED = 100.0  # times the robot's size: what a covariance says where there is no bound
 _SMALL_BODY = 0.01  # of the robot's mass: a mass with a smaller sigma is bounded, however light the body
@@ -46,12 +47,17 @@ def summarise(
 ) -> Estimate:
     """Return the estimate of the unknown links' π, `linear`, whose covariance has this factor."""
     system_sizes = inertial.sizes(inertial.to_values(whole.linear))
+    system = _body(*whole, system_sizes, [])
+    has_scale = (system.sigma[_MOMENTS] < _BOUNDED * system.value[_MOMENTS]).any()
+    if not has_scale:
+        system = _without_scale(system, [])
     bodies = {}
     for index, name in enumerate(problem.links):
         own = slice(10 * index, 10 * index + 10)
-        fixed = [each for each in stated if isinstance(each, StatedValue) and each.body == index and not each.sigma]
-        bodies[name] = _body(linear[own], inertial.values_jacobian(linear[own]) @ factor[own], system_sizes, fixed)
-    system = _body(*whole, system_sizes, [])
+        told = [each for each in stated if isinstance(each, StatedValue) and each.body == index]
+        fixed = [each for each in told if not each.sigma]
+        body = _body(linear[own], inertial.values_jacobian(linear[own]) @ factor[own], system_sizes, fixed)
+        bodies[name] = body if has_scale else _without_scale(body, told)
     scale = np.ravel([inertial.linear_sizes(each) for each in linear.reshape(-1, 10)])
     relative_sigmas = np.linalg.svd(factor / scale[:, None], compute_uv=False) if len(linear) else np.zeros(0)
     given = np.linalg.svd(prior_rows(linear, stated)[:, :-1] * scale, compute_uv=False) if stated else np.zeros(0)
@@ -79,6 +85,16 @@ def _body(linear: Array, factor: Array, system_sizes: Array, fixed: Sequence[Sta
     bounded = sigma < _BOUNDED * sizes
     bounded[0] |= sigma[0] < _SMALL_BODY * system_sizes[0]
     return BodyEstimate(values, factor @ factor.T, sigma < DETERMINED * sizes, bounded)
+
+
+def _without_scale(body: BodyEstimate, told: Sequence[StatedValue]) -> BodyEstimate:
+    """Return the estimate of a body whose robot has no bounded moment. Only a stated term of its inertia is bounded.
+
+    The data then show ratios alone. A small product of inertia has a small linearised sigma, yet grows with the scale.
+    """
+    holds = np.arange(10) < 4
+    holds[[each.index for each in told]] = True
+    return replace(body, determined=body.determined & holds, bounded=body.bounded & holds)
 
 
 def doubted(estimate: Estimate, causes: Sequence[str]) -> Estimate:
