@@ -27,10 +27,7 @@ class LoadPartials(NamedTuple):
 class Effector(Component):
     """A load from outside. It is taken in the middle of each step from one node to the next."""
 
-    @property
-    def anchor(self) -> float:
-        """A mass at the base's origin that holds it in place, in kg. It moves with the robot, and is not reported."""
-        return 0.0
+    anchor = 0.0  # kg at the base's origin that hold it in place; they move with the robot, and are not reported
 
     def load(self, at: "Midpoints") -> Load | None:
         """Return the load, or None where there is none."""

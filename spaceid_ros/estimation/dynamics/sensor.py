@@ -77,7 +77,7 @@ class Sensor(Component):
 
     def base_rates(self, configuration: "Configuration") -> Observed | None:
         """Return the base's angular velocity in its own axes, where the readings show it without a model."""
-        return None
+        return differenced(self.base_rotations(configuration), configuration.span.clock)
 
     def base_rotations(self, configuration: "Configuration") -> Observed | None:
         """Return the rotation from the base to the world, where the readings show it."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spaceid_ros.estimation.significance import CLEAR
+from spaceid_ros.estimation.significance import CLEAR, OUTLIER
 from spaceid_ros.estimation.solver.fit import Fit
 from spaceid_ros.estimation.solver.linearisation import Errors, Linearisation
 from spaceid_ros.estimation.solver.tuning import ChannelNoise, NoiseModel, Weighted
@@ -11,7 +11,6 @@ from spaceid_ros.signals.channels import CHANNELS
 from spaceid_ros.signals.robust import FEWEST_FOR_NOISE, MEDIAN_LENGTH, median, running_median, white_noise
 
 _KNEE = 4.5  # of a residual's length in sigmas: the loss is quadratic up to here, as for all but 1 in 7000 good ones
-_OUTLIER = 5.5  # a reading beyond this is counted as one; good ones come here once in a million
 _NEIGHBOURS = 9  # readings whose median says what is usual; up to four in a row can be outliers
 _FEWEST = 8  # readings from which a level that nobody has declared is estimated
 _LEAST_SCALE = 1e-8  # of the coarse level, which keeps the weights finite
@@ -89,7 +88,7 @@ def weigh(linearisation: Linearisation, errors: Errors, model: NoiseModel, fitte
         long_run = variance + (excess * own if excess else 0.0)
         log_density = _log_density(variance[used], long_run[used], robust[used], len(linearisation.span))
         weights = robust[:, None] / np.sqrt(long_run)
-        found[name] = Weighted(np.sqrt(variance), (lengths < _OUTLIER) & used, weights, log_density)
+        found[name] = Weighted(np.sqrt(variance), (lengths < OUTLIER) & used, weights, log_density)
     return found
 
 

@@ -18,7 +18,7 @@ from spaceid_ros.estimation.dynamics.problem import Problem
 from spaceid_ros.estimation.dynamics.shooting import Configuration
 from spaceid_ros.estimation.results.estimate import Estimate
 from spaceid_ros.estimation.results.summary import doubted, drawn_system, summarise
-from spaceid_ros.estimation.significance import ABOVE_NOISE, BEYOND_CHANCE, FEWEST_READINGS, NUMERICAL, VAGUE
+from spaceid_ros.estimation.significance import ABOVE_NOISE, BEYOND_CHANCE, FEWEST_READINGS, NUMERICAL, OUTLIER, VAGUE
 from spaceid_ros.estimation.solver.triangular import back_substituted, triangular
 from spaceid_ros.model import inertial
 from spaceid_ros.model.momentum import momentum_basis
@@ -29,7 +29,6 @@ from spaceid_ros.signals.span import Span
 _MOST_SIGHTINGS = 300  # in the window, which bounds the time of a solve
 _SCALE_ERROR = 0.01  # of the gyro, that is tolerated
 _NUISANCES = 9  # a, v and the gyro's bias
-_OUTLIER = 6.0  # sigmas of one residual
 _LONGEST_BLIND = 0.1  # s without a reading of the gyro, after which the attitude is lost
 
 
@@ -146,7 +145,7 @@ class LightStage:
         covariance = np.diag(noise**2) + self._gyro_density * reach**2 * 2 / 3 * np.minimum.outer(times, times)
         root, solution = self._least_squares(rows, covariance)
         misses = norm(rows @ np.r_[solution, -1.0])
-        kept = misses < _OUTLIER * np.maximum(noise, median(misses) / MEDIAN_LENGTH)
+        kept = misses < OUTLIER * np.maximum(noise, median(misses) / MEDIAN_LENGTH)
         if not kept.all():
             root, solution = self._least_squares(rows[kept], covariance[np.ix_(kept, kept)])
         equations = 3 * int(kept.sum())

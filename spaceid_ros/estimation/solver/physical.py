@@ -22,8 +22,7 @@ _FEW_STEPS = 15  # and the same for the direct try and for each ν of the centra
 _TOLERANCE = 0.02  # the relative change of J that ends the search; cubed under priors, which are not linear
 _PATH_FACTOR = 8.0  # by which ν falls along the central path,
 _PATH_TOLERANCE = 0.5  # and the relative change of J that ends the steps at each ν
-_THINNEST_START = 0.01  # of the largest factor on a second moment, which keeps that path's start solid,
-_MOST_START_GROWTH = 10.0  # with that factor counted up to this
+_THINNEST_START = 0.01  # the least factor on a second moment of the guess, which keeps that path's start solid
 _TO_BOUNDARY = 0.9  # of the way to an impossible body, that one step may go
 
 
@@ -89,8 +88,7 @@ class _Search:
         """A full step from the guess, with every second moment that it would make negative turned positive."""
         _, lower, growth = self._direction(guess, _moments(guess), weight)
         factors, axes = np.linalg.eigh(np.eye(4) + growth)
-        largest = np.minimum(abs(factors).max(axis=1, keepdims=True), _MOST_START_GROWTH)
-        factors = np.maximum(abs(factors), _THINNEST_START * largest)
+        factors = np.maximum(abs(factors), _THINNEST_START)
         return inertial.from_pseudo_inertia(lower @ axes * factors[:, None] @ transposed(lower @ axes)).ravel()
 
     def newton(

@@ -6,7 +6,7 @@ import numpy as np
 
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.components.effectors.table import GRAVITY
-from spaceid_ros.estimation.dynamics.component import Extra
+from spaceid_ros.estimation.dynamics.component import Extra, Setup
 from spaceid_ros.estimation.dynamics.effector import Effector, Load, LoadPartials
 from spaceid_ros.estimation.dynamics.partials import Partials, Quantity
 from spaceid_ros.estimation.dynamics.shooting import Midpoints
@@ -27,6 +27,10 @@ class AirBearing(Effector):
     inertia that it has there, however far off its own centre of mass is, and the first moment m c stays its own.
     """
 
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.anchor = _ANCHOR * setup.sizes[0]
+
     def is_used(self) -> bool:
         settings = self.settings
         if not settings.bearing.enabled:
@@ -39,10 +43,6 @@ class AirBearing(Effector):
                 "orbit, odometry, camera or accelerometer, and only with 'method: window'."
             )
         return True
-
-    @property
-    def anchor(self) -> float:
-        return _ANCHOR * self.setup.sizes[0]
 
     def variables(self) -> Iterator[Variable]:
         bearing = self.settings.bearing

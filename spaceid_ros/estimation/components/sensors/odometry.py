@@ -8,7 +8,7 @@ from spaceid_ros.estimation.components.offset import Offset
 from spaceid_ros.estimation.components.sensors.frame import MOUNT_LIMITS, Frame
 from spaceid_ros.estimation.dynamics.component import Linear, Setup
 from spaceid_ros.estimation.dynamics.initialisation import Start
-from spaceid_ros.estimation.dynamics.sensor import Observed, Residual, Sensor, differenced, slope_between_readings
+from spaceid_ros.estimation.dynamics.sensor import Observed, Residual, Sensor, slope_between_readings
 from spaceid_ros.estimation.dynamics.shooting import Configuration, Trajectory
 from spaceid_ros.estimation.dynamics.variables import Variable
 from spaceid_ros.model import orbit
@@ -63,9 +63,6 @@ class Pose(_Odometry):
             return None
         to_world = self._to_world(configuration.span, readings) @ readings.value
         return Observed(readings.node, to_world @ transposed(configuration.mount("orientation").rotation))
-
-    def base_rates(self, configuration: Configuration) -> Observed | None:
-        return differenced(self.base_rotations(configuration), configuration.span.clock)
 
     def centre_motion(self, start: Start) -> tuple[Array | None, Array | None]:
         span = start.span
