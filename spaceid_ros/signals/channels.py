@@ -4,7 +4,6 @@ import struct
 import sys
 from collections import Counter
 from collections.abc import Callable
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,7 +63,10 @@ class SensorStream:
         if self.frame is None:
             self.frame = sample.frame
         variance = self._unstated if sample.variance is None else sample.variance[: len(self._unstated)]
-        row = self._row.pack(*chain(*sample[self._fields], variance))
+        numbers: list[float] = []
+        for vector in sample[self._fields]:
+            numbers.extend(vector)
+        row = self._row.pack(*numbers, *variance)
         self.buffer.insert(sample.stamp, (sys.intern(str(sample.frame)), row))
 
     def near(self, stamp: int, count: int, channel: int) -> tuple[list[int], list[tuple[float, ...]]]:

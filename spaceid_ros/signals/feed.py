@@ -103,7 +103,7 @@ class Feed:
         if not 0 <= stamp < _STAMP_RANGE:
             self._log.count("invalid")
             return False
-        before = self.newest
+        before = self._timeline.newest or 0
         if not self._timeline.admits(stamp):
             if stamp < before and type(sample) in HELD:
                 self.streams.add(sample)  # however old, a command holds until the next

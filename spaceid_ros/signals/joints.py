@@ -2,8 +2,7 @@
 
 from array import array
 from collections.abc import Callable, MutableSequence
-from itertools import repeat
-from math import hypot, nan
+from math import nan
 from operator import sub
 
 import numpy as np
@@ -60,7 +59,8 @@ class JointStream:
         self._names = sorted(self._columns, key=self._columns.__getitem__)
         self._newest = 0  # of any message
         self._first: dict[int, int] = {}
-        self._latest: dict[int, tuple[int, float, float]] = {}  # stamp, position, velocity
+        self._noted: dict[int, tuple[int, float, float]] = {}
+        self._whole: list[float] = []  # the newest message's numbers, if `_noted` does not have them yet
         # Of a joint's position and velocity; the feed's screen knows it.
         self.rounding_noise: Callable[[str], tuple[float, float]] = lambda _: (0.0, 0.0)
 
@@ -73,16 +73,26 @@ class JointStream:
     def _took_whole(self, stamp: int, sample: JointSample) -> bool:
         """Take the usual message at once: the newest, with a sound position and velocity of every joint, in order."""
         _, names, positions, velocities = sample
-        is_whole = len(positions) == len(velocities) == self._count == len(self._latest) and list(names) == self._names
-        if not (is_whole and stamp > self._newest and hypot(*positions, *velocities) < _ABSURD):
+        is_whole = len(positions) == len(velocities) == self._count == len(self._first) and list(names) == self._names
+        row = [*positions, *velocities]
+        if not (is_whole and stamp > self._newest and sum(map(abs, row)) < _ABSURD):
             return False
         self._newest = stamp
-        self._latest = dict(enumerate(zip(repeat(stamp), positions, velocities)))
-        self._buffer.insert(stamp, array("d", [*positions, *velocities, *positions]))
+        self._whole = row
+        self._buffer.insert(stamp, array("d", row + row[: self._count]))
         return True
+
+    @property
+    def _latest(self) -> dict[int, tuple[int, float, float]]:
+        """By column: the newest stamp, position and velocity."""
+        if row := self._whole:
+            self._noted = {column: (self._newest, row[column], row[self._count + column]) for column in self._first}
+            self._whole = []
+        return self._noted
 
     def _add_part(self, stamp: int, sample: JointSample) -> None:
         count = self._count
+        noted = self._latest
         self._newest = max(self._newest, stamp)
         row = [nan] * (3 * count)
         positions = sample.position
@@ -95,7 +105,7 @@ class JointStream:
             velocity = velocities[place] if place < len(velocities) and abs(velocities[place]) < _ABSURD else nan
             row[column] = position
             row[count + column] = velocity
-            latest = self._latest.get(column)
+            latest = noted.get(column)
             if position != position:
                 if velocity != velocity:
                     self._log.count("invalid")
@@ -107,7 +117,7 @@ class JointStream:
             if latest is None:
                 self._first[column] = stamp
             if latest is None or stamp > latest[0]:
-                self._latest[column] = (stamp, position, velocity)
+                noted[column] = (stamp, position, velocity)
         if used:
             self._buffer.insert(stamp, array("d", row))
 
@@ -153,9 +163,9 @@ class JointStream:
     def clear(self) -> None:
         """Forget all readings."""
         self._buffer.drop(len(self._buffer.stamps))
-        self._newest = 0
-        self._first.clear()
         self._latest.clear()
+        self._first.clear()
+        self._newest = 0
 
     def track(self, start: int, end: int, widest: int, rate_period: float) -> JointTrack:
         """Return the joints' motion from `start` to `end`. `JointTrack` explains the other arguments."""

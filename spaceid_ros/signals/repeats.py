@@ -6,7 +6,7 @@ encoder between two ticks, repeat themselves rightly.
 
 from collections import deque
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from math import inf, isfinite, nan, pi, prod, sqrt
 from operator import eq
 from statistics import median
@@ -278,6 +278,6 @@ class Lively:
     def _catch_up(self) -> None:
         rows, self._rows = self._rows, []
         if rows:
-            columns = np.array(rows, float).T
+            columns = np.fromiter(chain.from_iterable(rows), float).reshape(len(rows), -1).T
             for index, each in enumerate(self._watched):
                 each.extend(self._stamp, columns[index :: len(self._watched)])
