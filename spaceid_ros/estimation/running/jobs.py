@@ -15,7 +15,7 @@ from spaceid_ros.estimation.noise.tune import objective
 from spaceid_ros.estimation.results.error_bars import UNPREDICTABLE, unmodelled_errors
 from spaceid_ros.estimation.results.solution import Solution
 from spaceid_ros.estimation.running.mode_search import with_another_mode
-from spaceid_ros.estimation.running.optimiser import optimise
+from spaceid_ros.estimation.running.optimiser import next_batch, optimise
 from spaceid_ros.estimation.running.window import appended
 from spaceid_ros.estimation.solver.tuning import Tuning
 from spaceid_ros.estimation.work import Work, work_of
@@ -41,7 +41,7 @@ def refine(solution: Solution, most_steps: int, tunes: bool = True) -> Work[Solu
         solution,
         posterior=fit.posterior.at(fit.step.constants),
         tuning=fit.tuning,
-        pieces=(fit.stepped,),
+        pieces=(next_batch(solution, fit),),
         at_rest=solution.at_rest and not is_torqued,
         unmodelled=unmodelled,
         verdict=verdict,

@@ -39,8 +39,8 @@ def optimise(solution: Solution, most_steps: int, tunes: bool, may_be_far: bool 
     """
     batch = solution.batch
     estimate = solution.constants
-    if may_be_far and solution.problem.links and (prior := _prior(solution, estimate)).constants is estimate:
-        batch, estimate = yield from approach(solution, prior)
+    if may_be_far and solution.problem.links and not _keeps_anchor(solution, estimate):
+        batch, estimate = yield from approach(solution, _prior(solution, estimate))
     linearisation = yield from _linearised(solution, batch, estimate)
     fit = best = yield from first_fit(linearisation, solution.tuning, solution.knowledge, estimate)
     is_new = True
@@ -68,7 +68,7 @@ def _after_step(solution: Solution, fit: Fit) -> Work[Fit | None]:
     """Return the fit under the same weights where a fit's step leads, or None if that is no finite motion."""
     try:
         estimate = fit.step.constants
-        linearisation = yield from _linearised(solution, fit.stepped, estimate)
+        linearisation = yield from _linearised(solution, next_batch(solution, fit), estimate)
         return (yield from solve(linearisation, fit.weighted, fit.tuning, fit.knowledge, estimate))
     except np.linalg.LinAlgError:
         return None
@@ -79,18 +79,36 @@ def _linearised(solution: Solution, batch: Batch, estimate: Array) -> Work[Linea
     return linearise(batch, batch.trajectory(solution.problem, prior.constants), prior)
 
 
-def _prior(solution: Solution, estimate: Array) -> Belief:
-    """Return the prior about the constants at which to linearise.
+def next_batch(solution: Solution, fit: Fit) -> Batch:
+    """Return a fit's batch, with the knots that go with the constants at which it will be linearised next.
 
-    Data that were linearised at different points would seem to show what neither does. So a prior that holds data
-    keeps its own point while that is near the estimate. Away from it, it is loosened by what it leaves out.
+    Knots that go with other constants would pass for information on what only the tolerances fix, such as the scale.
     """
+    return fit.batch_at(solution.prior.constants) if _keeps_anchor(solution, fit.step.constants) else fit.stepped
+
+
+def _keeps_anchor(solution: Solution, estimate: Array) -> bool:
+    """Say whether the prior holds data, and its linearisation point is near enough to serve for new data too.
+
+    Data that were linearised at different points would seem to show what neither does.
+    """
+    is_built = solution.problem.settings.tolerance.level
+    return solution.anchored and _moved(solution, estimate) < (STALE if is_built else _IDEAL_STALE)
+
+
+def _moved(solution: Solution, estimate: Array) -> float:
+    bodies = solution.problem.bodies
+    return relative_change(solution.knowledge.basis, solution.prior.constants[bodies], estimate[bodies])
+
+
+def _prior(solution: Solution, estimate: Array) -> Belief:
+    """Return the prior about the constants at which to linearise. Away from its own, it is loosened by its error."""
     prior = solution.prior
+    if _keeps_anchor(solution, estimate):
+        return prior
     if solution.anchored:
         bodies = solution.problem.bodies
-        moved = relative_change(solution.knowledge.basis, prior.constants[bodies], estimate[bodies])
-        if moved < (STALE if solution.problem.settings.tolerance.level else _IDEAL_STALE):
-            return prior
+        moved = _moved(solution, estimate)
         sizes = [inertial.linear_sizes(each) for each in estimate[bodies].reshape(-1, 10)]
         prior = prior.diffused(bodies, moved * max(moved, _WEAKEST) * np.ravel(sizes))
     return prior.about(estimate)

@@ -13,7 +13,7 @@ from spaceid_ros.estimation.noise.tune import first_fit
 from spaceid_ros.estimation.results.error_bars import UNPREDICTABLE
 from spaceid_ros.estimation.results.solution import Solution
 from spaceid_ros.estimation.running.jobs import ONLINE_STEPS, refine
-from spaceid_ros.estimation.running.optimiser import STALE
+from spaceid_ros.estimation.running.optimiser import STALE, next_batch
 from spaceid_ros.estimation.running.sliding import SHORTEST, slid
 from spaceid_ros.estimation.running.window import appended, changeable, relearned
 from spaceid_ros.estimation.solver.linearisation import linearise
@@ -52,9 +52,9 @@ def tracked(
             piece, piece.trajectory(solution.problem, before.belief.constants), before.belief
         )
         fit = yield from first_fit(linearisation, solution.tuning, solution.knowledge, solution.constants)
-        piece = fit.stepped
+        piece = fit.batch_at(before.belief.constants)
     moved = before.root[:-1, :-1] @ (fit.step.offsets - before.belief.offsets(before.estimate))[:-1]
-    after = replace(solution, pieces=(*earlier, piece), posterior=fit.posterior.at(fit.step.constants))
+    after = replace(solution, pieces=(*earlier, next_batch(solution, fit)), posterior=fit.posterior.at(fit.step.constants))
     return after, float(fit.innovations.sum() + moved @ moved)
 
 

@@ -23,14 +23,16 @@ from spaceid_ros.signals.span import Span
 def appended(solution: Solution, span: Span, restart: bool = False, ignored: Array | bool = False) -> Solution:
     """Return the solution with one more piece, which its posterior does not hold yet.
 
-    With `restart`, the motion starts afresh there. `ignored` marks the channels to leave out, in each interval or in
-    all. The motion also starts afresh after a gap, and with the first reading that shows the world's axes.
+    Its knots go with the constants at which the last data were linearised. `ignored` marks the channels to leave
+    out, in each interval or in all. The motion starts afresh with `restart`, after a gap, and with the first reading
+    that shows the world's axes.
     """
     solution = widened(solution, solution.problem.covering(span))
     problem = solution.problem
     orienting = {name for sensor in problem.sensors for name in sensor.orienting}
     ignored = np.broadcast_to(ignored, (len(span), len(CHANNELS)))
-    before = solution.state
+    origin = solution.posterior.belief.constants
+    before = solution.posterior.belief.expected_state(problem, origin)
     at_rest = solution.at_rest
     seen = solution.last_seen
     runs: list[Batch] = []
@@ -41,7 +43,7 @@ def appended(solution: Solution, span: Span, restart: bool = False, ignored: Arr
             restart or not solution.pieces or bool(run.fresh[0]) or (is_oriented and orienting.isdisjoint(seen or ()))
         )
         earlier = {} if afresh or seen is None else seen
-        start = Start(problem, run, solution.constants, before, afresh, earlier)
+        start = Start(problem, run, origin, before, afresh, earlier)
         if afresh and not is_oriented:  # the world's axes are then ours to choose, and must not wander in the fit
             start.restart(ATTITUDE, 0.0)
         if afresh and at_rest:

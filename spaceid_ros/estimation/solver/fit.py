@@ -99,6 +99,12 @@ class Fit:
         batch = self.linearisation.batch
         return replace(batch, knots=self.linearisation.problem.plus(batch.knots, self.step.changes))
 
+    def batch_at(self, constants: Array) -> Batch:
+        """Return the batch with the likeliest knots for these constants."""
+        batch = self.linearisation.batch
+        changes = self.forward.smoothed(self.posterior.belief.offsets(constants)).changes
+        return replace(batch, knots=self.linearisation.problem.plus(batch.knots, changes))
+
     @property
     def innovations(self) -> Array:
         """Each interval's normalised innovation squared, at the constants after the step."""
