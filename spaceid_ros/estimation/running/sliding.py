@@ -20,16 +20,17 @@ _DRIFT = 3e-7  # rad/s and m/s per √s by which the motion wanders: too little 
 def slid(solution: Solution) -> Work[Solution]:
     """Return the solution with its window shortened for the next fit.
 
-    The window is short once the estimate has settled, and until then keeps all the motion that it may. On a table or
-    under a clear disturbance it stays long: it takes many firings to tune one, and many cycles to find a mode. Under a
-    misfit nothing is worth keeping, so older data go with the prior, and the misfit can end.
+    The window is short once the estimate has settled, and until then keeps all the motion that it may. On a table,
+    a soft robot or under a clear disturbance it stays long: it takes many firings to tune one, and many cycles to
+    find a mode. Under a misfit nothing is worth keeping, so older data go with the prior, and it can end.
     """
     spare = solution.intervals - SHORTEST
     if spare <= 0:
         return solution
     if solution.verdict.causes:
         return _discarded(solution, spare - SHORTEST, with_prior=True) if spare > SHORTEST else solution
-    stays_long = solution.problem.settings.table.enabled or solution.verdict.is_disturbed
+    problem = solution.problem
+    stays_long = problem.settings.table.enabled or problem.modes or solution.verdict.is_disturbed
     if not stays_long and solution.is_settled:
         return (yield from _marginalised(solution, spare))
     if idle := min(spare, int(np.argmax(np.r_[solution.batch.span.excited, True]))):

@@ -78,7 +78,9 @@ class Fit:
         smoothed = self.forward.smoothed(belief.offsets(self.estimate + (linear - self.estimate) / fraction))
         changes = fraction * smoothed.changes
         errors = linearisation.errors(linear, changes)
-        before = linearisation.errors(self.estimate)
+        # The knots go with the linearisation's constants, so the way from those to the estimate is no part of the step.
+        way = np.r_[self.estimate - belief.constants, 0.0]
+        before = linearisation.errors(self.estimate, self.forward.smoothed(way).changes if way.any() else None)
         size = sum(
             np.square((errors[name] - before[name]) * each.weights).sum() for name, each in self.weighted.items()
         )
