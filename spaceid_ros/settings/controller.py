@@ -61,7 +61,8 @@ class ControllerSettings(DriverSettings):
         "N s", 0.0, 1e12,
     )  # fmt: skip
     marker_file: str = setting(
-        "", "File that exists while a goal runs. Default: one for each node name and domain, under `$ROS_HOME`."
+        "",
+        "File that exists while a goal runs or a stop is owed. Default: one per node name and domain, in `$ROS_HOME`.",
     )
     urdf_spread: float = setting(
         0.3, "How far the URDF's inertials are doubted, as a part of their size, when weighed against an estimate.",

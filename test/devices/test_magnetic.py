@@ -62,6 +62,18 @@ def test_a_net_dipole_serves_too_and_the_field_is_carried_over_a_gap_and_a_spike
     cubesat.check(identified(net).estimate, within=0.02)
 
 
+def test_the_trackers_steps_never_claim_to_know_the_scale_better_than_a_whole_fit():
+    samples = cubesat.samples(*cubesat.flight())
+    whole = identified(samples).estimate.system
+    estimator, least = Estimator(ROBOT, settings()), np.inf
+    for index, sample in enumerate(samples):
+        estimator.add(sample)
+        if index % 100 == 0:
+            system = estimator.estimate().system
+            least = min(least, system.sigma[4] / system.value[4])
+    assert 0.95 < least / (whole.sigma[4] / whole.value[4]) < 1.2
+
+
 def test_the_scale_of_the_inertia_is_only_as_good_as_the_magnetometers():
     stated = {"tolerance.level": 0, "magnetometer.scale_sigma": 0.05}
     system = identified(cubesat.samples(*cubesat.flight()), **stated).estimate.system

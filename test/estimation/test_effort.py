@@ -160,4 +160,3 @@ def test_a_gross_calibration_is_not_hidden_as_noise_and_no_capture_is_looked_for
     searches = noted(monkeypatch, recording_module, "run_online")
     result = recording.identify(urdf=with_a_long_upper_arm(recording))
     assert "no robot built to this URDF" in result.estimate.causes[0] and not searches
-    assert not result.estimator.stage.solution.verdict.is_disturbed

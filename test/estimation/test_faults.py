@@ -12,7 +12,7 @@ from spaceid_ros.devices.imu import ImuSample
 from spaceid_ros.devices.joints import JointSample
 from spaceid_ros.devices.odometry import PoseSample, TwistSample
 from spaceid_ros.errors import InputError
-from spaceid_ros.signals.samples import SECOND, Sample, StaticFrame
+from spaceid_ros.signals.samples import SECOND, StaticFrame
 from spaceid_ros.sim.sensors import SensorSuite
 
 both_ways = pytest.mark.parametrize("online", [False, True], ids=["whole", "online"])
@@ -37,7 +37,7 @@ def test_clean_data_have_no_faults(clean, online):
 @both_ways
 def test_late_and_repeated_samples_are_put_in_order(clean, online):
     rng = np.random.default_rng(0)
-    doubled = clean.changed(Sample, lambda s: [s] * (1 + (rng.random() < 0.02)))
+    doubled = clean.changed(object, lambda s: [s] * (1 + (rng.random() < 0.02)))
     late = replace(doubled, samples=sorted(doubled.samples, key=lambda s: s.stamp + rng.uniform(0, 0.1) * SECOND))
     counts = counts_after(late, online)
     assert counts["repeated"] == len(doubled.samples) - len(clean.samples)
@@ -69,7 +69,7 @@ def test_time_steps_back_and_one_old_sample_follows(clean, online):
 def test_stamps_from_a_slow_clock(clean, online):
     tick = SECOND // 10
     assert (
-        counts_after(clean.changed(Sample, lambda s: s._replace(stamp=s.stamp // tick * tick)), online, 0.04)[
+        counts_after(clean.changed(object, lambda s: s._replace(stamp=s.stamp // tick * tick)), online, 0.04)[
             "repeated"
         ]
         > 1000
@@ -212,7 +212,7 @@ def test_values_that_are_not_finite_are_counted(clean, online):
 
 @both_ways
 @pytest.mark.parametrize(
-    "kind", [ImuSample, JointSample, PoseSample | TwistSample, Sample], ids=["imu", "joints", "odometry", "all"]
+    "kind", [ImuSample, JointSample, PoseSample | TwistSample, object], ids=["imu", "joints", "odometry", "all"]
 )
 def test_gaps_are_bridged(clean, kind, online):
     counts = counts_after(clean.changed(kind, lambda s: None if 6.1 < seconds(s) < 8.2 else s), online, 0.04)

@@ -10,6 +10,7 @@ from spaceid_ros.estimation.results.estimate import Estimate
 from spaceid_ros.estimation.results.solution import BUILT_SETTLED, UNMODELLED, Solution
 from spaceid_ros.estimation.results.summary import System, doubted, summarise
 from spaceid_ros.estimation.solver.fit import Fit
+from spaceid_ros.estimation.solver.step import relative_change
 from spaceid_ros.estimation.work import Work
 from spaceid_ros.model.spatial import Array
 
@@ -76,7 +77,9 @@ def estimate_of(solution: Solution) -> Estimate:
     whole, whole_jacobian = outputs.whole_robot(posterior, solution.positions)
     system = System(whole, whole_jacobian @ outputs.joint_factor(posterior))
     inflation = _inflation(solution, outputs.relative_sigma(system, problem.settings.table.enabled))
-    stale = min(solution.moved, 1.0) * (posterior.estimate - posterior.belief.constants)
+    origin = posterior.belief.constants
+    moved = relative_change(problem.rest_basis[None], origin[problem.bodies], posterior.estimate[problem.bodies])
+    stale = min(moved, 1.0) * (posterior.estimate - origin)
     errors = np.column_stack([inflation[:, None] * posterior.factor, solution.unmodelled, stale])
     factor = outputs.joint_factor(posterior, errors)
     system = System(whole, whole_jacobian @ factor)

@@ -53,8 +53,10 @@ def tracked(
         )
         fit = yield from first_fit(linearisation, solution.tuning, solution.knowledge, solution.constants)
         piece = fit.batch_at(before.belief.constants)
-    moved = before.root[:-1, :-1] @ (fit.step.offsets - before.belief.offsets(before.estimate))[:-1]
-    after = replace(solution, pieces=(*earlier, next_batch(solution, fit)), posterior=fit.posterior.at(fit.step.constants))
+    moved = before.root[:-1] @ before.belief.offsets(fit.posterior.mode)
+    after = replace(
+        solution, pieces=(*earlier, next_batch(solution, fit)), posterior=fit.posterior.at(fit.step.constants)
+    )
     return after, float(fit.innovations.sum() + moved @ moved)
 
 

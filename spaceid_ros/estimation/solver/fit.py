@@ -109,8 +109,12 @@ class Fit:
 
     @property
     def innovations(self) -> Array:
-        """Each interval's normalised innovation squared, at the constants after the step."""
-        return np.square(apply(self.forward.innovations, self.step.offsets)).sum(axis=1)
+        """Each interval's normalised innovation squared, at the θ of least cost.
+
+        That θ may be no possible body, but a wrong model of the known links is no event.
+        """
+        offsets = self.posterior.belief.offsets(self.posterior.mode)
+        return np.square(apply(self.forward.innovations, offsets)).sum(axis=1)
 
 
 def solve(
