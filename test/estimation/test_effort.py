@@ -126,7 +126,7 @@ def test_the_scheduler_spends_its_reserve_at_a_bounded_pace_and_then_only_its_sh
         budget.run(10**18 + tick * SECOND // 100)
         by_second += [sum(spent)] * (tick % 100 == 0)
     rates = np.diff(by_second)
-    assert 0.45 < rates.max() < 0.55 and rates[20:].mean() == pytest.approx(0.12, rel=0.05)
+    assert 0.45 < rates.max() < 0.55 and rates[20:].mean() == pytest.approx(0.11, rel=0.05)
 
 
 def test_an_urgent_job_goes_first_and_the_other_pays_its_debt():

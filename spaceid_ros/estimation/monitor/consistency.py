@@ -114,6 +114,7 @@ def judge(fit: Fit) -> Verdict:
             causes.append(f"{(~kept).mean():.0%} of the {name.replace('_', ' ')} readings are outliers.")
     is_misfit = bool(gross or causes)
     diagnosis = diagnose(linearisation.problem, linearisation.span) if is_misfit else []
+    absorbing = [each.name for each in linearisation.problem.process_noises if each.symptom or not each.floor]
     return Verdict(
         causes=diagnosis + gross + causes + findings[:1] if is_misfit else [],
         findings=[] if is_misfit else findings,
@@ -121,7 +122,7 @@ def judge(fit: Fit) -> Verdict:
         outliers=outliers,
         is_explained=not causes,
         is_diagnosed=bool(diagnosis),
-        is_disturbed=is_inflated(fit) or max(fit.tuning.evidence.values(), default=0.0) > CERTAIN,
+        is_disturbed=is_inflated(fit) or any(fit.tuning.evidence.get(name, 0.0) > CERTAIN for name in absorbing),
         advice=[JOINTS_TOO_COARSE] if joints_dominate(fit) else [],
     )
 

@@ -51,13 +51,13 @@ def tune(fit: Fit) -> Work[Fit]:
 
 
 def climbed(fit: Fit) -> Work[Fit]:
-    """Move the levels or the tolerances, whichever gains more, until neither gains. The weights stand.
+    """Move the levels and the tolerances in turn, until neither gains. The weights stand.
 
     A level pays for leaving its floor only at the end, when it has had its chance to show what it gains.
     """
     start = fit
     for _ in range(_MOST_MOVES):
-        best = max((yield from _stepped(fit)), (yield from _grown(fit)), key=_growth_objective)
+        best = yield from _grown((yield from _stepped(fit)))
         if not _growth_objective(best) > _growth_objective(fit):
             break
         fit = best

@@ -10,7 +10,6 @@ from spaceid_ros.estimation.monitor.spectrum import explaining, suspected_modes
 from spaceid_ros.estimation.noise.tune import climbed, objective
 from spaceid_ros.estimation.results.solution import Solution
 from spaceid_ros.estimation.running.window import widened
-from spaceid_ros.estimation.significance import CERTAIN
 from spaceid_ros.estimation.solver.fit import Fit, solve
 from spaceid_ros.estimation.solver.linearisation import linearise
 from spaceid_ros.estimation.work import Work
@@ -32,10 +31,9 @@ def with_another_mode(solution: Solution, is_first: bool) -> Work[Solution | Non
     rigid = (yield from fit.retuned(replace(fit.tuning, levels={}))) if levels else fit
     verdict = solution.verdict
     # A mode gains a little from any error of the model, and from any rattle. To replace either, it must explain much.
-    # So must any but the first of one job, since each slows the filter. Otherwise the rival's merit decides, and one
-    # linear fit, which cannot move the frequency, need only come near.
+    # So must any but the first of one job, since each slows the filter.
     replaces_noise = verdict.is_disturbed and not verdict.causes and is_first
-    needed = -2 * CERTAIN if replaces_noise else explaining(fit)
+    needed = 0.0 if replaces_noise else explaining(fit)
     modes = suspected_modes(fit, rigid, is_thorough=replaces_noise or (verdict.is_disturbed and bool(verdict.causes)))
     bar = objective(fit) + needed
     found = None
@@ -51,10 +49,10 @@ def _tried(solution: Solution, fit: Fit, mode: Mode) -> Work[tuple[float, Soluti
     trial = widened(solution, solution.problem.with_mode(mode))
     prior = trial.prior.about(trial.constants)
     linearisation = yield from linearise(trial.batch, trial.batch.trajectory(trial.problem, prior.constants), prior)
+    names = soft_modes.names_of(len(solution.problem.modes))
     best = yield from climbed(
         (yield from solve(linearisation, fit.weighted, fit.tuning, fit.knowledge, trial.constants))
     )
-    names = soft_modes.names_of(len(solution.problem.modes))
     place = trial.problem.place
     mass = place[names.mass]
     least_mass = abs(best.step.constants[mass]) - norm(best.posterior.factor[mass])

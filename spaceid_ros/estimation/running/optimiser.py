@@ -115,7 +115,8 @@ def _prior(solution: Solution, estimate: Array) -> Belief:
 
 
 def _is_small(fit: Fit) -> bool:
-    """Say whether what the linearisation leaves out of a fit's step is lost in the noise."""
+    """Say whether a fit's step moves θ by under a sigma, or so straight that its error is lost in the noise."""
     step = fit.step
+    sigmas = np.linalg.norm(fit.posterior.root[:-1] @ (step.offsets - fit.posterior.belief.offsets(fit.estimate)))
     is_straight = step.moved < _SMALL_CHANGE and np.sqrt(step.size) * step.moved < _SMALL_ERROR
-    return step.size < 1 or (is_straight and step.size < _LONGEST_SMALL_STEP)
+    return bool(sigmas < 1 or is_straight) and step.size < _LONGEST_SMALL_STEP

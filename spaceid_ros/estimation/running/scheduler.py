@@ -8,7 +8,7 @@ import numpy as np
 from spaceid_ros.estimation.work import Work
 from spaceid_ros.signals.samples import SECOND
 
-_SHARE = 0.12  # for each second of data: less leaves a soft robot's modes unfound for minutes, and more loads the node
+_SHARE = 0.11  # for each second of data: less leaves a soft robot's modes unfound for minutes, and more loads the node
 _RESERVE = 2.5  # that is saved up, for the first seconds of a new body, when the estimate moves most
 _PEAK = 0.5  # for each second of data, however much is saved: a node must keep up on a slower machine too
 _SLICE = 0.02  # after which one call starts no further part

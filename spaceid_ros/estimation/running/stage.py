@@ -172,8 +172,8 @@ class OnlineStage(WindowStage):
 
     def _is_due(self) -> bool:
         solution = self.solution
-        has_grown = solution.intervals >= (1 + _GROWTH) * solution.fitted
-        return has_grown or self._is_shifted or not solution.converged or solution.moved > STALE
+        is_pressing = self._tracker.is_strained or self._is_shifted or not solution.converged or solution.moved > STALE
+        return solution.intervals >= (1 + (_GROWTH / 2 if is_pressing else _GROWTH)) * solution.fitted
 
     def _improve(self) -> Work[None]:
         snapshot = self.solution
@@ -206,7 +206,7 @@ class OfflineStage(WindowStage):
         if not solution.pieces and any(each.needs_short_start for each in seen):
             start = int(np.searchsorted(np.cumsum(span.durations), _SHORT_START)) + 1
             if 2 * start <= len(span):
-                solution = done(refine(appended(solution, span.part(0, start)), ONLINE_STEPS))
+                solution = done(refine(appended(solution, span.part(0, start)), _OFFLINE_STEPS))
                 span = span.part(start)
         solution = replace(appended(solution, span), fitted_motion=0.0)
         done(improve(solution, _OFFLINE_STEPS, self._adopt))

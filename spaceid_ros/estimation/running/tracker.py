@@ -17,6 +17,7 @@ from spaceid_ros.estimation.running.optimiser import STALE, next_batch
 from spaceid_ros.estimation.running.sliding import SHORTEST, slid
 from spaceid_ros.estimation.running.window import appended, changeable, relearned
 from spaceid_ros.estimation.solver.linearisation import linearise
+from spaceid_ros.estimation.solver.triangular import triangular
 from spaceid_ros.estimation.work import Work, done
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.channels import CHANNELS
@@ -42,7 +43,8 @@ def tracked(
     """Return the solution after one filter step through a span, and the span's normalised innovation squared.
 
     The knots of several intervals come from their own readings. They are made to agree with each other first, or
-    their differences would pass for information.
+    their differences would pass for information. An innovation that is larger than the noise allows shows that the
+    tuning lags behind, so what it says of the constants counts for that much less until the next fit.
     """
     solution = appended(solution, span, restart, ignored)
     before = solution.posterior
@@ -54,10 +56,13 @@ def tracked(
         fit = yield from first_fit(linearisation, solution.tuning, solution.knowledge, solution.constants)
         piece = fit.batch_at(before.belief.constants)
     moved = before.root[:-1] @ before.belief.offsets(fit.posterior.mode)
-    after = replace(
-        solution, pieces=(*earlier, next_batch(solution, fit)), posterior=fit.posterior.at(fit.step.constants)
-    )
-    return after, float(fit.innovations.sum() + moved @ moved)
+    nis = float(fit.innovations.sum() + moved @ moved)
+    if (excess := nis / (solution.problem.state_count * len(span))) > 1:
+        belief = fit.posterior.belief
+        root = triangular(np.vstack([np.sqrt(1 - 1 / excess) * before.belief.root, np.sqrt(1 / excess) * belief.root]))
+        fit = replace(fit, posterior=replace(fit.posterior, belief=replace(belief, root=root)))
+    pieces = (*earlier, next_batch(solution, fit))
+    return replace(solution, pieces=pieces, posterior=fit.posterior.at(fit.step.constants)), nis
 
 
 def passes(before: Solution, span: Span, nis: float) -> bool:
@@ -78,12 +83,19 @@ class Tracker:
         self._replaced = replaced
         self._ignoring = 0.0  # s for which a sensor has been left out
         self._ruling: _Ruling | None = None
+        self._recent: deque[float] = deque([0.0], _FEWEST_FITTED)  # the NIS of the last steps
+
+    @property
+    def is_strained(self) -> bool:
+        """Whether the last innovations have been larger than the noise allows, if too small for an alarm."""
+        return float(np.median(self._recent)) > self.solution.problem.state_count
 
     def take(self, span: Span) -> None:
         """Take one step, or hold the span back for `explain`."""
         if not self.held:
             after, nis = done(tracked(self.solution, span))
             if passes(self.solution, span, nis):
+                self._recent.append(nis)
                 return self._accept(after, span)
         self.held.append(span)
         return None
@@ -101,7 +113,7 @@ class Tracker:
     def explain(self) -> Work[None]:
         """Work through the spans that are held. An alarm is explained by the first of these that passes the test:
 
-        one bad sensor; a glitch; a stale linearisation; an impulse; another body; a model that does not fit.
+        one bad sensor; a glitch; a stale fit; an impulse; another body; a model that does not fit.
         """
         while self.held:
             if (yield from self._without_a_sensor(self.held[0])):
@@ -134,12 +146,15 @@ class Tracker:
         return False
 
     def _as_an_event(self, both: Span, later: Span) -> Work[bool]:
-        """Try a new linearisation, an impulse and another body, on both spans and then on the later alone."""
+        """Try a new fit, and then an impulse and another body, on both spans and on the later alone.
+
+        Until the estimate has settled, its noise is as doubtful as its linearisation, so the new fit is tuned too.
+        """
         before = self.solution
         last = self._ruling.name if self._ruling else ""
         self._replaced()
-        if before.moved > STALE or not (before.is_settled and before.converged):
-            cost, after = yield from _refined_with((yield from slid(before)), both)
+        if before.moved > STALE or not before.is_settled:
+            cost, after = yield from _refined_with((yield from slid(before)), both, tunes=not before.is_settled)
             if cost < np.inf:
                 self._accept(after, both)
                 return True
@@ -151,7 +166,7 @@ class Tracker:
                     return self._accept_as("impulses", after, both)
             attempts = []
             for link in changeable(before.problem) if last != "changes" else ():
-                attempts.append((yield from _refined_with(relearned(before, [link]), span)))
+                attempts.append((yield from _refined_with(relearned(before, [link]), span, tunes=False)))
             cost, after = min(attempts, key=lambda each: each[0], default=(np.inf, before))
             if cost < np.inf:
                 return self._accept_as("changes", after, both)
@@ -193,17 +208,19 @@ class Tracker:
             self._ruling = None if is_confirmed else self._ruling._replace(since=since)
 
 
-def _refined_with(solution: Solution, span: Span) -> Work[tuple[float, Solution]]:
+def _refined_with(solution: Solution, span: Span, tunes: bool) -> Work[tuple[float, Solution]]:
     """Return the cost of a span in a fit of the window with it, and that solution. The cost is infinite on an alarm.
 
-    A fit that takes most of a channel's new readings for outliers has not explained them. The verdict stands, since
-    the noise is not tuned.
+    A fit that takes most of a channel's new readings for outliers has not explained them. Nor has one that is a misfit
+    once it is tuned. Without tuning, the verdict stands.
     """
-    after = yield from refine(appended(solution, span), ONLINE_STEPS, tunes=False)
+    after = yield from refine(appended(solution, span), ONLINE_STEPS, tunes)
     fit = after.fit
     assert fit is not None
     nis = fit.innovations[-len(span) :]
     used = span.readings.keys() & fit.weighted.keys()
     is_gated = any(fit.weighted[name].kept[-len(span.readings[name]) :].mean() < 1 / 2 for name in used)
-    cost = np.inf if is_gated or is_alarming(after.problem, nis) else float(nis.sum())
-    return cost, replace(after, verdict=replace(solution.verdict, outliers=after.verdict.outliers), converged=False)
+    if not tunes:
+        after = replace(after, verdict=replace(solution.verdict, outliers=after.verdict.outliers))
+    is_rejected = is_gated or after.verdict.causes or is_alarming(after.problem, nis)
+    return (np.inf if is_rejected else float(nis.sum())), after
