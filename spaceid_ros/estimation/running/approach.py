@@ -16,7 +16,7 @@ from spaceid_ros.estimation.work import Work
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.signals.thinning import thinned
 
-_NEAR = 0.03  # a step that changes the robot's inertia by less than this part ends the approach
+NEAR = 0.03  # a step that changes the robot's inertia by less than this part ends the approach
 _MOST_APPROACHES = 10  # steps of either kind
 _UNCHECKED = 0.1  # a plain step may change that inertia by no more than this part, since its cost is not checked
 _MANY_NODES = 1500  # from here on, a linearisation takes its time for the nodes, and not for the calls
@@ -63,7 +63,7 @@ def _at_measured_rate(
         batch = fit.stepped
         constants = fit.step.constants
         tuning = replace(tuning, noise=fit.tuning.noise)
-        if fit.step.moved < _NEAR:
+        if fit.step.moved < NEAR:
             break
     approached = solution.constants.copy()
     approached[entries] = constants
@@ -83,6 +83,6 @@ def _plain_steps(solution: Solution, prior: Belief, batch: Batch, estimate: Arra
             break
         batch = fit.stepped
         estimate = fit.step.constants
-        if fit.step.moved < _NEAR:
+        if fit.step.moved < NEAR:
             break
     return batch, estimate

@@ -20,7 +20,7 @@ from spaceid_ros.estimation.running.window import appended
 from spaceid_ros.estimation.solver.tuning import Tuning
 from spaceid_ros.estimation.work import Work, work_of
 
-ONLINE_STEPS = 4  # of the optimiser: more would put a verdict off, and the next job goes on from there
+ONLINE_STEPS = 6  # of the optimiser: more would put a verdict off, and the next job goes on from there
 
 
 def refine(solution: Solution, most_steps: int, tunes: bool = True) -> Work[Solution]:
@@ -82,7 +82,7 @@ def merit(solution: Solution) -> tuple[float, ...]:
 def improve(solution: Solution, most_steps: int, adopt: Callable[[Solution], Work[None]]) -> Work[None]:
     """Refine a solution, and then try its rivals. The best so far is passed to `adopt` at once.
 
-    The first seconds may have led a fit where later data cannot reach, so a misfit has a restart as its
+    The first seconds may have led a fit where later data cannot reach, so one that ends badly has a restart as its
     rival. So has a fit with one more soft mode, for as long as that wins. Neither can mend a fault that the readings
     show by themselves.
     """
@@ -95,14 +95,15 @@ def improve(solution: Solution, most_steps: int, adopt: Callable[[Solution], Wor
         best = winner
         yield from adopt(best)
         rival = yield from with_another_mode(best, is_first=False)
+    is_doubtful = bool(best.verdict.causes) or not best.converged
     may_differ = not (solution.anchored or np.array_equal(solution.constants, solution.first_guess))
-    if best.verdict.causes and may_differ and (winner := (yield from _if_better(restarted(best), best, most_steps))):
+    if is_doubtful and may_differ and (winner := (yield from _if_better(restarted(best), best, most_steps))):
         yield from adopt(winner)
 
 
 def _if_better(rival: Solution, best: Solution, most_steps: int) -> Work[Solution | None]:
     with suppress(np.linalg.LinAlgError):
-        rival = yield from refine(rival, 2 * most_steps)  # it has further to go
+        rival = yield from refine(rival, most_steps)
         if merit(rival) > merit(best):
             return rival
     return None

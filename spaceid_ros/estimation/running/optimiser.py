@@ -11,7 +11,8 @@ import numpy as np
 
 from spaceid_ros.estimation.noise.tune import concluded, first_fit, reweighed, tune
 from spaceid_ros.estimation.results.solution import Solution
-from spaceid_ros.estimation.running.approach import approach
+from spaceid_ros.estimation.running.approach import NEAR, approach
+from spaceid_ros.estimation.significance import VAGUE
 from spaceid_ros.estimation.solver.belief import Belief
 from spaceid_ros.estimation.solver.fit import Fit, solve
 from spaceid_ros.estimation.solver.linearisation import Batch, Linearisation, linearise
@@ -29,6 +30,7 @@ _LONGEST_SMALL_STEP = 4000.0  # and that its χ² is under this, since a rotatio
 _SLACK = 10.0  # χ² by which a step may raise the cost: the barrier against impossible bodies is not counted in it
 _FIRST_DAMPING = 10.0  # times the information of the priors
 _DAMPING_FACTOR = 30.0  # by which it rises after a failed step, and falls after a good one
+_STEPS_BEFORE_TUNING = 2  # at most, since a fit that lacks a disturbance may never come near its end
 
 
 def optimise(solution: Solution, most_steps: int, tunes: bool, may_be_far: bool = False) -> Work[tuple[Fit, bool]]:
@@ -46,7 +48,13 @@ def optimise(solution: Solution, most_steps: int, tunes: bool, may_be_far: bool 
     is_new = True
     for count in range(most_steps):
         if is_new:
-            fit = best = yield from (tune(fit) if tunes else reweighed(fit, learns=False))
+            # Far from its end, a fit's own error would pass for a disturbance, or for an error of the calibration.
+            if tunes and count < _STEPS_BEFORE_TUNING and not (fit.step.moved < NEAR or _is_small(fit)):
+                fit = best = yield from reweighed(fit, most=1)
+                if _is_small(fit):
+                    fit = best = yield from tune(fit)
+            else:
+                fit = best = yield from (tune(fit) if tunes else reweighed(fit, learns=False))
         if count + 1 == most_steps or (is_new and _is_small(fit)):
             break
         trial = yield from _after_step(solution, fit)
@@ -56,7 +64,10 @@ def optimise(solution: Solution, most_steps: int, tunes: bool, may_be_far: bool 
             fit = replace(trial, damping=eased if is_new else fit.damping)
         else:
             fit = best = replace(best, damping=max(best.damping * _DAMPING_FACTOR, _FIRST_DAMPING))
-    return (yield from concluded(best)) if tunes else best, _is_small(best)
+    converged = _is_small(best)
+    if not (is_new or converged):  # its step has failed, so it stays where it is
+        best = replace(best, damping=VAGUE**2)
+    return (yield from concluded(best)) if tunes else best, converged
 
 
 def _cost(fit: Fit) -> float:

@@ -206,7 +206,7 @@ class OfflineStage(WindowStage):
         if not solution.pieces and any(each.needs_short_start for each in seen):
             start = int(np.searchsorted(np.cumsum(span.durations), _SHORT_START)) + 1
             if 2 * start <= len(span):
-                solution = done(refine(appended(solution, span.part(0, start)), _OFFLINE_STEPS))
+                solution = done(refine(appended(solution, span.part(0, start)), ONLINE_STEPS))
                 span = span.part(start)
         solution = replace(appended(solution, span), fitted_motion=0.0)
         done(improve(solution, _OFFLINE_STEPS, self._adopt))

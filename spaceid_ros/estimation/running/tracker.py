@@ -67,7 +67,7 @@ def tracked(
 
 def passes(before: Solution, span: Span, nis: float) -> bool:
     """Say whether a span agrees with a solution, or disagrees only as a misfit or the estimate's warm-up does."""
-    if not is_alarming(before.problem, nis) or not before.fitted or before.verdict.causes:
+    if not is_alarming(before.problem, nis) or not (before.fitted and before.converged) or before.verdict.causes:
         return True
     is_warm = before.fitted_motion > UNPREDICTABLE and before.fitted >= _FEWEST_FITTED
     return not (is_warm or not span.excited.any() or before.is_settled)
