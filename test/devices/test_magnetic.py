@@ -63,14 +63,14 @@ def test_a_net_dipole_serves_too_and_the_field_is_carried_over_a_gap_and_a_spike
 
 
 def test_the_trackers_steps_never_claim_to_know_the_scale_better_than_a_whole_fit():
-    samples = cubesat.samples(*cubesat.flight())
+    samples = list(cubesat.samples(*cubesat.flight()))
     whole = identified(samples).estimate.system
     estimator, least = Estimator(ROBOT, settings()), np.inf
     for index, sample in enumerate(samples):
         estimator.add(sample)
-        if index % 100 == 0:
+        if index % 30 == 0:
             system = estimator.estimate().system
-            least = min(least, system.sigma[4] / system.value[4])
+            least = min(least, np.sqrt(system.covariance[4, 4]) / system.value[4])
     assert 0.95 < least / (whole.sigma[4] / whole.value[4]) < 1.2
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spaceid_ros.estimation.significance import CLEAR, OUTLIER
+from spaceid_ros.estimation.significance import CERTAIN, CLEAR, OUTLIER
 from spaceid_ros.estimation.solver.fit import Fit
 from spaceid_ros.estimation.solver.linearisation import Errors, Linearisation
 from spaceid_ros.estimation.solver.tuning import ChannelNoise, NoiseModel, Weighted
@@ -21,7 +21,6 @@ _FEWEST_BLOCKS = 5  # for a variance of their means
 _LASTING_SHARE = 0.5  # of the variance of a sensor whose errors last
 _INFLATED = 4.0  # times the variance that the white part of the residuals explains
 _JITTER_RATIOS = np.r_[0.0, 2.0 ** np.arange(-2, 5)]  # tried: the rms effect of wrong stamps, over the white noise
-_JITTER_EVIDENCE = 10.0  # log likelihood
 _FEWEST_FOR_JITTER = 80  # readings, to see whether the noise grows with the slope
 _FEWEST_DECLARED = 2  # readings against which a declared level is tested
 _FITTED_FREEDOM = 3  # degrees of freedom that the fit takes from an undeclared axis, and at most one in so many
@@ -213,7 +212,7 @@ def _jitter(whitened: Array, slopes: Array) -> tuple[Array | float, float]:
     levels = np.maximum((np.square(whitened[:, moving]) / factors).mean(axis=1), 1e-300)
     likelihoods = -(np.log(factors).sum(axis=(1, 2)) + len(whitened) * np.log(levels).sum(axis=1)) / 2
     best = int(likelihoods.argmax())
-    if likelihoods[best] - likelihoods[0] < _JITTER_EVIDENCE:
+    if likelihoods[best] - likelihoods[0] < CERTAIN:
         return 1.0, 0.0
     return np.sqrt(1 + _JITTER_RATIOS[best] ** 2 * shape), float(_JITTER_RATIOS[best])
 

@@ -1,13 +1,16 @@
 """Identification from a whole recording."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from spaceid_ros.errors import InputError
 from spaceid_ros.estimation.results.estimate import MISFIT, Estimate
 from spaceid_ros.estimation.results.summary import doubted
 from spaceid_ros.estimation.running.estimator import Estimator
-from spaceid_ros.estimation.running.stage import OfflineStage, WindowStage
+from spaceid_ros.estimation.running.stage import OfflineStage, OnlineStage, WindowStage
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.samples import SECOND, Sample
@@ -79,6 +82,9 @@ def identify(
 
 def _finished(estimator: Estimator) -> Estimate:
     estimator.finish()
+    if isinstance(estimator.stage, OnlineStage):
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            estimator.stage.complete()
     return estimator.estimate()
 
 

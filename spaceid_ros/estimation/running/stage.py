@@ -164,6 +164,15 @@ class OnlineStage(WindowStage):
         if self.solution.verdict is not self._reported:
             self._report()
 
+    def complete(self) -> None:
+        """Explain what is held, and fit the window once more, with no budget. This may take many seconds."""
+        while self._scheduler.urgent and next(self._scheduler.urgent, 0.0):
+            pass  # until it ends, or waits for data that will not come
+        self._cancel()
+        if self.solution.pieces:
+            done(self._improve())
+        self._report()
+
     def snapshot(self, tail: Span | None) -> Solution:
         return super().snapshot(None if self._tracker.held else tail)
 
@@ -172,7 +181,7 @@ class OnlineStage(WindowStage):
 
     def _is_due(self) -> bool:
         solution = self.solution
-        is_pressing = self._tracker.is_strained or self._is_shifted or not solution.converged or solution.moved > STALE
+        is_pressing = self._is_shifted or not solution.converged or solution.moved > STALE
         return solution.intervals >= (1 + (_GROWTH / 2 if is_pressing else _GROWTH)) * solution.fitted
 
     def _improve(self) -> Work[None]:

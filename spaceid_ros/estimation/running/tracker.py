@@ -83,22 +83,15 @@ class Tracker:
         self._replaced = replaced
         self._ignoring = 0.0  # s for which a sensor has been left out
         self._ruling: _Ruling | None = None
-        self._recent: deque[float] = deque([0.0], _FEWEST_FITTED)  # the NIS of the last steps
-
-    @property
-    def is_strained(self) -> bool:
-        """Whether the last innovations have been larger than the noise allows, if too small for an alarm."""
-        return float(np.median(self._recent)) > self.solution.problem.state_count
 
     def take(self, span: Span) -> None:
         """Take one step, or hold the span back for `explain`."""
         if not self.held:
             after, nis = done(tracked(self.solution, span))
             if passes(self.solution, span, nis):
-                self._recent.append(nis)
-                return self._accept(after, span)
+                self._accept(after, span)
+                return
         self.held.append(span)
-        return None
 
     def catch_up(self, result: Solution, known: int) -> Work[None]:
         """Go on from a job's result, which has the window's first `known` intervals. More may come while this works."""
