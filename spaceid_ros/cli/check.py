@@ -10,7 +10,9 @@ from typing import Any
 from spaceid_ros.cli.inputs import RECORDING_HELP, add_robot_arguments
 from spaceid_ros.devices.base.survey import ERROR, NOTE, WARNING, Finding, Survey
 from spaceid_ros.errors import InputError
+from spaceid_ros.estimation.quick_look.diagnosis import NO_SLIP, Diagnosis, setting_line
 from spaceid_ros.estimation.running.estimator import Estimator
+from spaceid_ros.estimation.running.look import look_at
 from spaceid_ros.files import audit
 from spaceid_ros.files.proposal import propose, with_unknown_links
 from spaceid_ros.files.settings_file import read_parameters, read_settings, settings_text
@@ -30,9 +32,9 @@ from spaceid_ros.settings import Settings, parse_settings
 from spaceid_ros.signals.faults import COUNTED, FaultLog
 from spaceid_ros.signals.frames import Frames
 from spaceid_ros.signals.messages import CONVERTERS, STATIC_FRAMES_TOPIC, MessageReader
-from spaceid_ros.signals.screening import Screen
 
 JSON_VERSION = 1
+_HOPELESS = 0.6  # of the motion: the quick look misses up to half of sound data from an air table
 _PROPOSAL = "# Proposed from the recording. Check 'identify': the links whose inertials are unknown.\n"
 
 
@@ -43,14 +45,27 @@ class _Report:
     findings: list[Finding]
     surveys: dict[str, Survey] = field(default_factory=dict)  # of the inputs in use, by source
     columns: list[Listed] = field(default_factory=list)
-    proposal: str = ""
+    tree: dict[str, Any] = field(default_factory=dict)  # the settings, as given or as proposed
+    heading: str = ""  # the comments above proposed settings
+    look: Diagnosis = field(default_factory=Diagnosis)
+
+    @property
+    def proposal(self) -> str:
+        """The text of the settings, if they are proposed or mended."""
+        mends = self.look.settings
+        if not (self.heading or mends):
+            return ""
+        kept = nested({key: value for key, value in flatten(self.tree).items() if key not in mends})
+        lines = [f"{setting_line(key, value)}  # {self.look.reasons[key]}" for key, value in mends.items()]
+        lines += [f"# Or else, which the data cannot tell from that: {rival}." for rival in self.look.rivals]
+        return self.heading + settings_text(kept, lines)
 
     def adopt(self, proposed: dict[str, Any], doubts: list[str], given: dict[str, Any]) -> Settings:
         """Return proposed settings, in which those that are given stand."""
-        tree = nested(flatten(proposed) | given)
-        self.proposal = _PROPOSAL + "".join(f"# {' '.join(doubt.split())}\n" for doubt in doubts) + settings_text(tree)
+        self.tree = nested(flatten(proposed) | given)
+        self.heading = _PROPOSAL + "".join(f"# {' '.join(doubt.split())}\n" for doubt in doubts)
         self.findings += [Finding(WARNING, doubt) for doubt in doubts]
-        return parse_settings(tree)
+        return parse_settings(self.tree)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,21 +75,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--config", type=Path, metavar="FILE", help="the settings; where they name no topic, the inputs are proposed"
     )
-    parser.add_argument("--write-config", type=Path, metavar="FILE", help="save the proposed settings as a new file")
+    parser.add_argument(
+        "--write-config", type=Path, metavar="FILE", help="save the proposed or mended settings as a new file"
+    )
     parser.add_argument("--json", action="store_true", help="print JSON instead of text")
 
 
 def run(options: argparse.Namespace) -> int:
     """Run the command, and return its exit status."""
     settings = read_settings(options.config, options.namespace) if options.config else Settings()
-    if options.write_config and (settings.topics or not options.bag or options.write_config.exists()):
-        raise InputError(
-            "--write-config needs a recording, no --config that names topics, "
-            "and the name of a file that does not exist yet."
-        )
+    if options.write_config and (not options.bag or options.write_config.exists()):
+        raise InputError("--write-config needs a recording, and the name of a file that does not exist yet.")
     given = read_parameters(options.config.expanduser(), namespace=options.namespace) if options.config else {}
     robot = read_robot(options.urdf, settings.base_link, xacro_arguments(options.xacro_arguments))
-    report = _Report([Finding(WARNING, text) for text in robot.warnings])
+    report = _Report([Finding(WARNING, text) for text in robot.warnings], tree=nested(given))
     if options.bag and is_bag(options.bag.expanduser()):
         with Bag(options.bag) as bag:
             _check_bag(bag, robot, settings, given, options.namespace, report)
@@ -83,12 +97,12 @@ def run(options: argparse.Namespace) -> int:
     elif options.config:
         report.findings += _against_the_robot(robot, settings, {}, Frames(robot))
     findings = list(dict.fromkeys(report.findings))
-    if report.proposal and not options.write_config:  # these settings are only our guess, as is what is wrong with them
+    if report.heading and not options.write_config:  # these settings are only our guess, as is what is wrong with them
         findings = [each._replace(level=WARNING) if each.level == ERROR else each for each in findings]
     report.findings = findings
     errors = [each.text for each in findings if each.level == ERROR]
     if options.write_config and not errors:
-        write_text(options.write_config, report.proposal)
+        write_text(options.write_config, report.proposal or settings_text(report.tree))
     (_print_json if options.json else _show)(robot, report)
     if errors:
         more = f" (And {len(errors) - 1} more.)" if len(errors) > 1 else ""
@@ -110,7 +124,7 @@ def _check_bag(
     report.findings += _topics(bag, settings, by_topic, report.surveys)
     report.findings += _against_the_robot(robot, settings, report.surveys, frames)
     if not any(each.level == ERROR for each in report.findings):
-        report.findings += _screening(bag, robot, settings, frames)
+        report.findings += _quick_look(bag, robot, settings, report)
     report.findings += audit.unused(report.surveys, by_topic)
     report.findings += [Finding(WARNING, text) for text in bag.warnings]
 
@@ -127,7 +141,7 @@ def _check_tables(tables: Tables, robot: Robot, settings: Settings, given: dict[
         report.surveys = stream_surveys(tables)
         report.findings += _against_the_robot(robot, settings, report.surveys, Frames(robot))
         if not any(each.level == ERROR for each in report.findings):
-            report.findings += _screening(tables, robot, settings, Frames(robot))
+            report.findings += _quick_look(tables, robot, settings, report)
     report.columns = list_columns(tables)
     report.findings += [Finding(WARNING, text) for text in tables.warnings]
 
@@ -175,17 +189,24 @@ def _against_the_robot(robot: Robot, settings: Settings, surveys: dict[str, Surv
     return [*findings, *audit.reach(robot, settings, surveys)]
 
 
-def _screening(bag: Recording, robot: Robot, settings: Settings, frames: Frames) -> list[Finding]:
-    """What `identify` will leave out of these data."""
+def _quick_look(bag: Recording, robot: Robot, settings: Settings, report: _Report) -> list[Finding]:
+    """What `identify` will leave out of these data, and the slips that they show. Sets the report's `look`."""
     log = FaultLog()
-    screen = Screen(robot, settings, frames, log)
     try:
-        for _, sample in bag.samples(settings, lambda _: None):
-            screen.passed(sample)
+        report.look = look_at(robot, settings, (sample for _, sample in bag.samples(settings, lambda _: None)), log)
     except InputError as error:
         return [Finding(ERROR, str(error))]
     counted = [Finding(NOTE, f"Left out: {count} {COUNTED[kind]}.") for kind, count in log.counts.items()]
-    return [*(Finding(WARNING, text) for text in log.warnings), *counted]
+    return [
+        *(Finding(WARNING, text) for text in (*report.look.causes, *log.warnings)),
+        *counted,
+        *_unexplained(report.look),
+    ]
+
+
+def _unexplained(look: Diagnosis) -> Iterator[Finding]:
+    if (look.missed or 0.0) > _HOPELESS and not look.causes:
+        yield Finding(WARNING, f"The quick look finds no floating robot that moves like this one. {NO_SLIP}")
 
 
 def _print_json(robot: Robot, report: _Report) -> None:
@@ -200,6 +221,8 @@ def _print_json(robot: Robot, report: _Report) -> None:
         "columns": [each._asdict() for each in report.columns],
         "findings": [each._asdict() for each in report.findings],
         "proposed_settings": report.proposal or None,
+        "suggested_settings": dict(report.look.settings),
+        "quick_look": {"missed": report.look.missed, "moments": dict(report.look.moments)},
     })  # fmt: skip
 
 
@@ -216,6 +239,11 @@ def _show(robot: Robot, report: _Report) -> None:
         for source, each in report.surveys.items():
             table.add_row(source, each.topic, each.type_name, str(len(each.received)), f"{each.rate:.3g} Hz")
         terminal.show(table)
+    if report.look.fits:
+        mended = ", with the slips mended," if report.look.settings else ""
+        print(f"Quick look: a linear fit{mended} misses {report.look.missed:.1%} of the base's turning.")
+    if moments := ", ".join(f"{name} {float(f'{value:.2g}'):g}" for name, value in report.look.moments.items()):
+        print(f"Roughly, the whole robot has {moments} kg m² in one of its poses. 'spaceid identify' gives the answer.")
     for level, text in sorted(report.findings, key=lambda each: (ERROR, WARNING, NOTE).index(each.level)):
         print(f"{level}: {text}")
     if not any(each.level in (ERROR, WARNING) for each in report.findings):

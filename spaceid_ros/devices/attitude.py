@@ -1,6 +1,6 @@
 """A sensor that gives the base's attitude alone, such as a star tracker."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import hypot
 from typing import Any, ClassVar, NamedTuple
@@ -8,11 +8,23 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from spaceid_ros.devices.base.columns import QUATERNION, Column, ColumnSearch, columns_setting, listed, values_of
+from spaceid_ros.devices.base.conventions import (
+    SAME_AXES,
+    Convention,
+    Mend,
+    axes_setting,
+    check_axes,
+    inverse_setting,
+    order_setting,
+    other_axes,
+    other_quaternions,
+)
 from spaceid_ros.devices.base.device import Converters, Sample, Written
 from spaceid_ros.devices.base.fields import SECOND, Floats, named, variances, xyzw
 from spaceid_ros.devices.base.search import Search, is_of_the_base
 from spaceid_ros.devices.base.sensor import Blank, Carried, Channel, SensorDevice
 from spaceid_ros.devices.base.survey import Survey
+from spaceid_ros.model.robot import Robot
 from spaceid_ros.model.spatial import Array
 from spaceid_ros.schema import setting
 
@@ -50,6 +62,12 @@ class Attitude(SensorDevice):
     boresight_noise: float | None = setting(
         None, "Noise about the frame's z axis, the boresight. Default: as `attitude.noise`.", "rad", 0.0, 1e6
     )
+    axes: str = axes_setting("its frame")
+    quaternion: str = order_setting()
+    inverse: bool = inverse_setting()
+
+    def __post_init__(self) -> None:
+        check_axes("attitude.axes", self.axes, may_mirror=False)
 
     def _from_imu(self, message: Any, stamp: int) -> list[Sample]:
         variance = variances(message.orientation_covariance)
@@ -73,6 +91,13 @@ class Attitude(SensorDevice):
 
     def stated_noise(self, channel: Channel) -> list[float | None]:
         return [self.noise, self.noise, self.noise if self.boresight_noise is None else self.boresight_noise]
+
+    def mends(self) -> dict[Channel, Mend]:
+        return {_ATTITUDE: Mend.of_quaternion(self.quaternion, self.inverse, SAME_AXES, self.axes, errors=self.axes)}
+
+    def conventions(self, robot: Robot, active: Sequence[str]) -> Iterator[Convention]:
+        yield from other_quaternions("The attitude sensor", self.quaternion, self.inverse)
+        yield from other_axes("The attitude sensor", self.axes, may_mirror=False)
 
     def written(self, sample: AttitudeSample, latest: Mapping[type, Any]) -> Written:
         return sample.frame, {"orientation": named(sample.xyzw)}

@@ -1,15 +1,29 @@
 """A camera that sees a free target."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 from spaceid_ros.devices.base.columns import POSE_COLUMNS, POSE_LAYOUTS, columns_setting, pose_of_row
+from spaceid_ros.devices.base.conventions import (
+    LENGTHS,
+    SAME_AXES,
+    Convention,
+    Mend,
+    check_axes,
+    inverse_setting,
+    order_setting,
+    other_axes,
+    other_quaternions,
+    other_units,
+    unit_setting,
+)
 from spaceid_ros.devices.base.device import Converters, Sample, Written
 from spaceid_ros.devices.base.fields import Floats, pose_fields, pose_of, stamp_of, variances, xyz, xyzw
 from spaceid_ros.devices.base.search import POSES, SEEN_BODY, WISH, Search
 from spaceid_ros.devices.base.sensor import Blank, Carried, Channel, SensorDevice, noise_setting
 from spaceid_ros.devices.base.survey import Inspection, Survey
+from spaceid_ros.model.robot import Robot
 from spaceid_ros.schema import setting
 
 _POSITION = Channel("camera_position", "position_noise", "m", 0.01, 1e5, rank=6, counts_gaps=True)
@@ -36,6 +50,15 @@ class Camera(SensorDevice):
     target_frame: str = setting("", "With `camera.topic: /tf`, the frame of the target. Its parent is the camera's.")
     position_noise: float | None = noise_setting("the target's position", "m")
     orientation_noise: float | None = noise_setting("the target's orientation", "rad")
+    unit: str = unit_setting("the target's position", LENGTHS)
+    axes: str = setting(
+        SAME_AXES, "The message's axes that are x, y and z of its frame. Optical axes in a body frame are `z -x -y`."
+    )
+    quaternion: str = order_setting()
+    inverse: bool = inverse_setting()
+
+    def __post_init__(self) -> None:
+        check_axes("camera.axes", self.axes, may_mirror=False)
 
     def _from_pose(self, message: Any, stamp: int) -> list[Sample]:
         return [CameraSample(stamp, message.header.frame_id, *pose_of(message.pose))]
@@ -63,6 +86,17 @@ class Camera(SensorDevice):
     layouts = POSE_LAYOUTS
     frame_key = "target_frame"
     watches_target = True
+
+    def mends(self) -> dict[Channel, Mend]:
+        return {
+            _POSITION: Mend.of_vector(self.axes, self.unit),
+            _ORIENTATION: Mend.of_quaternion(self.quaternion, self.inverse, self.axes, SAME_AXES, errors=self.axes),
+        }
+
+    def conventions(self, robot: Robot, active: Sequence[str]) -> Iterator[Convention]:
+        yield from other_units("The camera's positions are", "unit", self.unit, LENGTHS)
+        yield from other_quaternions("The camera", self.quaternion, self.inverse)
+        yield from other_axes("The camera", self.axes, may_mirror=False)
 
     def written(self, sample: CameraSample, latest: Mapping[type, Any]) -> Written:
         return sample.frame, {"pose": pose_fields(sample)}

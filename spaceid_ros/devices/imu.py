@@ -1,6 +1,6 @@
 """A gyro, and perhaps an accelerometer."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import hypot
 from types import SimpleNamespace as Fields
@@ -8,6 +8,16 @@ from typing import Any, ClassVar, NamedTuple
 
 from spaceid_ros.devices.base.cdr import Cursor, QuickReader, quaternion, vector
 from spaceid_ros.devices.base.columns import Columns, ColumnSearch, columns_setting
+from spaceid_ros.devices.base.conventions import (
+    RATES,
+    Convention,
+    Mend,
+    axes_setting,
+    check_axes,
+    other_axes,
+    other_units,
+    unit_setting,
+)
 from spaceid_ros.devices.base.device import Converters, Sample, Written
 from spaceid_ros.devices.base.fields import Floats, named, xyz
 from spaceid_ros.devices.base.search import Search, is_of_another_body
@@ -15,6 +25,7 @@ from spaceid_ros.devices.base.sensor import Blank, Carried, Channel, SensorDevic
 from spaceid_ros.devices.base.survey import NOTE, WARNING, Finding, Inspection, Survey
 from spaceid_ros.devices.joints import WHEEL_NAMES
 from spaceid_ros.errors import InputError
+from spaceid_ros.model.robot import Robot
 from spaceid_ros.schema import setting, tolerance_setting
 
 GYRO_SCALE = 0.002  # the usual tolerance
@@ -61,6 +72,13 @@ class Imu(SensorDevice):
         None, "Noise of the accelerometer, which is used only where this is set.", "m/s²", 0.0, 1e6
     )
     acceleration_bias: float = setting(0.01, "Prior sigma of the accelerometer's unknown offset.", "m/s²", 0.0, 100.0)
+    unit: str = unit_setting("the rates", RATES)
+    axes: str = axes_setting("its frame")
+    acceleration_axes: str = setting("", "The same for the accelerometer. Default: as `imu.axes`.")
+
+    def __post_init__(self) -> None:
+        check_axes("imu.axes", self.axes, may_mirror=True)
+        check_axes("imu.acceleration_axes", self.acceleration_axes or self.axes, may_mirror=True)
 
     def _from_imu(self, message: Any, stamp: int) -> list[Sample]:
         variance = message.angular_velocity_covariance[::4].tolist()
@@ -79,6 +97,16 @@ class Imu(SensorDevice):
     @property
     def channels(self) -> list[Channel]:
         return [_GYRO] if self.acceleration_noise is None else [_GYRO, _ACCELERATION]
+
+    def mends(self) -> dict[Channel, Mend]:
+        return {
+            _GYRO: Mend.of_vector(self.axes, self.unit),
+            _ACCELERATION: Mend.of_vector(self.acceleration_axes or self.axes),
+        }
+
+    def conventions(self, robot: Robot, active: Sequence[str]) -> Iterator[Convention]:
+        yield from other_units("The gyro is", "unit", self.unit, RATES)
+        yield from other_axes("The gyro", self.axes, may_mirror=True)
 
     def written(self, sample: ImuSample, latest: Mapping[type, Any]) -> Written:
         return sample.frame, {

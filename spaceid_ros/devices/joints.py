@@ -9,6 +9,17 @@ from typing import Any, ClassVar, NamedTuple
 
 from spaceid_ros.devices.base.cdr import Cursor, QuickReader
 from spaceid_ros.devices.base.columns import Column, Columns, ColumnSearch, columns_setting, listed
+from spaceid_ros.devices.base.conventions import (
+    LENGTHS,
+    RATES,
+    UNITS,
+    Convention,
+    Mender,
+    other_units,
+    other_wirings,
+    unit_setting,
+    wiring,
+)
 from spaceid_ros.devices.base.device import Converters, Device, Sample, Written
 from spaceid_ros.devices.base.fields import Floats
 from spaceid_ros.devices.base.search import WISH, Search
@@ -21,6 +32,7 @@ JOINT_NOISE_PREFIX = "joints.noise."
 WHEEL_NAMES = r"wheel|\brwa?\b|rotor|tach"
 _NO_SPEED = r"current|torque|volt|power|pos|angle|momentum|acc|gyr|pwm"
 _QUANTITIES = {"position_columns": "angle or length", "velocity_columns": "angular rate or speed"}
+_ANGLES = ("rad", "deg")
 _NEGLIGIBLE_MASS = 0.005  # of the robot's, on a joint that nobody publishes
 
 
@@ -60,6 +72,13 @@ class Joints(Device):
     )  # fmt: skip
     held: tuple[str, ...] = setting((), "Joints that are never published and stay at zero.")
     delay: float = setting(0.0, "How much later the stamps are than the moment they describe.", "s", -1.0, 1.0)
+    unit: str = unit_setting("the joints that turn, and of their speeds,", _ANGLES)
+    length_unit: str = unit_setting("the joints that slide, and of their speeds,", LENGTHS)
+    wheel_unit: str = setting(
+        "", "Unit of the reaction wheels' speeds. Default: as `joints.unit`.", choices=("", *RATES)
+    )
+    reversed: tuple[str, ...] = setting((), "Joints that count the other way than their axis in the URDF.")
+    swapped: tuple[str, ...] = setting((), "Pairs of joints, each published under the other's name: `[a, b, c, d]`.")
     own_noise: tuple[tuple[str, str, float], ...] = ()  # of single joints: the name, `position` or `velocity`, a sigma
 
     def _from_joint_state(self, message: Any, stamp: int) -> list[Sample]:
@@ -90,6 +109,38 @@ class Joints(Device):
         return [
             name for name, mass in carried.items() if mass > _NEGLIGIBLE_MASS * robot.mass and name not in self.held
         ]
+
+    def wiring(self, robot: Robot) -> dict[str, tuple[str, float, float]]:
+        """Return, for each name in a message, the joint that is meant and the factors of its position and speed."""
+        found = {}
+        for name, (true, sign) in wiring(self.section, list(robot.joint_index), self.reversed, self.swapped).items():
+            unit = self.length_unit if robot.joints[robot.joint_index[true]].kind == "prismatic" else self.unit
+            speed_unit = self.wheel_unit if self.wheel_unit and true in robot.wheels else unit
+            found[name] = true, sign * UNITS[unit].size, sign * UNITS[speed_unit].size
+        return found
+
+    def conventions(self, robot: Robot, active: Sequence[str]) -> Iterator[Convention]:
+        sliding = {joint.name for joint in robot.joints if joint.kind == "prismatic"}
+        if set(active) - sliding - set(robot.wheels):
+            yield from other_units("The joints are", "unit", self.unit, _ANGLES)
+        if sliding & set(active):
+            yield from other_units("The sliding joints are", "length_unit", self.length_unit, LENGTHS)
+        if set(robot.wheels) & set(active):
+            yield from other_units("The wheels' speeds are", "wheel_unit", self.wheel_unit or f"{self.unit}/s", RATES)
+        yield from other_wirings("joint", active, self.reversed, self.swapped)
+
+    def menders(self, robot: Robot) -> dict[type, Mender]:
+        meant = self.wiring(robot)
+        if all(each == (name, 1.0, 1.0) for name, each in meant.items()):
+            return {}
+
+        def mended(sample: JointSample) -> JointSample:
+            joints = [meant.get(name, (name, 1.0, 1.0)) for name in sample.names]
+            position = [joint[1] * each for joint, each in zip(joints, sample.position, strict=False)]
+            velocity = [joint[2] * each for joint, each in zip(joints, sample.velocity, strict=False)]
+            return JointSample(sample.stamp, [joint[0] for joint in joints], position, velocity)
+
+        return {JointSample: mended}
 
     def written(self, sample: JointSample, latest: Mapping[type, Any]) -> Written:
         return "", {"name": list(sample.names), "position": list(sample.position), "velocity": list(sample.velocity)}

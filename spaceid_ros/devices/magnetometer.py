@@ -1,14 +1,16 @@
 """A magnetometer."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from spaceid_ros.devices.base.columns import ColumnSearch, columns_setting
+from spaceid_ros.devices.base.conventions import Convention, Mend, axes_setting, check_axes, other_axes, unit_setting
 from spaceid_ros.devices.base.device import Converters, Sample, Written
 from spaceid_ros.devices.base.fields import Floats, named, variances, xyz
 from spaceid_ros.devices.base.search import Search
 from spaceid_ros.devices.base.sensor import Blank, Carried, Channel, SensorDevice, noise_setting
+from spaceid_ros.model.robot import Robot
 from spaceid_ros.schema import setting, tolerance_setting
 
 MAGNETOMETER_SCALE = 0.01  # the usual tolerance, as is the next
@@ -43,6 +45,11 @@ class Magnetometer(SensorDevice):
         "Prior sigma of the spacecraft's own dipole, which is estimated. Default: 0.05 for each kg of the URDF's mass.",
         "A m²", 0.0, 1e6,
     )  # fmt: skip
+    unit: str = unit_setting("the field", ("T", "uT", "nT", "gauss"))
+    axes: str = axes_setting("its frame")
+
+    def __post_init__(self) -> None:
+        check_axes("magnetometer.axes", self.axes, may_mirror=True)
 
     def _from_field(self, message: Any, stamp: int) -> list[Sample]:
         variance = variances(message.magnetic_field_covariance)
@@ -54,6 +61,12 @@ class Magnetometer(SensorDevice):
     layouts = (("magnetic field",) * 3,)
     shows_motion = False
     of_spacecraft = True
+
+    def mends(self) -> dict[Channel, Mend]:
+        return {_FIELD: Mend.of_vector(self.axes, self.unit)}
+
+    def conventions(self, robot: Robot, active: Sequence[str]) -> Iterator[Convention]:
+        return other_axes("The magnetometer", self.axes, may_mirror=True)
 
     def written(self, sample: MagneticFieldSample, latest: Mapping[type, Any]) -> Written:
         return sample.frame, {"magnetic_field": named(sample.field)}

@@ -1,7 +1,7 @@
 """Odometry: the pose and the twist of the base."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import SimpleNamespace as Fields
 from typing import Any, ClassVar, NamedTuple
@@ -17,16 +17,33 @@ from spaceid_ros.devices.base.columns import (
     pose_of_row,
     values_of,
 )
+from spaceid_ros.devices.base.conventions import (
+    LENGTHS,
+    RATES,
+    SAME_AXES,
+    Convention,
+    Mend,
+    axes_setting,
+    check_axes,
+    inverse_setting,
+    order_setting,
+    other_axes,
+    other_quaternions,
+    other_units,
+    unit_setting,
+)
 from spaceid_ros.devices.base.device import Converters, Input, Sample, Written
 from spaceid_ros.devices.base.fields import Floats, named, pose_fields, pose_of, variances, xyz
 from spaceid_ros.devices.base.search import POSES, SEEN_BODY, Search, is_of_the_base
 from spaceid_ros.devices.base.sensor import Blank, Carried, Channel, SensorDevice, noise_setting
 from spaceid_ros.devices.base.survey import Inspection, Survey
+from spaceid_ros.model.robot import Robot
 from spaceid_ros.schema import setting
 
 WORLD_FRAME = "odom"  # of the messages that are written
 _NO_POSITION = r"orient|quat|euler|vel|rate|acc|gyr|mag|force|\b[vagmbq]\b|tag|marker"
 _IN_ORBIT = 1e5  # m from the origin: such a position is an orbit's, and no odometry
+_NED = "y x -z"
 _TWIST_STAMPED = "geometry_msgs/msg/TwistStamped"
 _POSE = (
     Channel("position", "position_noise", "m", 0.02, 1e12, rank=4, steers=False, counts_gaps=True),
@@ -87,6 +104,16 @@ class Odometry(SensorDevice):
     orientation_noise: float | None = noise_setting("the orientation", "rad")
     linear_velocity_noise: float | None = noise_setting("the linear velocity", "m/s")
     angular_velocity_noise: float | None = noise_setting("the angular velocity", "rad/s")
+    unit: str = unit_setting("the position and the linear velocity", LENGTHS)
+    rate_unit: str = unit_setting("the angular velocity", RATES)
+    axes: str = axes_setting("the tracked link")
+    world_axes: str = setting(SAME_AXES, f"The same for the world. North-east-down is `{_NED}`.")
+    quaternion: str = order_setting()
+    inverse: bool = inverse_setting()
+
+    def __post_init__(self) -> None:
+        check_axes("odometry.axes", self.axes, may_mirror=False)
+        check_axes("odometry.world_axes", self.world_axes, may_mirror=False)
 
     def _from_odometry(self, message: Any, stamp: int) -> list[Sample]:
         frame = message.child_frame_id
@@ -124,6 +151,26 @@ class Odometry(SensorDevice):
 
     def inputs(self) -> dict[str, Input]:
         return {**super().inputs(), "twist": Input("twist_topic", {_TWIST_STAMPED: self.messages[_TWIST_STAMPED]})}
+
+    def mends(self) -> dict[Channel, Mend]:
+        world = self.world_axes
+        of_twist = self.axes if self.twist_frame == "body" else world
+        return {
+            _POSE[0]: Mend.of_vector(world, self.unit),
+            _POSE[1]: Mend.of_quaternion(self.quaternion, self.inverse, world, self.axes, errors=world),
+            _TWIST[0]: Mend.of_vector(of_twist, self.unit),
+            _TWIST[1]: Mend.of_vector(of_twist, self.rate_unit),
+        }
+
+    def conventions(self, robot: Robot, active: Sequence[str]) -> Iterator[Convention]:
+        other = "world" if self.twist_frame == "body" else "body"
+        yield Convention(f"The odometry's twist is in {other} axes", "twist_frame", other)
+        yield from other_units("The odometry is", "unit", self.unit, LENGTHS)
+        yield from other_units("The odometry's angular velocity is", "rate_unit", self.rate_unit, RATES)
+        yield from other_quaternions("The odometry", self.quaternion, self.inverse)
+        yield from other_axes("The odometry", self.axes, may_mirror=False)
+        if self.world_axes == SAME_AXES:
+            yield Convention("The odometry's world has z down, as north-east-down (NED) has", "world_axes", _NED)
 
     def written(self, sample: PoseSample | TwistSample, latest: Mapping[type, Any]) -> Written | None:
         """A pose and the twist that follows it make one message."""

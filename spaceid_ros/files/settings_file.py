@@ -122,8 +122,9 @@ def _several_robots(path: Path, robots: list[str]) -> InputError:
     )
 
 
-def settings_text(tree: Mapping[str, Any]) -> str:
-    """Return a parameter file that holds these nested settings."""
-    return yaml.safe_dump(
+def settings_text(tree: Mapping[str, Any], more_lines: Iterable[str] = ()) -> str:
+    """Return a parameter file that holds these nested settings, and then lines of dotted keys or comments."""
+    text = yaml.safe_dump(
         {"/**": {_PARAMETERS: dict(tree)}}, sort_keys=False, default_flow_style=None, width=110, allow_unicode=True
     )
+    return text + "".join(f"    {line}\n" for line in more_lines)

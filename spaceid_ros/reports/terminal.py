@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from spaceid_ros.estimation.quick_look.diagnosis import setting_line
 from spaceid_ros.estimation.results.budget import Budget
 from spaceid_ros.estimation.results.estimate import MISFIT, NO_EXCITATION, UNITS, BodyEstimate, Estimate
 from spaceid_ros.model.spatial import Array
@@ -159,3 +160,7 @@ def show_estimate(estimate: Estimate, truth: Mapping[str, Array] | None = None, 
     show(*tables, f"status: {estimate.status} ({figures})")
     if estimate.status in VERDICTS:
         show(VERDICTS[estimate.status], *(f"- {cause}" for cause in estimate.causes))
+    if estimate.suggested_settings:
+        show("Put this under 'ros__parameters' in the settings, and run again:")
+        for key, value in estimate.suggested_settings.items():
+            print(f"    {setting_line(key, value)}")  # never wrapped, so that it can be pasted

@@ -2,6 +2,7 @@
 
 It takes out what a sensor did not measure: old readings, placeholders, clipped axes, axes that the message marks as
 unused, and names that the robot lacks. It needs no model of the motion, so wrong but live readings are left to the fit.
+It also brings each sample into our conventions, where the settings state others.
 """
 
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from math import inf, isfinite, nan
 from typing import Any
 
 from spaceid_ros.devices.base.commanded import CommandedDevice
+from spaceid_ros.devices.base.conventions import UNMEASURED_VARIANCE, Mender
 from spaceid_ros.devices.base.sensor import Blank, Channel, SensorDevice
 from spaceid_ros.devices.joints import JointSample
 from spaceid_ros.errors import InputError
@@ -22,7 +24,6 @@ from spaceid_ros.signals.repeats import CLEAR_CHANGE, FALSE_ALARM, Lively, Repea
 from spaceid_ros.signals.samples import SECOND, Floats, Sample, StaticFrame, check_shape
 from spaceid_ros.signals.timeline import LATEST
 
-UNMEASURED_VARIANCE = 999.0  # in SI units; drivers mark an unused axis with anything from here to the largest float
 _STUCK = SECOND  # a copy as old as this is worth a warning
 _COARSEST_STEP = 5.0  # times a channel's coarse noise; larger jumps between steady values are an ideal robot's motion
 _COARSEST_JOINT_STEPS = (0.05, 0.25)  # rad or m, and per second; likewise
@@ -49,6 +50,12 @@ class Screen:
                 self._gates[device.by_link] = partial(self._known_links, device)
                 self._gates[device.net] = partial(self._in_known_frame, device)
         self._gates |= {kind: each.passed for kind, each in self._sensors.items()}
+        self._menders = {kind: each for device in settings.devices for kind, each in device.menders(robot).items()}
+        for kind, mend in self._menders.items():
+            if kind in self._sensors:
+                self._sensors[kind].mend = mend
+            else:
+                self._gates[kind] = partial(_mended_first, mend, self._gates[kind])
         self._joints = {name: _JointScreen(name, log) for name in robot.joint_index}
         self._placed: set[str] = set()
         self._lively = Lively()
@@ -70,12 +77,13 @@ class Screen:
         Copies pass, as do all joint states: a supervisor knows the commands too, and must see a sensor freeze.
         """
         check_shape(sample)
+        mended = self._menders[type(sample)](sample) if type(sample) in self._menders else sample
         if (sensor := self._sensors.get(type(sample))) is None:
-            return sample
+            return mended
         passed = sensor.passed(sample, keep_copies=True)
         if passed is None or passed.variance is None:
             return passed
-        return None if any(passed.variance[axis] == inf for axis in sensor.steering_axes) else sample
+        return None if any(passed.variance[axis] == inf for axis in sensor.steering_axes) else mended
 
     def shown(self, channel: str) -> Shown:
         """Return the quantisation and the range that a channel has shown so far."""
@@ -143,6 +151,10 @@ class Screen:
             if len(self._placed) < _MOST_NAMES:
                 self._placed.add(name)
         return True
+
+
+def _mended_first(mend: Mender, gate: Callable[[Any], Sample | None], sample: Sample) -> Sample | None:
+    return gate(mend(sample))
 
 
 def _is_late(repeats: Repeats, stamp: int, values: tuple[float, ...]) -> bool:
@@ -214,6 +226,7 @@ class _SensorScreen:
         self._heard = 0  # the last stamp in that frame
         self._votes: dict[str, int] = {}
         self._has_measured = False
+        self.mend: Mender | None = None  # comes after the test for a placeholder, which other axes would disguise
 
     def passed(self, sample: Any, keep_copies: bool = False) -> Any:
         if not (self._frame_is_set or self._is_in_usual_frame(sample)):
@@ -222,6 +235,9 @@ class _SensorScreen:
         if self._blank is not Blank.READING and self._is_placeholder(fields):
             return None
         self._has_measured = True
+        if self.mend:
+            sample = self.mend(sample)
+            fields = sample[2:-1]
         variance = sample.variance
         unmeasured: list[int] = []
         for index, channel in enumerate(self._used):

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import re
 import subprocess
 import sys
@@ -10,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from rig import scenario, seconds
+from rig import scaled, scenario, seconds
 
 from spaceid_ros.cli.demo import chosen_errors
 from spaceid_ros.cli.main import main
@@ -167,6 +168,28 @@ def test_check_proposes_settings_that_work(run, inputs, tmp_path):
     assert found["bodies"]["target"]["value"]["mass"] == pytest.approx(
         scenario("target", 1, 14.0).truth["target"][0], rel=0.01
     )
+
+
+def test_check_mends_a_slip_that_identify_names(run, tmp_path):
+    recording = scenario("target", 0, 8.0).changed(
+        ImuSample, lambda s: s._replace(angular_velocity=scaled(s.angular_velocity, [1, -1, 1]))
+    )
+    given = saved(tmp_path, recording)
+    status, out, _ = run("identify", *given)
+    assert status == 3 and "\n    imu.axes: x -y z\n" in out
+    status, out, _ = run("check", *given, "--write-config", tmp_path / "mended.yaml")
+    assert status == 0 and "Nothing is wrong" not in out and "the whole robot has ixx" in out
+    assert "imu.axes: x -y z  # The gyro counts the other way on y." in (tmp_path / "mended.yaml").read_text()
+    stated = read_settings(given[-1])
+    assert read_settings(tmp_path / "mended.yaml") == replace(stated, imu=replace(stated.imu, axes="x -y z"))
+    assert "Nothing is wrong" in run("check", *given[:-1], tmp_path / "mended.yaml")[1]
+
+
+def test_check_says_when_no_robot_and_no_slip_explain_the_motion(run, tmp_path):
+    recording = scenario("gyro-only", 0, 8.0).changed(
+        ImuSample, lambda s: s._replace(angular_velocity=[0.1 * math.sin(k * seconds(s)) for k in (3, 4, 5)])
+    )
+    assert "warning: The quick look finds no floating robot" in run("check", *saved(tmp_path, recording))[1]
 
 
 def test_check_warns_and_exits_0(run, tmp_path):

@@ -130,8 +130,9 @@ class Perception:
         Raises `InputError` for a frame that cannot be placed. A stamp from the future would block all later data.
         """
         settings = self._settings
-        if self._screen.passed_for_control(sample) is None:
+        if (passed := self._screen.passed_for_control(sample)) is None:
             return
+        sample = passed
         if isinstance(sample, StaticFrame):
             self._frames.add(sample)
         elif sample.stamp > now + self._timeout:

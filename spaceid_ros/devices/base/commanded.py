@@ -1,17 +1,20 @@
 """A device whose commands drive the robot from outside. Each command holds until the next."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import isnan
 from typing import Any, ClassVar, NamedTuple
 
 from spaceid_ros.devices.base.columns import Columns, ColumnSearch, layout_of, listed
+from spaceid_ros.devices.base.conventions import Convention, Mender, other_wirings, wiring
 from spaceid_ros.devices.base.device import Converters, Device, Sample, Written
 from spaceid_ros.devices.base.fields import xyz
 from spaceid_ros.devices.base.search import Search
 from spaceid_ros.devices.base.survey import ERROR, Finding, Inspection, Survey
 from spaceid_ros.errors import InputError
+from spaceid_ros.model.robot import Robot
+from spaceid_ros.schema import setting
 
 _JOINT_COMMAND = re.compile(r"joint|velocity|position|effort|wheel|gripper|(?<![a-z])arm", re.IGNORECASE)
 
@@ -47,6 +50,8 @@ class CommandedDevice(Device):
     rise_time: float = 0.0
     minimum_pulse: float = 0.0
     delay: float = 0.0
+    reversed: tuple[str, ...] = setting((), "Links that act along their −z axis.")
+    swapped: tuple[str, ...] = setting((), "Pairs of links, each of which gets the other's command: `[a, b, c, d]`.")
 
     def _from_efforts(self, message: Any, stamp: int) -> list[Sample]:
         return [self.by_link(stamp, message.name, message.effort.tolist())]
@@ -94,6 +99,25 @@ class CommandedDevice(Device):
 
     def written(self, sample: Any, latest: Mapping[type, Any]) -> Written | None:
         return ("", {"name": list(sample.names), "effort": list(sample[2])}) if hasattr(sample, "names") else None
+
+    def wiring(self, robot: Robot) -> dict[str, tuple[str, float]]:
+        """Return, for each link that a command can name, the link that then acts and its sign."""
+        return wiring(self.section, list(robot.links), self.reversed, self.swapped)
+
+    def conventions(self, robot: Robot, active: Sequence[str]) -> Iterator[Convention]:
+        return other_wirings(self.noun, active, self.reversed, self.swapped)
+
+    def menders(self, robot: Robot) -> dict[type, Mender]:
+        if not (self.reversed or self.swapped):
+            return {}
+        meant = self.wiring(robot)
+
+        def mended(sample: Any) -> Sample:
+            links = [meant.get(name, (name, 1.0)) for name in sample.names]
+            levels = [sign * level for (_, sign), level in zip(links, sample[2], strict=False)]
+            return self.by_link(sample.stamp, [name for name, _ in links], levels)
+
+        return {self.by_link: mended}
 
     def table_columns(self) -> list[Columns]:
         count = len(self.names)

@@ -1,14 +1,16 @@
 """What every device declares: its settings, its samples and its messages."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from spaceid_ros.devices.base.cdr import QuickReader
 from spaceid_ros.devices.base.columns import Columns, ColumnSearch
+from spaceid_ros.devices.base.conventions import Convention, Mender
 from spaceid_ros.devices.base.search import Search
 from spaceid_ros.devices.base.survey import Finding, Inspection, Survey
 from spaceid_ros.errors import InputError
+from spaceid_ros.model.robot import Robot
 from spaceid_ros.schema import setting
 
 
@@ -79,6 +81,14 @@ class Device:
     def written(self, sample: Any, latest: Mapping[type, Any]) -> Written | None:
         """Return a sample as a message of the first type in `messages`. `latest` has the last sample of each class."""
         return None
+
+    def conventions(self, robot: Robot, active: Sequence[str]) -> Iterator[Convention]:
+        """Yield each slip that its messages can have. `active` names its joints that move, or its links that fire."""
+        yield from ()
+
+    def menders(self, robot: Robot) -> dict[type, Mender]:
+        """Return what brings each class of its samples into our conventions. One that needs nothing is left out."""
+        return {}
 
     def table_columns(self) -> list[Columns]:
         """Return what it reads from a table, or raise `InputError` if its settings do not say."""

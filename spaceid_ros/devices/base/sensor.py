@@ -7,8 +7,10 @@ from math import inf
 from typing import Any, ClassVar, NamedTuple
 
 from spaceid_ros.devices.base.columns import Columns, layout_of
+from spaceid_ros.devices.base.conventions import Mend, Mender, sample_mender
 from spaceid_ros.devices.base.device import Device, Sample
 from spaceid_ros.devices.base.survey import Inspection, Survey
+from spaceid_ros.model.robot import Robot
 from spaceid_ros.schema import setting
 
 _FINE_NOISE = 0.1  # of the coarse noise: that of the good sensor which `spaceid check` assumes
@@ -93,6 +95,15 @@ class SensorDevice(Device):
     def stated_noise(self, channel: Channel) -> list[float | None]:
         """Return the noise that the settings give each axis of a channel."""
         return [getattr(self, channel.noise_key)] * 3
+
+    def mends(self) -> dict[Channel, Mend]:
+        """Return what its settings say of the conventions of each of its channels, or of none."""
+        return {}
+
+    def menders(self, robot: Robot) -> dict[type, Mender]:
+        mends = self.mends()
+        found = {kind: sample_mender([mends[c] for c in each.channels]) for kind, each in self.samples.items() if mends}
+        return {kind: mender for kind, mender in found.items() if mender}
 
     def table_columns(self) -> list[Columns]:
         if not self.layouts:

@@ -6,15 +6,15 @@ the model. Such an error moves the estimate further than noise would, by a facto
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from spaceid_ros.estimation.monitor.calibration import far_out
-from spaceid_ros.estimation.monitor.diagnosis import diagnose
 from spaceid_ros.estimation.monitor.joint_noise import JOINTS_TOO_COARSE, joints_dominate
 from spaceid_ros.estimation.noise.sensor_noise import base_sigma, is_inflated
+from spaceid_ros.estimation.quick_look.diagnosis import NO_SLIP, Diagnosis
 from spaceid_ros.estimation.significance import CERTAIN
 from spaceid_ros.estimation.solver.fit import Fit
 from spaceid_ros.model.spatial import Array, apply, norm, rms
@@ -45,13 +45,26 @@ class Verdict:
     """What a fit says of its model."""
 
     causes: list[str] = field(default_factory=list)  # empty where the model fits
+    symptoms: list[str] = field(default_factory=list)  # those of the causes that the fit itself shows
     findings: list[str] = field(default_factory=list)  # calibrations that lie far beyond their tolerance
     normalised_residual: float = 0.0
     outliers: Array = field(default_factory=lambda: np.zeros(0, int))  # per interval
     is_explained: bool = True  # one robot explains all the data, if perhaps with a calibration that none has
-    is_diagnosed: bool = False  # it is a misfit, and the readings themselves show the cause
+    diagnosis: Diagnosis = field(default_factory=Diagnosis)  # of a misfit: what the readings themselves show
     is_disturbed: bool = False  # the fit has had to absorb something that lasts, as a disturbance or as noise
     advice: list[str] = field(default_factory=list)  # what would narrow the sigmas
+
+    @property
+    def is_diagnosed(self) -> bool:
+        """Whether it is a misfit whose cause the readings themselves show."""
+        return bool(self.diagnosis.causes)
+
+    def with_diagnosis(self, diagnosis: Diagnosis) -> "Verdict":
+        """Return a misfit with what a quick look has found. A fit under a slip is no evidence against any part."""
+        if not (self.symptoms and diagnosis.stamp):
+            return self
+        causes = [*diagnosis.causes, *([] if diagnosis.settings else self.symptoms)]
+        return replace(self, causes=causes if diagnosis.causes else [*causes, NO_SLIP], diagnosis=diagnosis)
 
 
 class _Unexplained(NamedTuple):
@@ -113,15 +126,15 @@ def judge(fit: Fit) -> Verdict:
         if len(kept) > _FEWEST_FOR_OUTLIERS and (~kept).mean() > _MOST_OUTLIERS:
             causes.append(f"{(~kept).mean():.0%} of the {name.replace('_', ' ')} readings are outliers.")
     is_misfit = bool(gross or causes)
-    diagnosis = diagnose(linearisation.problem, linearisation.span) if is_misfit else []
     absorbing = [each.name for each in linearisation.problem.process_noises if each.symptom or not each.floor]
+    blamed = gross + findings[:1] if gross else []  # only by a fit that explains the data
     return Verdict(
-        causes=diagnosis + gross + causes + findings[:1] if is_misfit else [],
+        causes=causes or blamed,
+        symptoms=causes or blamed,
         findings=[] if is_misfit else findings,
         normalised_residual=rms(np.concatenate(normalised)),
         outliers=outliers,
         is_explained=not causes,
-        is_diagnosed=bool(diagnosis),
         is_disturbed=is_inflated(fit) or any(fit.tuning.evidence.get(name, 0.0) > CERTAIN for name in absorbing),
         advice=[JOINTS_TOO_COARSE] if joints_dominate(fit) else [],
     )

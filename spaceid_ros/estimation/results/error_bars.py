@@ -86,4 +86,4 @@ def estimate_of(solution: Solution) -> Estimate:
     estimate = summarise(problem, linear, jacobian @ factor, system, solution.stamp, posterior.priors)
     verdict = solution.verdict
     estimate = replace(estimate, extras=outputs.extras(posterior), normalised_residual=verdict.normalised_residual)
-    return doubted(estimate, verdict.causes) if verdict.causes else estimate
+    return doubted(estimate, verdict.causes, verdict.diagnosis.settings) if verdict.causes else estimate

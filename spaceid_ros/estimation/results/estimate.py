@@ -57,6 +57,7 @@ class Estimate:
     normalised_residual: float = 0.0  # rms residual over the noise; near 1 where the model fits
     causes: tuple[str, ...] = ()  # why the status is MISFIT
     extras: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # delays, gains, …: (value, sigma)
+    suggested_settings: Mapping[str, Any] = field(default_factory=dict)  # dotted keys that mend the slips in `causes`
 
     def to_json(self) -> dict[str, Any]:
         """Return plain data, in the format of `spaceid identify --json`."""
@@ -69,5 +70,6 @@ class Estimate:
             "condition_number": self.condition_number,
             "normalised_residual": self.normalised_residual,
             "causes": list(self.causes),
+            "suggested_settings": dict(self.suggested_settings),
             "extras": {name: {"value": value, "sigma": sigma} for name, (value, sigma) in self.extras.items()},
         }

@@ -1,8 +1,8 @@
 """From π and its information to the values, sigmas and flags that are reported."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -97,7 +97,7 @@ def _without_scale(body: BodyEstimate, told: Sequence[StatedValue]) -> BodyEstim
     return replace(body, determined=body.determined & holds, bounded=body.bounded & holds)
 
 
-def doubted(estimate: Estimate, causes: Sequence[str]) -> Estimate:
+def doubted(estimate: Estimate, causes: Sequence[str], suggested: Mapping[str, Any] | None = None) -> Estimate:
     """Return the estimate of a model that does not fit. How far off it is cannot be told, so nothing is bounded."""
     nothing = np.zeros(10, bool)
     extra = np.diag((_UNBOUNDED * inertial.sizes(estimate.system.value)) ** 2)
@@ -106,4 +106,5 @@ def doubted(estimate: Estimate, causes: Sequence[str]) -> Estimate:
         return BodyEstimate(body.value, body.covariance + extra, nothing, nothing)
 
     bodies = {name: widened(body) for name, body in estimate.bodies.items()}
+    estimate = replace(estimate, suggested_settings=suggested or {})
     return replace(estimate, status=MISFIT, bodies=bodies, system=widened(estimate.system), causes=tuple(causes))

@@ -7,15 +7,15 @@ import numpy as np
 from spaceid_ros.errors import InputError, unknown
 from spaceid_ros.estimation.components import problem_of
 from spaceid_ros.estimation.dynamics.priors import TargetPrior
-from spaceid_ros.estimation.monitor.diagnosis import diagnose
 from spaceid_ros.estimation.papers.light import LightStage
 from spaceid_ros.estimation.papers.recursive import RecursiveStage
+from spaceid_ros.estimation.quick_look.diagnosis import Diagnosis, diagnose
 from spaceid_ros.estimation.results.budget import Budget, error_budget
 from spaceid_ros.estimation.results.estimate import MISFIT, Estimate
 from spaceid_ros.estimation.results.summary import doubted
 from spaceid_ros.estimation.running.optimiser import optimise
 from spaceid_ros.estimation.running.stage import OfflineStage, OnlineStage, WindowStage
-from spaceid_ros.estimation.work import done
+from spaceid_ros.estimation.work import Work, done
 from spaceid_ros.model.robot import Robot
 from spaceid_ros.settings import Settings
 from spaceid_ros.signals.faults import FaultLog
@@ -76,7 +76,8 @@ class Estimator:
         self._frozen: Estimate | None = None
         self._backlog = 0
         self._doubt = 0.0
-        self._diagnosis: list[str] = []
+        self._diagnosis = Diagnosis()  # of the data on which a fit diverged
+        self._look: Work[Diagnosis] | None = None  # what is left to do of it
 
     def _new_stage(self) -> Stage:
         if self.problem.settings.method == "recursive":
@@ -98,14 +99,28 @@ class Estimator:
                 self.stage.work()
             except np.linalg.LinAlgError:
                 self._start_over(self.stage.solution.batch.span)
+        if self._look:
+            self._look_further(to_the_end=False)
 
     def _start_over(self, span: Span) -> None:
         """Begin again after a fit of this span has diverged."""
         self.stage = self._new_stage()
         self.stage.lose_momentum()
         self._doubt = _DOUBT
+        self._look = self._look or diagnose(self.problem, span)
+        self._look_further(to_the_end=not self._online)
+
+    def _look_further(self, to_the_end: bool) -> None:
+        """Do one more part of the quick look at data on which a fit has diverged, or all that is left."""
         with np.errstate(all="ignore"):
-            self._diagnosis = diagnose(self.problem, span) or self._diagnosis
+            while self._look:
+                try:
+                    next(self._look)
+                except StopIteration as end:
+                    self._look = None
+                    self._diagnosis = end.value if end.value.causes else self._diagnosis
+                if not to_the_end:
+                    break
 
     def _block_is_full(self) -> bool:
         feed = self.feed
@@ -115,6 +130,7 @@ class Estimator:
     def finish(self) -> None:
         """Use the samples that were waiting for late ones, since no more will come."""
         self._consume(everything=True)
+        self._look_further(to_the_end=True)
 
     def _consume(self, everything: bool) -> None:
         self._backlog = 0
@@ -141,8 +157,8 @@ class Estimator:
                 estimate = self.stage.estimate(self.feed.peek())
             except np.linalg.LinAlgError:
                 estimate = self.stage.estimate(None)
-        if self._doubt > 0:
-            return doubted(estimate, estimate.causes or [*self._diagnosis, _DIVERGED])
+        if self._doubt > 0 and not estimate.causes:
+            return doubted(estimate, [*self._diagnosis.causes, _DIVERGED], self._diagnosis.settings)
         return estimate
 
     def budget(self) -> Budget:

@@ -12,6 +12,7 @@ import numpy as np
 from spaceid_ros.estimation.dynamics.floating_base import MOMENTUM
 from spaceid_ros.estimation.monitor.consistency import judge
 from spaceid_ros.estimation.noise.tune import objective
+from spaceid_ros.estimation.quick_look.diagnosis import diagnose
 from spaceid_ros.estimation.results.error_bars import UNPREDICTABLE, unmodelled_errors
 from spaceid_ros.estimation.results.solution import Solution
 from spaceid_ros.estimation.running.mode_search import with_another_mode
@@ -34,7 +35,7 @@ def refine(solution: Solution, most_steps: int, tunes: bool = True) -> Work[Solu
         solution, most_steps, tunes, may_be_far=solution.fitted_motion <= UNPREDICTABLE
     )
     unmodelled = yield from unmodelled_errors(fit, converged, solution.motion)
-    verdict = judge(fit)
+    verdict = judge(fit).with_diagnosis(solution.verdict.diagnosis)
     yield work_of(len(batch.span.stamps) / 4, problem.constant_count)
     is_torqued = any(each.unit == "rad/s²" for each in problem.process_noises if each.name in fit.tuning.levels)
     return replace(
@@ -86,8 +87,10 @@ def improve(solution: Solution, most_steps: int, adopt: Callable[[Solution], Wor
     rival. So has a fit with one more soft mode, for as long as that wins. Neither can mend a fault that the readings
     show by themselves.
     """
+    solution = yield from _looked_at(solution, adopt)
     best = yield from refine(solution, most_steps)
     yield from adopt(best)
+    best = yield from _looked_at(best, adopt)
     if best.verdict.is_diagnosed:
         return
     rival = yield from with_another_mode(best, is_first=True)
@@ -99,6 +102,17 @@ def improve(solution: Solution, most_steps: int, adopt: Callable[[Solution], Wor
     may_differ = not (solution.anchored or np.array_equal(solution.constants, solution.first_guess))
     if is_doubtful and may_differ and (winner := (yield from _if_better(restarted(best), best, most_steps))):
         yield from adopt(winner)
+
+
+def _looked_at(solution: Solution, adopt: Callable[[Solution], Work[None]]) -> Work[Solution]:
+    """Add the quick look to a misfit. The misfit does not wait for the look, nor the look for the next fit."""
+    verdict = solution.verdict
+    if verdict.causes:
+        diagnosis = yield from diagnose(solution.problem, solution.batch.span, verdict.diagnosis)
+        solution = replace(solution, verdict=verdict.with_diagnosis(diagnosis))
+        if solution.verdict.causes != verdict.causes:
+            yield from adopt(solution)
+    return solution
 
 
 def _if_better(rival: Solution, best: Solution, most_steps: int) -> Work[Solution | None]:

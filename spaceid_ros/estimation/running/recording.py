@@ -97,9 +97,10 @@ def _fitted_whole(robot: Robot, settings: Settings, arrivals: Arrivals) -> tuple
     stage = estimator.stage
     assert isinstance(stage, OfflineStage)
     if stage.worst.causes and whole.estimate.status != MISFIT:
-        whole = replace(whole, estimate=doubted(whole.estimate, stage.worst.causes))
+        whole = replace(whole, estimate=doubted(whole.estimate, stage.worst.causes, stage.worst.diagnosis.settings))
     has_diverged = whole.estimate.status == MISFIT and not stage.worst.causes
-    return whole, not stage.solution.verdict.is_diagnosed and (has_diverged or stage.may_have_changed)
+    is_diagnosed = stage.solution.verdict.is_diagnosed or bool(whole.estimate.suggested_settings)
+    return whole, not is_diagnosed and (has_diverged or stage.may_have_changed)
 
 
 def _while_hopeful(estimator: Estimator, arrivals: Arrivals) -> Arrivals:

@@ -50,6 +50,7 @@ class Health:
         warnings = [*inputs.warnings, *report.warnings]
         self._log([*problems, *report.errors, *warnings])
         self._log_progress(estimate)
+        self._log(estimate.causes if estimate.suggested_settings else ())  # a slip may be named after the misfit began
 
         lost = worker.dropped + inputs.counts["over_rate"]
         if lost > self._lost:
@@ -72,6 +73,7 @@ class Health:
             "normalised_residual": f"{estimate.normalised_residual:.3g}",
             "condition_number": f"{estimate.condition_number:.3g}",
             **{f"undetermined {link}": " ".join(body.undetermined) for link, body in estimate.bodies.items()},
+            **{f"suggested {key}": value for key, value in estimate.suggested_settings.items()},
         }
         causes = [f"{MISFIT}:", *estimate.causes] if estimate.status == MISFIT else []
         waiting = [f"There is {lack}." for lack in report.waiting_for]
