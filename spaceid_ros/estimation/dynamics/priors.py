@@ -8,7 +8,7 @@ import numpy as np
 from spaceid_ros.errors import InputError
 from spaceid_ros.model import inertial
 from spaceid_ros.model.robot import Robot
-from spaceid_ros.model.spatial import Array, block_diagonal
+from spaceid_ros.model.spatial import Array
 from spaceid_ros.settings import PARAMETER_NAMES, Settings
 
 _FIXED = 1e-7  # the relative sigma of a value that the user has fixed
@@ -57,8 +57,8 @@ class SeenShape:
         by_inertia = (np.eye(6) - np.outer(shape, _TRACE)) / trace
         shape_rows = np.column_stack([np.zeros((6, 4)), by_inertia, self.seen.shape - shape])
         shape_covariance = self.seen.shape_covariance + _LEAST_SHAPE_SIGMA**2 * np.eye(6)
-        covariance = block_diagonal([self.seen.centre_covariance, shape_covariance])
-        return np.linalg.solve(np.linalg.cholesky(covariance), np.vstack([centre_rows, shape_rows]))
+        parts = (self.seen.centre_covariance, centre_rows), (shape_covariance, shape_rows)
+        return np.vstack([np.linalg.solve(np.linalg.cholesky(covariance), rows) for covariance, rows in parts])
 
 
 BodyPrior = StatedValue | SeenShape
