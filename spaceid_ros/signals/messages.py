@@ -7,10 +7,12 @@ from spaceid_ros.devices import DEVICES
 from spaceid_ros.devices.base.fields import stamp_of, xyz, xyzw
 from spaceid_ros.errors import LISTED_CHOICES, InputError, unknown
 from spaceid_ros.settings import Settings
-from spaceid_ros.signals.samples import Sample, StaticFrame
+from spaceid_ros.signals.samples import SECOND, Sample, StaticFrame
 
 STATIC_FRAMES_TOPIC = "/tf_static"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
+_MILLISECOND = SECOND // 1000
+_COARSE_SECONDS = 3  # for which all stamps crowd into each first millisecond, as no real clock's do
 CONVERTERS = {source: each.messages for device in DEVICES for source, each in device.inputs().items()}
 
 
@@ -46,6 +48,9 @@ class MessageReader:
         self._topic = topic
         self._warn = warn
         self._zero_stamps = 0
+        self._has_doubted = False
+        self._coarse_stamps = 0  # in a row, that share their second with the last and lie in its first millisecond
+        self._coarse_since = 0  # the second in which they began
         self.stamp = 0  # the latest header stamp, or 0 where there was none
 
     def read(self, message: Any, received: int) -> list[Sample]:
@@ -54,6 +59,10 @@ class MessageReader:
         `received` is the time of receipt in nanoseconds, on the clock that the stamps use.
         """
         if (header := getattr(message, "header", None)) is not None:
+            if not _MILLISECOND <= header.stamp.nanosec < SECOND:
+                self._doubt_stamp(header.stamp)
+            else:
+                self._coarse_stamps = 0
             self.stamp = stamp_of(header)
             if not self.stamp:
                 self._zero_stamps += 1
@@ -66,6 +75,24 @@ class MessageReader:
             elif len(self._other_frames) <= LISTED_CHOICES:
                 self._other_frames.update(each.child_frame_id for each in message.transforms)
         return samples
+
+    def _doubt_stamp(self, stamp: Any) -> None:
+        """Name a `nanosec` that is out of range, or that holds microseconds: for seconds it varies, but stays small."""
+        if stamp.nanosec >= SECOND:
+            self._warn_once(f"The stamps on '{self._topic}' have a 'nanosec' of over 10⁹, so their times may be wrong.")
+        elif 0 < stamp.sec * SECOND + stamp.nanosec - self.stamp < _MILLISECOND:
+            self._coarse_since = self._coarse_since if self._coarse_stamps else stamp.sec
+            self._coarse_stamps += 1
+            if stamp.sec - self._coarse_since >= _COARSE_SECONDS and self._coarse_stamps > _COARSE_SECONDS:
+                self._warn_once(
+                    f"The stamps on '{self._topic}' seem to hold microseconds in 'nanosec', so they are up to a second "
+                    "early. Correct the driver."
+                )
+
+    def _warn_once(self, text: str) -> None:
+        if not self._has_doubted:
+            self._has_doubted = True
+            self._warn(text)
 
     def lack(self) -> str:
         """Return why the messages so far have given no sample, if that is for want of the target's frame."""

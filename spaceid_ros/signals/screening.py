@@ -20,6 +20,7 @@ from spaceid_ros.settings import Settings
 from spaceid_ros.signals.channels import Shown
 from spaceid_ros.signals.faults import FaultLog
 from spaceid_ros.signals.frames import Frames
+from spaceid_ros.signals.placeholders import IdleJointPublisher, UnfilledFields
 from spaceid_ros.signals.repeats import CLEAR_CHANGE, FALSE_ALARM, Lively, Repeats
 from spaceid_ros.signals.samples import SECOND, Floats, Sample, StaticFrame, check_shape
 from spaceid_ros.signals.timeline import LATEST
@@ -57,6 +58,7 @@ class Screen:
             else:
                 self._gates[kind] = partial(_mended_first, mend, self._gates[kind])
         self._joints = {name: _JointScreen(name, log) for name in robot.joint_index}
+        self._idle = IdleJointPublisher(log)
         self._placed: set[str] = set()
         self._lively = Lively()
         self._names: list[str] = []  # of the joints in the last message
@@ -98,6 +100,8 @@ class Screen:
         return position.rounding_noise(), velocity.lasting_rounding_noise()
 
     def _live_joints(self, sample: JointSample) -> JointSample | None:
+        if self._idle.sent(sample):
+            return None
         names = list(sample.names)
         is_whole = names == self._names and len(sample.position) == len(sample.velocity) == len(names)
         if self._lively.takes(sample.stamp, (*sample.position, *sample.velocity) if is_whole else ()):
@@ -220,6 +224,8 @@ class _SensorScreen:
         self.channels = {each.name: _ChannelScreen(each, log) for each in channels}
         self.steering_axes = [axis for axis in range(3 * len(channels)) if channels[axis // 3].steers]
         self._used = [self.channels[each.name] for each in channels if each in device.channels]
+        may_be_unfilled = channels if self._blank is Blank.UNFILLED else ()
+        self._unfilled = UnfilledFields([each.name.replace("_", " ") for each in may_be_unfilled], log)
         self._frame_is_set = bool(device.frame)
         self._base_link = base_link
         self._frame: str | None = None
@@ -240,9 +246,12 @@ class _SensorScreen:
             fields = sample[2:-1]
         variance = sample.variance
         unmeasured: list[int] = []
+        unfilled = self._unfilled.among(fields) if self._unfilled.suspects and not keep_copies else ()
         for index, channel in enumerate(self._used):
             stated = None if variance is None else variance[3 * index : 3 * index + 3]
-            if axes := channel.unmeasured(sample.stamp, tuple(fields[index]), stated, keep_copies):
+            if index in unfilled:
+                unmeasured += [3 * index + axis for axis in _ALL_AXES]
+            elif axes := channel.unmeasured(sample.stamp, tuple(fields[index]), stated, keep_copies):
                 unmeasured += [3 * index + axis for axis in axes]
         if not unmeasured:
             return sample
