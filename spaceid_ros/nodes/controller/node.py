@@ -18,6 +18,7 @@ from spaceid_ros.nodes.controller.actions import Actions
 from spaceid_ros.nodes.controller.commands import CommandPublisher
 from spaceid_ros.nodes.controller.gripper import Gripper, trigger_client
 from spaceid_ros.nodes.controller.owed_stops import OwedStops
+from spaceid_ros.nodes.controller.step_timer import StepTimer
 from spaceid_ros.nodes.estimate_message import ESTIMATES_TOPIC, from_message
 from spaceid_ros.nodes.inputs import SensorInputs
 from spaceid_ros.nodes.target_estimate import TARGET_TOPIC, to_message
@@ -56,7 +57,7 @@ class ControllerNode(SpaceidNode):
         self._gripper = Gripper(self, self._gripper_answered)
         self._estimator = trigger_client(self, "spaceid_estimator/announce_capture")
         self._actions = Actions(self, self._controller, lambda: [*self._unplaced.values(), *self._sensors.problems()])
-        self.create_timer(1 / settings.controller.rate, self._on_clock)
+        StepTimer(self, 1 / settings.controller.rate, self._on_clock)
         self.create_timer(_FEEDBACK_PERIOD, self._actions.send_feedback)
         self.create_timer(_TARGET_PERIOD, self._report_target)
         self.get_logger().info(f"Ready for a goal. Commands are for: {', '.join(self._controller.limits.names)}.")
@@ -77,9 +78,9 @@ class ControllerNode(SpaceidNode):
             self.get_logger().warning(f"The estimate is not taken up: {cause}.")
         self._left_aside = cause
 
-    def _on_clock(self) -> None:
+    def _on_clock(self, now: int) -> None:
         self._stepped = time.monotonic()
-        self._step(self.get_clock().now().nanoseconds)
+        self._step(now)
 
     def _step(self, now: int) -> None:
         assert self._actions is not None
