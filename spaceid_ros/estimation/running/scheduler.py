@@ -11,7 +11,7 @@ from spaceid_ros.signals.samples import SECOND
 _SHARE = 0.11  # for each second of data: less leaves a soft robot's modes unfound for minutes, and more loads the node
 _RESERVE = 2.5  # that is saved up, for the first seconds of a new body, when the estimate moves most
 _PEAK = 0.5  # for each second of data, however much is saved: a node must keep up on a slower machine too
-_SLICE = 0.02  # after which one call starts no further part
+_SLICE = 0.05  # for one call, however sparse the data
 
 
 class Scheduler:
@@ -28,14 +28,14 @@ class Scheduler:
         self._stamp = 0
 
     def run(self, stamp: int) -> None:
-        """Do the work that the data up to this stamp have earned."""
-        if stamp != self._stamp:
-            seconds = max(stamp - self._stamp, 0) / SECOND
-            self._stamp = stamp
-            self._saved = min(self._saved + _SHARE * seconds, _RESERVE)
-            self._allowed = min(self._allowed, 0.0) + _PEAK * seconds
-        spent = 0.0
-        while (job := self.urgent or self.job) and spent < _SLICE and self._allowed > 0:
+        """Do the work that the data up to this stamp have earned. Samples of one stamp may come in any order."""
+        if stamp == self._stamp:
+            return
+        seconds = max(stamp - self._stamp, 0) / SECOND
+        self._stamp = stamp
+        self._saved = min(self._saved + _SHARE * seconds, _RESERVE)
+        self._allowed = min(min(self._allowed, 0.0) + _PEAK * seconds, _SLICE)
+        while (job := self.urgent or self.job) and self._allowed > 0:
             if self._saved <= (-_RESERVE if job is self.urgent else 0.0):
                 break
             with np.errstate(all="ignore"):
@@ -45,6 +45,5 @@ class Scheduler:
             elif not work:
                 break
             else:
-                spent += work
                 self._allowed -= work
                 self._saved -= work
