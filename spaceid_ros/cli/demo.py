@@ -15,6 +15,7 @@ from spaceid_ros.files.settings_file import settings_text
 from spaceid_ros.files.sources.bag.writer import write_bag
 from spaceid_ros.files.text import write_text
 from spaceid_ros.files.urdf_file import with_inertials
+from spaceid_ros.model.urdf import parse_urdf
 from spaceid_ros.reports import terminal
 from spaceid_ros.settings import PARAMETER_NAMES, parse_settings
 from spaceid_ros.signals.samples import Sample
@@ -92,11 +93,12 @@ def run(options: argparse.Namespace) -> int:
     experiment = varied(options.scenario, options.seed, options.noise, settings, chosen_errors(options))
     if options.plan:
         experiment = following(experiment, read_plan(options.plan))
-    estimator = Estimator(experiment.guessed_robot(), experiment.settings())
+    urdf = with_inertials(experiment.urdf, experiment.guess)  # as it is recorded, so that a replay agrees to the digit
+    estimator = Estimator(parse_urdf(urdf), experiment.settings())
     simulation = Simulation(experiment, options.seed)
     samples = list(simulation)
     if options.record:
-        _record(options.record, experiment, samples)
+        _record(options.record, experiment, urdf, samples)
     truth = {name: simulation.plant.body_values(name) for name in experiment.identify}
     link = experiment.identify[-1]
 
@@ -124,9 +126,9 @@ def run(options: argparse.Namespace) -> int:
     return MISFIT_STATUS if estimate.status == MISFIT else 0
 
 
-def _record(path: Path, experiment: Experiment, samples: list[Sample]) -> None:
+def _record(path: Path, experiment: Experiment, urdf: str, samples: list[Sample]) -> None:
     write_bag(path, samples, experiment.settings())
-    write_text(path / "robot.urdf", with_inertials(experiment.urdf, experiment.guess))
+    write_text(path / "robot.urdf", urdf)
     write_text(path / "config.yaml", settings_text(experiment.settings_tree()))
     terminal.note(
         f"recorded; try: spaceid identify {path} --urdf {path / 'robot.urdf'} --config {path / 'config.yaml'}"
