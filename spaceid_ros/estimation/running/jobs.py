@@ -80,17 +80,21 @@ def merit(solution: Solution) -> tuple[float, ...]:
     return not verdict.causes, verdict.is_explained, -len(verdict.findings), objective(fit) - shortfall / 2
 
 
-def improve(solution: Solution, most_steps: int, adopt: Callable[[Solution], Work[None]]) -> Work[None]:
+def improve(
+    solution: Solution, most_steps: int, adopt: Callable[[Solution], Work[None]], looks: bool = True
+) -> Work[None]:
     """Refine a solution, and then try its rivals. The best so far is passed to `adopt` at once.
 
     The first seconds may have led a fit where later data cannot reach, so one that ends badly has a restart as its
     rival. So has a fit with one more soft mode, for as long as that wins. Neither can mend a fault that the readings
-    show by themselves.
+    show by themselves, for which it `looks` in a misfit.
     """
-    solution = yield from _looked_at(solution, adopt)
+    if looks:
+        solution = yield from _looked_at(solution, adopt)
     best = yield from refine(solution, most_steps)
     yield from adopt(best)
-    best = yield from _looked_at(best, adopt)
+    if looks:
+        best = yield from _looked_at(best, adopt)
     if best.verdict.is_diagnosed:
         return
     rival = yield from with_another_mode(best, is_first=True)

@@ -17,13 +17,13 @@ _SLICE = 0.05  # for one call, however sparse the data
 class Scheduler:
     """Runs one job. An `urgent` one goes first, and may borrow as much as can be saved.
 
-    A job that yields no work is waiting for data.
+    A job that yields no work is waiting for data. The budget starts with so many full `reserves`.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, reserves: int = 1) -> None:
         self.job: Work[None] | None = None
         self.urgent: Work[None] | None = None
-        self._saved = _RESERVE
+        self._saved = reserves * _RESERVE
         self._allowed = 0.0
         self._stamp = 0
 
@@ -33,7 +33,7 @@ class Scheduler:
             return
         seconds = max(stamp - self._stamp, 0) / SECOND
         self._stamp = stamp
-        self._saved = min(self._saved + _SHARE * seconds, _RESERVE)
+        self._saved = min(self._saved + _SHARE * seconds, max(self._saved, _RESERVE))
         self._allowed = min(min(self._allowed, 0.0) + _PEAK * seconds, _SLICE)
         while (job := self.urgent or self.job) and self._allowed > 0:
             if self._saved <= (-_RESERVE if job is self.urgent else 0.0):

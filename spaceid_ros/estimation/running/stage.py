@@ -9,7 +9,7 @@ from spaceid_ros.estimation.dynamics.problem import Problem
 from spaceid_ros.estimation.monitor.changes import is_alarming
 from spaceid_ros.estimation.monitor.consistency import Verdict
 from spaceid_ros.estimation.noise.sensor_noise import is_inflated
-from spaceid_ros.estimation.results.error_bars import estimate_of
+from spaceid_ros.estimation.results.error_bars import UNPREDICTABLE, estimate_of
 from spaceid_ros.estimation.results.estimate import Estimate
 from spaceid_ros.estimation.results.solution import Solution
 from spaceid_ros.estimation.running.jobs import ONLINE_STEPS, improve, refine
@@ -27,6 +27,7 @@ from spaceid_ros.signals.samples import SECOND
 from spaceid_ros.signals.span import Span
 
 _GROWTH = 0.4  # of the window since its last fit, that calls for the next: all fits then cost 3.5 times the last
+_CAPTURE_RESERVES = 4  # of the budget at a capture or release: a controller waits for the new body, and a grasp rings
 _OFFLINE_STEPS = 20  # of the optimiser for a whole block, which is fitted only once
 _SHORT_START = 10.0  # s that a sensor may need fitted first
 _MOST_REALIGNMENTS = 3  # of a block, since a long delay is found in steps
@@ -150,6 +151,10 @@ class OnlineStage(WindowStage):
         self._tracker = Tracker(solution, self._log, self._cancel)
         self._is_shifted = False
 
+    def relearn(self, announced_capture: bool) -> None:
+        super().relearn(announced_capture)
+        self._scheduler = Scheduler(_CAPTURE_RESERVES)
+
     def add(self, span: Span) -> None:
         """Take the next intervals, and start the job that they call for."""
         self._tracker.take(span)
@@ -199,7 +204,8 @@ class OnlineStage(WindowStage):
             self._is_shifted = False
             snapshot = self._read_again(snapshot)
             yield work_of(len(snapshot.batch.span.stamps), 0)
-        yield from improve(snapshot, ONLINE_STEPS, adopt)
+        # In the first seconds of motion, almost any slip explains the data.
+        yield from improve(snapshot, ONLINE_STEPS, adopt, looks=snapshot.motion > UNPREDICTABLE)
 
 
 class OfflineStage(WindowStage):

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spaceid_ros.estimation.significance import DETERMINED
+from spaceid_ros.estimation.significance import CERTAIN, DETERMINED
 from spaceid_ros.estimation.solver.triangular import back_substituted, triangular
 from spaceid_ros.model import inertial
 from spaceid_ros.model.spatial import Array, transposed
@@ -22,7 +22,7 @@ _FEW_STEPS = 15  # and the same for the direct try and for each ν of the centra
 _TOLERANCE = 0.02  # the relative change of J that ends the search; cubed under priors, which are not linear
 _PATH_FACTOR = 8.0  # by which ν falls along the central path,
 _PATH_TOLERANCE = 0.5  # and the relative change of J that ends the steps at each ν
-_THINNEST_START = 0.01  # the least factor on a second moment of the guess, which keeps that path's start solid
+_THINNEST_START = 0.01  # the least factor on a second moment, which keeps that path's start solid
 _TO_BOUNDARY = 0.9  # of the way to an impossible body, that one step may go
 
 
@@ -40,17 +40,18 @@ def physical_fit(
     relative_sigma = (np.linalg.norm(back_substituted(root[:, :-1], np.eye(len(root))), axis=1) / sizes).max()
     # Where all of π is determined, ν shrinks, or it would push a flat body off its edge.
     lightest = _WEIGHT * float(np.clip(relative_sigma / DETERMINED, _LEAST_WEIGHT_SHARE, 1.0))
-    linear, settled = search.newton(start, guess, lightest, _FEW_STEPS, patient=False)
-    if settled:
-        return linear
+    direct, settled = search.newton(start, guess, lightest, _FEW_STEPS, patient=False)
+    if settled and search.cost(direct) < CERTAIN:  # a body that has become flat can hardly turn, and only seems settled
+        return direct
     # The best fit lies near the boundary, or far away. Follow the central path from a solid body of the right size:
     # from the guess, the logarithm would let go all at once, and the steps would jam against the boundary.
-    linear = solid = search.solid_near_the_data(guess, lightest)
+    linear = solid = search.solid_near_the_data(start, lightest)
     weight = search.cost(solid)
     while weight > lightest:
         linear, _ = search.newton(linear, solid, weight, _FEW_STEPS, _PATH_TOLERANCE)
         weight /= _PATH_FACTOR
-    return search.newton(linear, guess, lightest, _MOST_STEPS)[0]
+    linear, _ = search.newton(linear, guess, lightest, _MOST_STEPS)
+    return min(linear, direct, start, key=lambda each: search.objective(each, _moments(guess), lightest))
 
 
 class _Search:
@@ -66,6 +67,12 @@ class _Search:
 
     def cost(self, linear: Array) -> float:
         return float(np.square(self._data(linear)[:, -1]).sum() / 2)
+
+    def objective(self, linear: Array, anchor: Array, weight: float) -> float:
+        """The cost with the divergence from the pseudo-inertias `anchor`, but for a constant."""
+        moments = _moments(linear)
+        divergence = np.linalg.slogdet(moments + anchor)[1] - np.linalg.slogdet(moments)[1] / 2
+        return self.cost(linear) + weight * float(divergence.sum())
 
     def _direction(self, linear: Array, anchor: Array, weight: float) -> tuple[Array, Array, Array]:
         """Newton's step on the divergence's convex part, with L and G: it takes J = L Lᵀ to L (1 + G) Lᵀ."""
@@ -84,9 +91,12 @@ class _Search:
         step = back_substituted(solved[:-1, :-1], solved[:-1, -1])
         return step, lower, (step.reshape(count, 1, 10) @ basis).reshape(count, 4, 4)
 
-    def solid_near_the_data(self, guess: Array, weight: float) -> Array:
-        """A full step from the guess, with every second moment that it would make negative turned positive."""
-        _, lower, growth = self._direction(guess, _moments(guess), weight)
+    def solid_near_the_data(self, start: Array, weight: float) -> Array:
+        """A full step from `start`, made thick first, with every second moment that comes out negative turned over."""
+        moments = _moments(start)
+        spread = np.einsum("nii->n", moments[:, :3, :3] - moments[:, :3, 3:] * moments[:, 3:, :3] / moments[:, 3:, 3:])
+        moments = moments + spread[:, None, None] / 3 * np.diag([1.0, 1.0, 1.0, 0.0])
+        _, lower, growth = self._direction(inertial.from_pseudo_inertia(moments).ravel(), moments, weight)
         factors, axes = np.linalg.eigh(np.eye(4) + growth)
         factors = np.maximum(abs(factors), _THINNEST_START)
         return inertial.from_pseudo_inertia(lower @ axes * factors[:, None] @ transposed(lower @ axes)).ravel()
