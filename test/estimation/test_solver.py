@@ -115,6 +115,16 @@ def test_the_physical_fit_reaches_a_body_far_from_its_guess():
         assert np.linalg.norm(root[:, :-1] @ (physical_fit(root, wanted, guess, guess) - wanted)) < 2
 
 
+def test_the_physical_fit_frees_a_body_that_has_become_flat():
+    rng = np.random.default_rng(0)
+    guess = inertial.to_linear(box(0.1, (0, 0, 0), [0.05] * 3))
+    for _ in range(30):
+        wanted = inertial.to_linear(random_target(rng))
+        flat = inertial.to_linear(box(0.8 * wanted[0], rng.normal(0, 0.3, 3), (1.0, 0.01, 0.001)))
+        root = np.c_[np.linalg.qr(rng.normal(size=(10, 10)) * np.logspace(-1.5, 1, 10)[:, None])[1], np.zeros(10)]
+        assert np.linalg.norm(root[:, :-1] @ (physical_fit(root, wanted, guess, flat) - wanted)) < 5
+
+
 def test_the_spline_beats_both_of_its_noisy_inputs():
     rng, times = np.random.default_rng(0), np.arange(1000) * 0.02
     position, velocity = np.sin(times)[:, None], np.cos(times)[:, None]
