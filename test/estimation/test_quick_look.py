@@ -182,7 +182,7 @@ def test_the_search_pauses_often_and_its_last_result_is_used_again():
 
 @pytest.mark.parametrize("online", [False, True], ids=["whole", "online"])
 def test_a_misfit_names_the_slip_alone_and_its_settings_give_the_answer(online):
-    recording = slipped(scenario("target", 0, 14.0 if online else 8.0), ELBOW)
+    recording = slipped(scenario("target", 0, 8.0), ELBOW)
     estimate = recording.identify(online).estimate
     assert estimate.status == "misfit" and estimate.to_json()["suggested_settings"] == {"joints.reversed": ["joint3"]}
     assert "'joint3' is reversed" in estimate.causes[0]

@@ -197,7 +197,6 @@ class OnlineStage(WindowStage):
             nonlocal seen
             yield from self._tracker.catch_up(result, seen)
             seen = result.intervals
-            self._is_shifted |= self._take_off_delays()
 
         snapshot = yield from slid(snapshot)
         if self._is_shifted or not snapshot.anchored:
@@ -205,7 +204,10 @@ class OnlineStage(WindowStage):
             snapshot = self._read_again(snapshot)
             yield work_of(len(snapshot.batch.span.stamps), 0)
         # In the first seconds of motion, almost any slip explains the data.
-        yield from improve(snapshot, ONLINE_STEPS, adopt, looks=snapshot.motion > UNPREDICTABLE)
+        looks = snapshot.motion > UNPREDICTABLE
+        yield from improve(snapshot, ONLINE_STEPS, adopt, looks)
+        if looks or not self.solution.verdict.causes:  # a slip feigns a delay, which would then hide it from the look
+            self._is_shifted |= self._take_off_delays()
 
 
 class OfflineStage(WindowStage):
