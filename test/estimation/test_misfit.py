@@ -37,7 +37,7 @@ def test_an_upper_arm_that_is_too_long(name, online):
 @pytest.mark.parametrize(("factor", "words"), [(0.85, "reads 0.8"), (180 / np.pi, "degrees")])
 @pytest.mark.slow
 def test_a_gyro_with_the_wrong_scale(factor, words, online):
-    recording = scenario("target", 0, 8.0 if factor < 1 else 5.0).changed(
+    recording = scenario("target", 0, 8.0 if factor < 1 else 30.0 if online else 5.0).changed(
         ImuSample, lambda s: s._replace(angular_velocity=scaled(s.angular_velocity, factor))
     )
     assert words in causes(recording, online)
