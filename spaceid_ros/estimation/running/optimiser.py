@@ -104,7 +104,21 @@ def _keeps_anchor(solution: Solution, estimate: Array) -> bool:
     Data that were linearised at different points would seem to show what neither does.
     """
     is_built = solution.problem.settings.tolerance.level
-    return solution.anchored and _moved(solution, estimate) < (STALE if is_built else _IDEAL_STALE)
+    is_near = solution.anchored and _moved(solution, estimate) < (STALE if is_built else _IDEAL_STALE)
+    return is_near and not _has_outgrown(solution, estimate)
+
+
+def _has_outgrown(solution: Solution, estimate: Array) -> bool:
+    """Say whether a constant that starts at zero has left the prior's point by more than its size there, and its sigma.
+
+    The propellant's use is one. It scales its own scatter, which would stay far too small at the old point.
+    """
+    for constant in solution.problem.constants:
+        if constant.always_grows:
+            old, new = (each[solution.problem.place[constant.name]] for each in (solution.prior.constants, estimate))
+            if np.linalg.norm(new - old) > max(np.linalg.norm(old), np.linalg.norm(constant.sigmas)):
+                return True
+    return False
 
 
 def _moved(solution: Solution, estimate: Array) -> float:
